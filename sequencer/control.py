@@ -1,0 +1,77 @@
+"""How other processes watch and steer a run: small files in the run folder."""
+
+import json
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+Request = Literal["pause", "abort"]
+
+
+class Control:
+    def __init__(self, run_folder: Path) -> None:
+        self.folder = run_folder / "control"
+        self.lock_path = run_folder / "run.lock"
+        self._request_paths = {name: str(self.folder / name) for name in ("pause", "abort")}
+
+    def reset(self) -> None:
+        """Forgets requests and answers that were meant for an earlier runner."""
+        self.remove()
+        self.folder.mkdir(exist_ok=True)
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def request(self, request: Request) -> None:
+        (self.folder / request).touch()
+
+    def withdraw(self, request: Request) -> None:
+        (self.folder / request).unlink(missing_ok=True)
+
+    def is_requested(self, request: Request) -> bool:
+        return os.access(self._request_paths[request], os.F_OK)
+
+    def answer(self, prompt_number: int, text: str) -> bool:
+        """Answers a prompt. False if it was answered already."""
+        try:
+            with (self.folder / f"answer-{prompt_number}").open("x", encoding="utf-8") as file:
+                file.write(json.dumps(text))
+        except (FileExistsError, FileNotFoundError):
+            return False
+        return True
+
+    def answer_to(self, prompt_number: int) -> str | None:
+        answer = self._load(f"answer-{prompt_number}")
+        return None if answer is None else str(answer)
+
+    def publish(self, live: dict[str, Any]) -> None:
+        # Windows refuses to replace a file that is being read; the next heartbeat makes up for it.
+        with suppress(OSError):
+            draft = self.folder / "live.draft"
+            draft.write_text(json.dumps(live), encoding="utf-8")
+            draft.replace(self.folder / "live.json")
+
+    def published(self) -> dict[str, Any]:
+        return dict(self._load("live.json") or {})
+
+    def runner_is_alive(self) -> bool:
+        """The system drops a dead process's lock, so this holds after a kill or a power cut."""
+        if not self.folder.is_dir() or not self.lock_path.exists():
+            return False
+        from filelock import FileLock, Timeout
+
+        try:
+            with FileLock(self.lock_path, timeout=0.05, poll_interval=0.02):
+                return False
+        except Timeout:
+            return True
+        except OSError:  # a read-only copy
+            return False
+
+    def _load(self, name: str) -> Any:
+        try:
+            return json.loads((self.folder / name).read_text(encoding="utf-8"))
+        except (OSError, ValueError):  # absent, or still being written
+            return None

@@ -1,0 +1,193 @@
+"""The append-only, hash-chained record of one run, in SQLite."""
+
+import hashlib
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from sequencer.errors import JournalError
+
+FORMAT = 1
+FILE_NAME = "journal.sqlite"
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE entries (
+    seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL,
+    digest TEXT NOT NULL, data TEXT NOT NULL, content BLOB);
+CREATE TRIGGER never_changed BEFORE UPDATE ON entries
+    BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+CREATE TRIGGER never_deleted BEFORE DELETE ON entries
+    BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_COLUMNS = "seq, time, kind, name, digest, data"
+_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+
+@dataclass(frozen=True)
+class Entry:
+    seq: int
+    time: float
+    kind: str
+    name: str
+    digest: str
+    data: Any
+
+
+def chain(
+    previous: str, time: float, kind: str, name: str, data: str, content: bytes | None
+) -> str:
+    """The digest of an entry, which covers every entry before it."""
+    digest = hashlib.sha256(f"{previous}\n{time!r}\n{kind}\n{name}\n{data}\n".encode())
+    if content:
+        digest.update(content)
+    return digest.hexdigest()
+
+
+class Journal:
+    """Open with `create`, `reopen` or `read`. Every `append` is on disk when it returns."""
+
+    def __init__(self, folder: Path, mode: str) -> None:
+        self.folder = folder
+        self._path = folder / FILE_NAME
+        self._writing = mode != "ro"
+        self._lock = threading.RLock()
+        if mode != "rwc" and not self._path.is_file():
+            raise JournalError(f"{folder} is not a run folder: it has no {FILE_NAME}.")
+        try:
+            self._db = _connect(self._path, mode)
+            try:
+                self._start(mode)
+            except BaseException:
+                self._db.close()
+                raise
+        except sqlite3.Error as error:
+            raise JournalError(f"{self._path} cannot be opened: {error}.") from error
+
+    def _start(self, mode: str) -> None:
+        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT:
+            raise JournalError(f"{self._path} has format {version}; upgrade fibrecal to open it.")
+        if self._writing:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+        if mode == "rwc":
+            self._db.executescript(_SCHEMA)
+        self._digest = self._last_digest()
+
+    @classmethod
+    def create(cls, folder: Path) -> Self:
+        return cls(folder, "rwc")
+
+    @classmethod
+    def reopen(cls, folder: Path) -> Self:
+        return cls(folder, "rw")
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        return cls(folder, "ro")
+
+    def append(
+        self, time: float, kind: str, name: str, data: Any = None, content: bytes | None = None
+    ) -> None:
+        text = _encode(data)
+        with self._lock:
+            digest = chain(self._digest, float(time), kind, name, text, content)
+            self._execute(
+                "INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+                (time, kind, name, digest, text, content),
+            )
+            self._digest = digest
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Commits the entries appended inside as one."""
+        with self._lock:
+            self._execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._execute("COMMIT")
+            except BaseException:
+                self._db.rollback()
+                self._digest = self._last_digest()
+                raise
+
+    def entries(self, kind: str, name: str | None = None, after: int = 0) -> Iterator[Entry]:
+        rows = self._execute(
+            f"SELECT {_COLUMNS} FROM entries WHERE seq > ?3 AND kind = ?1"
+            " AND (?2 IS NULL OR name = ?2) ORDER BY seq",
+            (kind, name, after),
+        )
+        return (_entry(row) for row in rows)
+
+    def last(self, kind: str | None = None, name: str | None = None) -> Entry | None:
+        row = self._execute(
+            f"SELECT {_COLUMNS} FROM entries WHERE (?1 IS NULL OR kind = ?1)"
+            " AND (?2 IS NULL OR name = ?2) ORDER BY seq DESC LIMIT 1",
+            (kind, name),
+        ).fetchone()
+        return _entry(row) if row else None
+
+    def counts(self, kind: str) -> dict[str, int]:
+        """How many entries of `kind` each name has."""
+        query = "SELECT name, count(*) FROM entries WHERE kind = ? GROUP BY name"
+        return dict(self._execute(query, (kind,)))
+
+    def content(self, entry: Entry) -> bytes:
+        query = "SELECT content FROM entries WHERE seq = ?"
+        return bytes(self._execute(query, (entry.seq,)).fetchone()[0] or b"")
+
+    def first_broken(self) -> int | None:
+        """The number of the first entry whose digest does not follow from those before it."""
+        previous = ""
+        for seq, time, kind, name, digest, data, content in self._execute(
+            f"SELECT {_COLUMNS}, content FROM entries ORDER BY seq"
+        ):
+            if chain(previous, time, kind, name, data, content) != digest:
+                return int(seq)
+            previous = digest
+        return None
+
+    def close(self) -> None:
+        """Leaves one self-contained file, unless a reader holds on to it for seconds."""
+        if self._writing:
+            with suppress(sqlite3.Error):
+                self._db.execute("PRAGMA journal_mode = DELETE")
+        self._db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _last_digest(self) -> str:
+        last = self.last()
+        return last.digest if last else ""
+
+    def _execute(self, statement: str, values: tuple[Any, ...] = ()) -> sqlite3.Cursor:
+        try:
+            return self._db.execute(statement, values)
+        except sqlite3.Error as error:
+            raise JournalError(f"{self._path}: {error}.") from error
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    # SQLite takes no host in a URI, so a network share goes in as a path with two slashes.
+    location = path.resolve().as_uri().removeprefix("file://")
+    uri = f"file://{location}" if location.startswith("/") else f"file:////{location}"
+    return sqlite3.connect(
+        f"{uri}?mode={mode}", uri=True, isolation_level=None, check_same_thread=False
+    )
+
+
+def _entry(row: tuple[Any, ...]) -> Entry:
+    seq, time, kind, name, digest, data = row
+    return Entry(seq, time, kind, name, digest, json.loads(data))

@@ -1,0 +1,137 @@
+"""Takes planned steps in order, and commits each before the next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sequencer.errors import Stopped
+from sequencer.journal import Journal
+from sequencer.session import Session
+from sequencer.steps import Row, Station, Step, Validity
+
+BACK_OFF_S = (1.0, 5.0, 15.0, 60.0, 120.0)  # the pause before each recovery of one step
+MAX_EXPIRIES = 3
+
+AnyStep = Step[Any, Any]
+
+
+@dataclass
+class _Reference:
+    validity: Validity
+    taken_at: float
+    uses: int = 0
+
+    def holds(self, now: float) -> bool:
+        seconds, uses = self.validity.seconds, self.validity.uses
+        in_time = seconds is None or now - self.taken_at <= seconds
+        return in_time and (uses is None or self.uses < uses)
+
+
+def latest_rows(journal: Journal) -> dict[str, list[Row]]:
+    """Each finished step's rows. A later attempt supersedes an earlier one."""
+    return {entry.name: entry.data["rows"] for entry in journal.entries("step")}
+
+
+class Runner:
+    """Runs the steps that the journal does not hold yet, so it also resumes."""
+
+    def __init__(
+        self,
+        steps: Sequence[AnyStep],
+        station: Station,
+        session: Session,
+        expected_s: Mapping[str, float] | None = None,
+    ) -> None:
+        self._steps = {step.id: step for step in steps}
+        self._station = station
+        self._session = session
+        self._expected_s = expected_s or {}
+        self._attempts = session.journal.counts("step")
+        self._references: dict[str, _Reference] = {}
+
+    def run(self) -> None:
+        pending = [step for step in self._steps.values() if step.id not in self._attempts]
+        live = self._session.live
+        live["steps_total"] = len(self._steps)
+        live["remaining_s"] = sum(self._expected_s.get(step.id, 0.0) for step in pending)
+        for step in pending:
+            self._complete(step)
+            live["remaining_s"] -= self._expected_s.get(step.id, 0.0)
+
+    def _complete(self, step: AnyStep) -> None:
+        while True:
+            rows = self._attempt_until_sound(step)
+            self._commit(step, rows)
+            if not (step.review and step.review(self._station, rows)):
+                return
+
+    def _attempt_until_sound(self, step: AnyStep) -> list[Row]:
+        faults = expiries = 0
+        while True:
+            self._session.between_steps()
+            for reference_id in self._expired(step):
+                self._complete(self._steps[reference_id])
+            try:
+                rows = self._attempt(step)
+            except Exception as error:
+                faults = self._recover(step, error, faults)
+                continue
+            # The operator may have been away for longer than the reference lasts.
+            if not self._expired(step):
+                return rows
+            text = f"{step.title}: its reference expired during the step."
+            self._session.event("expired", text, step=step.id, rows=rows)
+            expiries += 1
+            if expiries == MAX_EXPIRIES:
+                raise Stopped(f"{text} That happened {expiries} times; let references last longer.")
+
+    def _attempt(self, step: AnyStep) -> list[Row]:
+        self._session.live.update(
+            step=step.id,
+            title=step.title,
+            steps_done=len(self._attempts),
+            step_started=self._session.clock.now(),
+            step_expected_s=self._expected_s.get(step.id, 0.0),
+        )
+        self._station.begin(step.states)
+        rows = step.body(self._station)
+        self._station.confirm()
+        return rows
+
+    def _recover(self, step: AnyStep, error: Exception, faults: int) -> int:
+        """Retries with growing pauses, and returns how many faults the step has now had."""
+        while self._station.can_recover_from(error) and faults < len(BACK_OFF_S):
+            self._session.event("fault", f"{step.title}: {error}", step=step.id)
+            self._session.wait(BACK_OFF_S[faults])
+            faults += 1
+            try:
+                self._station.recover(error)
+            except Exception as next_error:
+                error = next_error
+                continue
+            self._references = {
+                name: reference
+                for name, reference in self._references.items()
+                if reference.validity.survives_recovery
+            }
+            self._session.event("recovered", f"{step.title} is taken again.", step=step.id)
+            return faults
+        raise error
+
+    def _expired(self, step: AnyStep) -> list[str]:
+        now, held = self._session.clock.now(), self._references
+        return [name for name in step.relies_on if name not in held or not held[name].holds(now)]
+
+    def _commit(self, step: AnyStep, rows: list[Row]) -> None:
+        session, now = self._session, self._session.clock.now()
+        attempt = self._attempts.get(step.id, 0) + 1
+        session.journal.append(now, "step", step.id, {"attempt": attempt, "rows": rows})
+        self._attempts[step.id] = attempt
+        for name in step.relies_on:
+            self._references[name].uses += 1
+        if step.validity:
+            self._references[step.id] = _Reference(step.validity, now)
+            session.references[step.id] = rows
+        session.live["steps_done"] = len(self._attempts)
+        if session.listeners:
+            session.tell("step", {**session.live, "text": step.title, "rows": rows})

@@ -1,0 +1,121 @@
+"""What a step can use besides the instruments: time, the operator and the journal."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+from sequencer.clock import Clock
+from sequencer.control import Control
+from sequencer.errors import Stopped
+from sequencer.journal import Journal
+from sequencer.prompts import Operator, Prompt, person
+from sequencer.steps import Row
+
+POLL_S = 0.05  # real time between looks at the run folder
+HEARTBEAT_S = 0.25
+
+# Told of each event and finished step. It runs on the control thread, so it must not block.
+Listener = Callable[[str, dict[str, Any]], None]
+
+
+class Session:
+    def __init__(self, journal: Journal, clock: Clock, operator: Operator = person) -> None:
+        self.journal = journal
+        self.clock = clock
+        self.control = Control(journal.folder)
+        self.listeners: list[Listener] = []
+        self.live: dict[str, Any] = {"state": "running", "prompt": None}  # published for watchers
+        self.references: dict[str, list[Row]] = {}  # rows of the steps that others rely on
+        self._operator = operator
+        self._prompts = journal.counts("event").get("prompt", 0)
+        self._stop_reason: str | None = None
+
+    def event(self, name: str, text: str, **details: Any) -> None:
+        """Records something that happened. The certificate prints each warning and departure."""
+        data = {"text": text, **details}
+        self.journal.append(self.clock.now(), "event", name, data)
+        self.tell(name, data)
+
+    def tell(self, name: str, data: dict[str, Any]) -> None:
+        for listener in self.listeners:
+            listener(name, data)
+
+    def sample(self, channel: str, **values: float) -> None:
+        """Logs a point of a time series, such as the chamber's temperature."""
+        self.journal.append(self.clock.now(), "sample", channel, values)
+
+    def ask(self, prompt: Prompt) -> str:
+        self._prompts += 1
+        number = self._prompts
+        details = {key: value for key, value in asdict(prompt).items() if key != "text"}
+        self.event("prompt", prompt.text, number=number, **details)
+        answer = self._operator(prompt, lambda: self._wait_for_person(prompt, number))
+        self.event("answer", answer, number=number)
+        return answer
+
+    def wait(self, seconds: float) -> None:
+        """Sleeps on the bench's clock, and stays ready to stop."""
+        end = self.clock.now() + seconds
+        while (left := end - self.clock.now()) > 1e-6:
+            self.raise_if_stopping()
+            self.clock.sleep(left / max(1.0, self.clock.real_seconds(left) / HEARTBEAT_S))
+
+    def request_stop(self, reason: str) -> None:
+        """Safe to call from a signal handler or another thread."""
+        self._stop_reason = self._stop_reason or reason
+
+    def raise_if_stopping(self) -> None:
+        if self._stop_reason:
+            raise Stopped(self._stop_reason)
+        if self.control.is_requested("abort"):
+            raise Stopped("The run was aborted.")
+
+    def between_steps(self) -> None:
+        self.raise_if_stopping()
+        if self.control.is_requested("pause"):
+            self.event("paused", "The run was paused.")
+            with self._waiting(paused=True):
+                while self.control.is_requested("pause"):
+                    self._idle()
+            self.event("continued", "The run was continued.")
+
+    @contextmanager
+    def published(self) -> Iterator[None]:
+        """Keeps `live` up to date in the run folder."""
+        done = threading.Event()
+
+        def beat() -> None:
+            while not done.wait(HEARTBEAT_S):
+                self.control.publish({**self.live, "time": self.clock.now()})
+
+        self.control.reset()
+        heart = threading.Thread(target=beat, name="heartbeat", daemon=True)
+        heart.start()
+        try:
+            yield
+        finally:
+            done.set()
+            heart.join(timeout=2)
+            self.control.remove()
+
+    def _wait_for_person(self, prompt: Prompt, number: int) -> str:
+        with self._waiting(prompt={"number": number, **asdict(prompt)}):
+            self.tell("waiting", {"text": prompt.text, "number": number, "prompt": prompt})
+            while (answer := self.control.answer_to(number)) is None:
+                self._idle()
+        return answer
+
+    @contextmanager
+    def _waiting(self, **why: Any) -> Iterator[None]:
+        self.live.update(why, state="waiting")
+        try:
+            yield
+        finally:
+            self.live.update(dict.fromkeys(why), state="running")
+
+    def _idle(self) -> None:
+        self.raise_if_stopping()
+        time.sleep(POLL_S)

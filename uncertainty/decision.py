@@ -1,0 +1,55 @@
+"""Decision rules of ILAC-G8:09/2019."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
+RuleName = Literal["simple", "guard-band", "non-binary"]
+
+_ROUNDING = 1e-12  # a value that equals its limit but for binary rounding is on the limit
+
+
+@dataclass(frozen=True)
+class Limits:
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def margin(self, value: float) -> float:
+        """The distance to the nearer limit; negative outside."""
+        return min(value - self.lower, self.upper - value)
+
+    def probability_of_conformity(self, value: float, u: float) -> float:
+        """The share of a normal distribution about `value` that lies inside (JCGM 106)."""
+        if u == 0:
+            return float(self.margin(value) >= -_ROUNDING)
+        scale = u * math.sqrt(2)
+        return (math.erf((self.upper - value) / scale) - math.erf((self.lower - value) / scale)) / 2
+
+
+@dataclass(frozen=True)
+class DecisionRule:
+    name: RuleName = "simple"
+    guard_factor: float = 1.0  # the guard band is this multiple of U
+
+    def decide(self, value: float, expanded: float, limits: Limits) -> Verdict:
+        margin = limits.margin(value) + _ROUNDING
+        guard = 0.0 if self.name == "simple" else self.guard_factor * expanded
+        if margin >= guard:
+            return "pass"
+        if self.name != "non-binary" or margin < -guard:
+            return "fail"
+        return "conditional pass" if margin >= 0 else "conditional fail"
+
+    def describe(self) -> str:
+        guard = f"w = {self.guard_factor:g} U"
+        return {
+            "simple": "Simple acceptance, with no guard band (ILAC-G8:09/2019, 4.2.1)",
+            "guard-band": f"Binary statement with a guard band {guard} (ILAC-G8:09/2019, 4.2.2)",
+            "non-binary": f"Non-binary statement with guard band {guard} (ILAC-G8:09/2019, 4.2.3)",
+        }[self.name]
+
+
+def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:
+    return max(filter(None, verdicts), key=get_args(Verdict).index, default=None)
