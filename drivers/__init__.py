@@ -1,0 +1,1 @@
+"""Links, one protocol per kind of instrument, one module per model, and saved traces."""

@@ -1,0 +1,105 @@
+"""Commands and replies over a link, with errors that name the instrument and the command."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import ClassVar
+
+from drivers.errors import DoubtfulReading, LinkError
+from drivers.links.link import MAX_REPLY_BYTES, Link
+
+SENTINEL = 1e37  # instruments put 9.9e37 or the largest float32 in place of a bad reading
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+
+
+class Conversation:
+    default_timeout_s: ClassVar[float] = 5.0
+
+    def __init__(self, name: str, link: Link | None, timeout_s: float | None) -> None:
+        self.name = name
+        self._link = link
+        self.timeout_s = timeout_s or self.default_timeout_s
+
+    @property
+    def link(self) -> Link:
+        if self._link is None:
+            raise LinkError(f"{self.name} has no address.")
+        return self._link
+
+    def terminators(self) -> tuple[str, str]:
+        """What ends a command, and what ends a reply. White space around a reply is dropped."""
+        return "\n", "\n"
+
+    def addressed(self, text: str) -> str:
+        """`text` with whatever picks this instrument out on a shared line."""
+        return text
+
+    def check_errors(self, after: str) -> None:
+        """Raises if the instrument has reported an error."""
+
+    def command(self, text: str) -> None:
+        with self.link.lock:
+            self.write(text)
+            self.check_errors(text)
+
+    def write(self, text: str, *, secret: bool = False) -> None:
+        shown = "the password" if secret else text
+        if "\n" in text or "\r" in text:
+            raise ValueError(f"{self.name}: {shown!r} would be more than one command")
+        with self.exchange(shown):
+            if stray := self.link.unread().strip():
+                raise LinkError(f"{stray[:40]!r} arrived unasked, so replies are out of step")
+            self.link.write(self.framed(text), self.timeout_s, secret=secret)
+
+    def framed(self, text: str) -> bytes:
+        return (self.addressed(text) + self.terminators()[0]).encode("latin-1")
+
+    def read_line(self, after: str, timeout_s: float | None = None) -> str:
+        with self.exchange(after):
+            ending = self.terminators()[1].encode("latin-1")
+            line = self.link.read_until(ending, timeout_s or self.timeout_s)
+        return line.decode("latin-1").strip()
+
+    def query(self, text: str, *, takes_s: float = 0.0) -> str:
+        """`takes_s` is how long the instrument may work before it replies."""
+        with self.link.lock:
+            self.write(text)
+            return self.read_line(text, self.timeout_s + takes_s)
+
+    def number(self, query: str, *, takes_s: float = 0.0) -> float:
+        return self.as_number(self.query(query, takes_s=takes_s), query)
+
+    def as_number(self, reply: str, query: str) -> float:
+        if not _NUMBER.fullmatch(reply.strip()):
+            raise DoubtfulReading(f"{self.name}: {query} gave {reply[:60]!r}, not a number.")
+        if abs(number := float(reply)) >= SENTINEL:
+            raise DoubtfulReading(
+                f"{self.name}: {query} gave {reply}, which marks an invalid or over-range value."
+            )
+        return number
+
+    def block(self, query: str) -> bytes:
+        """An IEEE 488.2 definite-length block, read by its length, and then its trailer."""
+        with self.link.lock:
+            self.write(query)
+            with self.exchange(query):
+                head = self.link.read_exactly(2, self.timeout_s)
+                if not re.fullmatch(rb"#[1-9]", head):
+                    raise LinkError(f"the reply starts {head!r}, not as a block of known length")
+                length = self.link.read_exactly(int(head[1:]), self.timeout_s)
+                if not length.isdigit() or int(length) > MAX_REPLY_BYTES:
+                    raise LinkError(f"the block gives its length as {length!r}")
+                data = self.link.read_exactly(int(length), self.timeout_s)
+            if extra := self.read_line(query):
+                raise LinkError(f"{self.name}: {query} gave {extra[:40]!r} after its block.")
+        return data
+
+    @contextmanager
+    def exchange(self, about: str) -> Iterator[None]:
+        """Closes the link if it fails, so that a late reply can never answer a later query."""
+        try:
+            yield
+        except LinkError as error:
+            self.link.close()
+            raise type(error)(f"{self.name}, at {about}: {error}.") from error

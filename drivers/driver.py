@@ -1,0 +1,192 @@
+"""What every driver does: identify its instrument, change settings, and read them back."""
+
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from drivers.conversation import Conversation
+from drivers.errors import NoReply, OutOfRange, SettingNotTaken, WrongInstrument
+from drivers.links.link import Link
+from drivers.links.serial_port import SerialSettings
+from drivers.settings import Setting
+from drivers.waiting import Clock, Waiter
+
+_MAX_STRAY_LINES = 50
+
+
+@dataclass(frozen=True)
+class Identity:
+    model: str
+    serial: str  # empty if the instrument does not tell
+    firmware: str
+    text: str  # the replies as they came
+
+    @property
+    def simulated(self) -> bool:
+        return self.serial.upper().startswith("SIM") or bool(re.search(r"\bSIM\d", self.text))
+
+
+class DriverOptions(BaseModel):
+    """A model's own keys in the bench file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    link: Link | None
+    clock: Clock
+    options: Mapping[str, Any] = field(default_factory=dict)
+    timeout_s: float | None = None
+    # For an instrument worked by hand: shows the text, and returns a typed answer if one is wanted.
+    ask: Callable[[str, bool], str] | None = None
+
+
+class Driver(Conversation):
+    model: ClassVar[str]  # its name in bench files
+    kind: ClassVar[str]
+    description: ClassVar[str]
+    Options: ClassVar[type[DriverOptions]] = DriverOptions
+    has_link: ClassVar[bool] = True
+    worked_by_hand: ClassVar[bool] = False  # each setting and reading is a prompt
+    serial_settings: ClassVar[SerialSettings] = SerialSettings()
+    identity_query: ClassVar[str] = "*IDN?"
+    identity_pattern: ClassVar[str]  # with groups `model`, and `serial` and `firmware` if told
+    standing: ClassVar[Mapping[str, Any]] = {}  # settings that hold throughout a run
+    settle_limit_s: ClassVar[float] = 60.0
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup.name, setup.link, setup.timeout_s)
+        self.options: Any = self.Options(**setup.options)
+        self.fields = self.options.model_dump()
+        self.clock = setup.clock
+        self.applied: dict[str, Any] = {}  # each setting as it was last asked for
+        self.own_limits: dict[str, tuple[float, float]] = {}
+        self._waiter = Waiter(setup.clock)
+        self._moving: tuple[str, float, float] | None = None  # setting, start, expected seconds
+
+    @classmethod
+    def variant(cls, options: Mapping[str, Any]) -> type["Driver"]:
+        """The class to use for these options, where a model has several command sets."""
+        return cls
+
+    @classmethod
+    def setting(cls, name: str) -> Setting[Any] | None:
+        found = getattr(cls, name, None)
+        return found if isinstance(found, Setting) else None
+
+    def greet(self) -> None:
+        """Whatever a new connection needs before its first query, such as a login."""
+
+    def clear_errors(self) -> None:
+        """Discards errors left by earlier users."""
+
+    def is_settled(self) -> bool:
+        return True
+
+    def state(self) -> dict[str, str]:
+        """Settings that affect results but are left as found, for the certificate."""
+        return {}
+
+    def connect(self) -> Identity:
+        """Opens the link and identifies the instrument. It changes no output."""
+        self.applied.clear()
+        self._moving = None
+        with self.link.lock:
+            if not self.link.is_open:
+                with self.exchange("connecting"):
+                    self.link.open(self.timeout_s)
+                self.greet()
+            return self.identify()
+
+    def identify(self) -> Identity:
+        """Discards lines until the identity comes, which also brings the link back in step."""
+        query = self.identity_query
+        stray: list[str] = []
+        with self.exchange(query):
+            self.link.unread()
+            self.link.write(self.framed(query), self.timeout_s)
+        deadline = time.monotonic() + self.timeout_s
+        while len(stray) < _MAX_STRAY_LINES:
+            try:
+                line = self.read_line(query, max(0.01, deadline - time.monotonic()))
+            except NoReply:
+                if not any(stray):
+                    raise
+                break
+            if match := re.match(self.identity_pattern, line, re.IGNORECASE):
+                told = match.groupdict("")
+                serial = told.get("serial", "").strip()
+                serial = serial if serial.strip("0") else ""
+                return Identity(told["model"], serial, told.get("firmware", "").strip(), line)
+            stray.append(line)
+            if re.fullmatch(r"[A-Za-z][^,]+,[^,]+,[^,]+,[^,]+", line):  # another model's identity
+                break
+        self.link.close()
+        last = next((line for line in reversed(stray) if line), "")
+        raise WrongInstrument(
+            f"{self.name}: the instrument at {self.link.address} answers {query} with "
+            f"{last[:80]!r}, which is not a {self.model}. Check its address and model."
+        )
+
+    def prepare(self) -> None:
+        """Puts the instrument into the modes that this driver's numbers assume."""
+        self.clear_errors()
+        for name, value in self.standing.items():
+            setattr(self, name, value)
+
+    def close(self) -> None:
+        if self._link:
+            self._link.close()
+
+    def begin(self, name: str, value: Any) -> None:
+        """Starts a change, so that several instruments can settle at once. See `finish`."""
+        self.finish()
+        setting = getattr(type(self), name)
+        if objection := setting.objection(value, self):
+            raise OutOfRange(f"{self.name}: {objection}.")
+        expected_s = setting.seconds(self.applied.pop(name, None), value)
+        setting.send(self, value)
+        self.applied[name] = value
+        self._moving = (name, self.clock.now(), expected_s)
+
+    def finish(self) -> None:
+        """Waits for the change begun last, and reads it back."""
+        if self._moving:
+            (name, started, expected_s), self._moving = self._moving, None
+            what = f"setting its {getattr(type(self), name).label}"
+            self.wait_until(self.is_settled, what, like=round(expected_s, 1), since=started)
+            self.verify(name)
+
+    def verify(self, name: str) -> None:
+        setting, wanted = getattr(type(self), name), self.applied[name]
+        if not setting.matches(wanted, got := getattr(self, name)):
+            del self.applied[name]
+            raise SettingNotTaken(
+                f"{self.name}: {setting.label} was set to {setting.show(wanted)} "
+                f"but reads back as {setting.show(got)}."
+            )
+
+    def confirm(self) -> None:
+        """Reads every setting back again: a power cycle or a hand on the panel is silent."""
+        for name in list(self.applied):
+            self.verify(name)
+
+    def wait_until(
+        self,
+        done: Callable[[], bool],
+        what: str,
+        *,
+        limit_s: float | None = None,
+        like: object = None,
+        since: float | None = None,
+    ) -> None:
+        """Polls `done`. Work with the same `what` and `like` is expected to take as long."""
+        limit_s = limit_s or self.settle_limit_s
+        if not self._waiter.until(done, (what, like), limit_s, since):
+            raise SettingNotTaken(f"{self.name} had not finished {what} after {limit_s:g} s.")

@@ -1,0 +1,141 @@
+"""One protocol per kind of instrument. Procedures ask for a kind, never for a model.
+
+Each quantity has one unit, which ends its name. Wavelengths are in vacuum.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from drivers.driver import Driver
+from drivers.errors import DoubtfulReading
+from drivers.settings import Number, Setting
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Polarization = tuple[float, float]  # azimuth and ellipticity, in degrees
+Sensitivity = Literal["normal", "high", "highest"]
+
+
+class Laser(Driver):
+    kind = "laser"
+    wavelength_nm: Number
+    power_dbm: Number
+    output: Setting[bool]
+
+
+class Attenuator(Driver):
+    kind = "attenuator"
+    wavelength_nm: Number
+    attenuation_db: Number
+    shutter_open: Setting[bool]
+
+
+class PolarizationController(Driver):
+    """Without `sets_known_states`, each `polarization` is repeatable but otherwise arbitrary.
+
+    A model with an input polarizer also has the setting `polarizer_deg`, which the bench turns
+    for the most power before it measures.
+    """
+
+    kind = "polarization"
+    sets_known_states: ClassVar[bool] = False
+    polarization: Setting[Polarization]
+
+
+class Switch(Driver):
+    kind = "switch"
+    port: Number
+
+
+class Detector(Driver):
+    """An instrument that light ends in."""
+
+    max_input_dbm: ClassVar[float | None] = None  # the top of its range, where all models agree
+    reading_s: ClassVar[float] = 0.0
+
+
+class PowerMeter(Detector, ABC):
+    kind = "meter"
+    zero_s: ClassVar[float] = 0.0
+    wavelength_nm: Number
+
+    @abstractmethod
+    def zero(self) -> None:
+        """Takes the present reading as darkness."""
+
+    @abstractmethod
+    def read_power_w(self) -> float:
+        """A fresh reading, never a repeat of the last. In the dark it may be negative."""
+
+
+class WavelengthMeter(Detector, ABC):
+    kind = "wavemeter"
+    range_nm: ClassVar[tuple[float, float]]
+
+    @abstractmethod
+    def read_wavelength_nm(self) -> float:
+        """A fresh reading of the strongest line."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    wavelengths_nm: "NDArray[np.float64]"
+    levels_dbm: "NDArray[np.float64]"
+
+
+class Osa(Detector, ABC):
+    kind = "osa"
+    sweep_s: ClassVar[Mapping[Sensitivity, float]] = {"normal": 1.0, "high": 4.0, "highest": 15.0}
+    centre_nm: Number
+    span_nm: Number
+    resolution_nm: Number
+    points: Number
+    sensitivity: Setting[Sensitivity]
+
+    @abstractmethod
+    def take_sweep(self) -> Sweep:
+        """Starts one sweep, waits for its end and fetches it."""
+
+    def sweep(self) -> Sweep:
+        """A fresh sweep, checked against the settings that it was asked with."""
+        import numpy as np
+
+        sweep = self.take_sweep()
+        x, y = sweep.wavelengths_nm, sweep.levels_dbm
+        points = round(self.applied.get("points", len(x)))
+        if not len(x) == len(y) == points or points < 3:
+            raise DoubtfulReading(f"{self.name}: the trace has {len(y)} of {points} points.")
+        if not (np.all(np.abs(y) < 300) and np.all(np.diff(x) > 0)):
+            raise DoubtfulReading(f"{self.name}: the trace holds invalid samples.")
+        middle_nm = (x[0] + x[-1]) / 2
+        if abs(middle_nm - self.applied.get("centre_nm", middle_nm)) > 0.1 * (x[-1] - x[0]):
+            raise DoubtfulReading(f"{self.name}: the trace is not of the span that was set.")
+        return sweep
+
+
+class Chamber(Driver, ABC):
+    kind = "chamber"
+    setpoint_c: Number
+    running: Setting[bool]
+
+    @abstractmethod
+    def read_temperature_c(self) -> float:
+        """The air temperature. Raises NeedsAttention while an alarm is active."""
+
+
+@dataclass(frozen=True)
+class Ambient:
+    temperature_c: float
+    humidity_percent: float
+    pressure_hpa: float | None = None
+
+
+class AmbientLogger(Driver, ABC):
+    kind = "ambient"
+
+    @abstractmethod
+    def read_ambient(self) -> Ambient: ...

@@ -1,0 +1,1 @@
+"""Byte transports. A driver holds a link and never inherits from one."""

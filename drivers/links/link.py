@@ -1,0 +1,117 @@
+"""Framing and deadlines, common to every transport."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Literal
+
+from drivers.errors import InstrumentError, LinkError, NoReply
+
+Transport = Literal["serial", "socket", "gpib", "usb", "vxi11"]
+Tap = Callable[[str, str, bytes], None]  # address, ">" for sent or "<" for received, the bytes
+
+MAX_REPLY_BYTES = 16 * 2**20
+CLOSE_DEADLINE_S = 2.0
+
+
+class Link(ABC):
+    """A reopenable connection. Its deadlines are in real time, whatever the bench's clock."""
+
+    def __init__(self, address: str, transport: Transport) -> None:
+        self.address = address
+        self.transport = transport
+        self.tap: Tap | None = None
+        self.lock = threading.RLock()  # held from a command to its reply
+        self.is_open = False
+        self._received = bytearray()
+
+    @abstractmethod
+    def _open(self, timeout_s: float) -> None: ...
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    @abstractmethod
+    def _send(self, data: bytes, timeout_s: float) -> None: ...
+
+    @abstractmethod
+    def _receive(self, timeout_s: float) -> bytes:
+        """Whatever arrives first, or nothing once the time is up."""
+
+    def open(self, timeout_s: float) -> None:
+        self._received.clear()
+        with self._failures("cannot be opened"):
+            self._open(timeout_s)
+        self.is_open = True
+
+    def close(self) -> None:
+        if not self.is_open:
+            return
+        self.is_open = False
+
+        def close_quietly() -> None:
+            with suppress(Exception):
+                self._close()
+
+        # Closing a USB serial port can block for ever.
+        closer = threading.Thread(target=close_quietly, daemon=True)
+        closer.start()
+        closer.join(CLOSE_DEADLINE_S)
+
+    def write(self, data: bytes, timeout_s: float, *, secret: bool = False) -> None:
+        if self.tap:
+            self.tap(self.address, ">", b"(password)" if secret else data)
+        if not self.is_open:
+            raise LinkError(f"{self.address} is not open")
+        with self._failures("cannot be reached"):
+            self._send(data, timeout_s)
+
+    def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        """The bytes before `terminator`. A line without one is never returned."""
+        deadline = time.monotonic() + timeout_s
+        while (end := self._received.find(terminator)) < 0:
+            self._fill(deadline, timeout_s)
+        return self._take(end + len(terminator))[:end]
+
+    def read_exactly(self, count: int, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        while len(self._received) < count:
+            self._fill(deadline, timeout_s)
+        return self._take(count)
+
+    def unread(self, wait_s: float = 0.0) -> bytes:
+        """Takes what has arrived unasked. An IEEE 488 device sends nothing unasked."""
+        if self.is_open and self.transport in ("serial", "socket"):
+            with self._failures("was lost"):
+                self._received += self._receive(wait_s)
+        return self._take(len(self._received)) if self._received else b""
+
+    def _fill(self, deadline: float, timeout_s: float) -> None:
+        left = deadline - time.monotonic()
+        if left <= 0:
+            partial = self._take(len(self._received))
+            got = f"only {partial[:40]!r}" if partial else "no reply"
+            raise NoReply(f"{got} came from {self.address} within {timeout_s:g} s")
+        if len(self._received) > MAX_REPLY_BYTES:
+            raise LinkError(f"{self.address} sent more than {MAX_REPLY_BYTES} bytes in one reply")
+        with self._failures("was lost"):
+            self._received += self._receive(left)
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._received[:count])
+        del self._received[:count]
+        if self.tap and data:
+            self.tap(self.address, "<", data)
+        return data
+
+    @contextmanager
+    def _failures(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except InstrumentError:
+            raise
+        except Exception as error:  # pyvisa and pyserial raise anything, even bare Exception
+            reason = " ".join(str(error).split()).rstrip(".")
+            raise LinkError(f"{self.address} {what} ({reason})") from error

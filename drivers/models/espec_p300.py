@@ -1,0 +1,76 @@
+"""Espec chambers with a P300 or SCP-220 controller."""
+
+from dataclasses import replace
+
+from pydantic import Field
+
+from drivers.driver import DriverOptions, Identity
+from drivers.errors import CommandRefused, DoubtfulReading, LinkError, NeedsAttention
+from drivers.kinds import Chamber
+from drivers.links.serial_port import SerialSettings
+from drivers.settings import Number, Setting
+
+_PAUSE_AFTER_QUERY_S = 0.2
+_PAUSE_AFTER_SETTING_S = 0.5
+
+
+class EspecOptions(DriverOptions):
+    bus_address: int | None = Field(None, ge=1, le=16)  # for RS-485
+
+
+class EspecP300(Chamber):
+    model = "espec-p300"
+    description = "Espec chamber with a P300 or SCP-220 controller"
+    identity_pattern = r"(\w+,){1,2}(?P<model>[A-Z][\w -]*), *\d+\.\d$"
+    identity_query = "TYPE?"
+    serial_settings = SerialSettings(baud=19200)
+    Options = EspecOptions
+    _ready_at = 0.0
+
+    def terminators(self) -> tuple[str, str]:
+        return "\r\n", "\n"
+
+    def addressed(self, text: str) -> str:
+        return f"{self.options.bus_address},{text}" if self.options.bus_address else text
+
+    def identify(self) -> Identity:
+        identity, firmware = super().identify(), self.query("ROM?")
+        return replace(identity, firmware=firmware, text=f"{identity.text} {firmware}")
+
+    def query(self, text: str, *, takes_s: float = 0.0) -> str:
+        self.clock.sleep(self._ready_at - self.clock.now())
+        reply = super().query(text, takes_s=takes_s)
+        pause_s = _PAUSE_AFTER_QUERY_S if "?" in text else _PAUSE_AFTER_SETTING_S
+        self._ready_at = self.clock.now() + pause_s
+        if reply.startswith("NA:"):
+            raise CommandRefused(f"{self.name}: {text} was refused: {reply[3:]}.")
+        return reply
+
+    def command(self, text: str) -> None:
+        if not (reply := self.query(text)).startswith("OK:"):
+            raise LinkError(f"{self.name}: {text} gave {reply[:60]!r}, not OK.")
+
+    def read_temperature_c(self) -> float:
+        temperature, _, _, alarms = self._four_fields("MON?")
+        if self.as_number(alarms, "MON?"):
+            numbers = self.query("ALARM?").partition(",")[2]
+            raise NeedsAttention(f"{self.name}: alarm {numbers} is active. See its panel.")
+        return self.as_number(temperature, "MON?")
+
+    def _four_fields(self, query: str) -> list[str]:
+        reply = self.query(query)
+        if len(fields := reply.split(",")) != 4:
+            raise DoubtfulReading(f"{self.name}: {query} gave {reply[:60]!r}, not four fields.")
+        return fields
+
+    def _setpoint(self) -> float:
+        return self.as_number(self._four_fields("TEMP?")[1], "TEMP?")
+
+    def _run(self, running: bool) -> None:
+        self.command("MODE,CONSTANT" if running else "MODE,STANDBY")
+
+    def _is_running(self) -> bool:
+        return self.query("MODE?") == "CONSTANT"
+
+    setpoint_c = Number("TEMP, S{value:.1f}", _setpoint, tolerance=0.05, seconds=0.7)
+    running = Setting[bool](_run, _is_running, seconds=0.7)

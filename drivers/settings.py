@@ -1,0 +1,173 @@
+"""An instrument's settings, each declared once with its command, its query and its range."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+
+from drivers.errors import DoubtfulReading
+
+if TYPE_CHECKING:
+    from drivers.driver import Driver
+
+T = TypeVar("T")
+Duration = float | Callable[[Any, Any], float]  # seconds, or seconds from the old and new value
+
+_UNITS = {"nm": "nm", "db": "dB", "dbm": "dBm", "s": "s", "c": "°C", "deg": "°"}
+
+
+class Setting(Generic[T]):
+    """Assigning sends the command, waits for the instrument and reads the value back.
+
+    `write` and `read` are functions of the driver, or templates that may use `{value}` and the
+    driver's options, such as `{slot}`. `seconds` serves only to forecast a run's duration.
+    """
+
+    def __init__(
+        self,
+        write: str | Callable[[Any, T], object],
+        read: str | Callable[[Any], T],
+        *,
+        seconds: Duration = 0.0,
+    ) -> None:
+        self._write = write
+        self._read = read
+        self._seconds = seconds
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+        stem, _, suffix = name.rpartition("_")
+        self.unit = _UNITS.get(suffix, "")
+        self.label = (stem if self.unit else name).replace("_", " ")
+
+    @overload
+    def __get__(self, driver: None, owner: type) -> Self: ...
+
+    @overload
+    def __get__(self, driver: object, owner: type) -> T: ...
+
+    def __get__(self, driver: Any, owner: type) -> Self | T:
+        if driver is None:
+            return self
+        if callable(self._read):
+            return self._read(driver)
+        return self._decode(driver, self._read.format(**driver.fields))
+
+    def __set__(self, driver: Any, value: T) -> None:
+        driver.begin(self.name, value)
+        driver.finish()
+
+    def send(self, driver: "Driver", value: T) -> None:
+        if callable(self._write):
+            self._write(driver, value)
+        else:
+            driver.command(self._write.format(value=self._encode(value), **driver.fields))
+
+    def seconds(self, old: T | None, new: T) -> float:
+        return self._seconds(old, new) if callable(self._seconds) else self._seconds
+
+    def matches(self, wanted: T, got: T) -> bool:
+        return wanted == got
+
+    def objection(self, value: T, driver: "Driver | None" = None) -> str | None:
+        """Why `value` cannot be set. Given a driver, its instrument's own limits count too."""
+        return None
+
+    def show(self, value: object) -> str:
+        return f"{value:.10g} {self.unit}".strip() if isinstance(value, float) else str(value)
+
+    def _encode(self, value: T) -> object:
+        return value
+
+    def _decode(self, driver: "Driver", query: str) -> T:
+        raise NotImplementedError(f"{self.name} needs a function to read it")
+
+
+class Number(Setting[float]):
+    """`scale` turns the reply into this setting's unit. `limits` are the widest in the family;
+    `limit_queries` ask the instrument at hand for its own."""
+
+    def __init__(
+        self,
+        write: str | Callable[[Any, float], object],
+        read: str | Callable[[Any], float],
+        *,
+        tolerance: float = 0.0,
+        scale: float = 1.0,
+        limits: tuple[float, float] = (-math.inf, math.inf),
+        limit_queries: Sequence[str] = (),
+        steps: Sequence[float] = (),
+        seconds: Duration = 0.0,
+    ) -> None:
+        super().__init__(write, read, seconds=seconds)
+        self._tolerance = tolerance
+        self._scale = scale
+        self._limit_queries = limit_queries
+        self.limits = limits
+        self.steps = steps
+
+    def matches(self, wanted: float, got: float) -> bool:
+        return abs(wanted - got) <= self._tolerance + 1e-9
+
+    def limits_of(self, driver: "Driver | None") -> tuple[float, float]:
+        if driver is None or not self._limit_queries:
+            return self.limits
+        if self.name not in driver.own_limits:
+            queries = (query.format(**driver.fields) for query in self._limit_queries)
+            low, high = (self._decode(driver, query) for query in queries)
+            driver.own_limits[self.name] = (low, high)
+        return driver.own_limits[self.name]
+
+    def objection(self, value: float, driver: "Driver | None" = None) -> str | None:
+        if self.steps and not any(math.isclose(value, step) for step in self.steps):
+            allowed = ", ".join(f"{step:g}" for step in self.steps)
+            return f"{self.label} {self.show(value)} is not one of {allowed} {self.unit}".strip()
+        low, high = self.limits_of(driver)
+        if not low - 1e-9 <= value <= high + 1e-9:
+            span = f"{low:.10g} to {high:.10g} {self.unit}".strip()
+            return f"{self.label} {self.show(value)} is outside {span}"
+        return None
+
+    def _decode(self, driver: "Driver", query: str) -> float:
+        return driver.number(query) * self._scale
+
+
+class Choice(Setting[T]):
+    """`words` maps each value to the word sent, or to that and the word read back."""
+
+    def __init__(
+        self,
+        write: str,
+        read: str,
+        words: Mapping[T, str | tuple[str, str]],
+        *,
+        seconds: Duration = 0.0,
+    ) -> None:
+        super().__init__(write, read, seconds=seconds)
+        self._words = {
+            value: (word, word) if isinstance(word, str) else word for value, word in words.items()
+        }
+
+    def objection(self, value: T, driver: "Driver | None" = None) -> str | None:
+        return None if value in self._words else f"{self.label} cannot be {value}"
+
+    def _encode(self, value: T) -> object:
+        return self._words[value][0]
+
+    def _decode(self, driver: "Driver", query: str) -> T:
+        reply = driver.query(query)
+        for value, (_, word) in self._words.items():
+            if reply.removeprefix("+").upper() == word.upper():
+                return value
+        raise DoubtfulReading(f"{driver.name}: {query} gave {reply!r}, which is not expected.")
+
+
+class Flag(Choice[bool]):
+    def __init__(
+        self, write: str, read: str, *, on: str = "1", off: str = "0", seconds: Duration = 0.0
+    ) -> None:
+        super().__init__(write, read, {True: on, False: off}, seconds=seconds)
+
+
+def travel(start_s: float, per_second: float, unknown: float) -> Duration:
+    """The duration of a move at a steady rate; `unknown` is the distance from an unknown start."""
+    return lambda old, new: start_s + (unknown if old is None else abs(new - old)) / per_second
