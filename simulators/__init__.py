@@ -1,0 +1,1 @@
+"""A physical bench, and instruments that speak the real wire protocols over loopback."""

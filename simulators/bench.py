@@ -1,0 +1,56 @@
+"""The coupled bench: what light reaches each detector, and how warm each instrument is."""
+
+import difflib
+import pkgutil
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+from simulators import parts
+from simulators.hidden import Hidden, Scenario, SimulationError
+from simulators.light import Light
+from simulators.part import ROOM_C, Clock, Part, Spec
+
+
+class SimulatedBench:
+    def __init__(self, specs: Sequence[Spec], scenario: Scenario, clock: Clock) -> None:
+        self.clock = clock
+        self.started = clock.now()
+        self.specs = specs
+        self._scenario = scenario
+        self._parts: dict[str, Part] = {}
+        for name in [*(spec.name for spec in specs), *scenario.chosen]:
+            self.part(name).hidden.refuse_unknown()
+
+    def part(self, name: str) -> Any:
+        """An instrument's physics by its name, or a fixture such as "wiring"."""
+        if name not in self._parts:
+            spec = next((spec for spec in self.specs if spec.name == name), Spec(name, name))
+            module = spec.kind.replace("-", "_")
+            if module not in {found.name for found in pkgutil.iter_modules(parts.__path__)}:
+                nearest = difflib.get_close_matches(name, [spec.name for spec in self.specs], 1)
+                hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+                raise SimulationError(f"simulation.{name}: there is no such instrument{hint}")
+            kind = import_module(f"{parts.__name__}.{module}").PART
+            self._parts[name] = kind(spec, self, Hidden(name, self._scenario))
+        return self._parts[name]
+
+    def of_kind(self, kind: str) -> list[Any]:
+        return [self.part(spec.name) for spec in self.specs if spec.kind == kind]
+
+    def light_at(self, detector: str) -> Light:
+        light: Light = self.part("wiring").light_at(detector)
+        return light
+
+    def temperature_of(self, instrument: str) -> float:
+        for chamber in self.of_kind("chamber"):
+            if instrument in chamber.held:
+                return float(chamber.temperature_of(instrument))
+        return ROOM_C
+
+    def perform(self, action: Mapping[str, Any]) -> str | None:
+        """Does what a prompt asks of the operator. Returns what they would type, if anything."""
+        arguments = dict(action)
+        part, deed = self.part(arguments.pop("part")), arguments.pop("do")
+        typed = getattr(part, f"do_{deed}")(**arguments)
+        return None if typed is None else str(typed)

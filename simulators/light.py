@@ -1,0 +1,46 @@
+"""Light in a fibre."""
+
+import math
+from dataclasses import dataclass, replace
+
+from simulators.hidden import Vector
+
+
+@dataclass(frozen=True)
+class Light:
+    power_w: float
+    wavelength_nm: float
+    stokes: Vector = (0.0, 0.0, 0.0)  # normalised; shorter than 1 if partly polarized
+
+    @property
+    def dbm(self) -> float:
+        return 10 * math.log10(max(self.power_w, 1e-20) * 1e3)
+
+    def times(self, factor: float) -> "Light":
+        return replace(self, power_w=self.power_w * factor)
+
+    def less(self, loss_db: float) -> "Light":
+        return self.times(10 ** (-loss_db / 10))
+
+
+DARK = Light(0.0, 1550.0)
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def linear(azimuth_deg: float) -> Vector:
+    doubled = math.radians(2 * azimuth_deg)
+    return math.cos(doubled), math.sin(doubled), 0.0
+
+
+def rotated(vector: Vector, axis: Vector, angle_deg: float) -> Vector:
+    """What a retarder does on the Poincaré sphere (Rodrigues' formula)."""
+    cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
+    (x, y, z), (a, b, c), along = vector, axis, dot(vector, axis) * (1 - cos)
+    return (
+        x * cos + (b * z - c * y) * sin + a * along,
+        y * cos + (c * x - a * z) * sin + b * along,
+        z * cos + (a * y - b * x) * sin + c * along,
+    )

@@ -1,0 +1,1 @@
+"""The wire protocols: one module per model, written from its manual and not its driver."""

@@ -1,0 +1,80 @@
+"""JDSU HA9 attenuator, in whichever command set the bench file says its panel is set to."""
+
+from simulators.instrument import Client
+from simulators.jdsu import JdsuInstrument
+from simulators.scpi import on
+from simulators.scpi_syntax import DECIBELS, METRES, Command, ScpiError
+
+_RANGE_M = (1200e-9, 1700e-9)
+_RANGE_DB = (0.0, 100.0)
+_OWN_WORDS = {"IDN", "ATT", "WVL", "D", "CNB", "OPC", "STB", "CSB", "LERR", "ERR", "RESET"}
+
+
+class Ha9(JdsuInstrument):
+    models = ("jdsu-ha9",)
+    identity = "JDS UNIPHASE,HA9S,{serial},01.100"
+    no_error = "0, No Error"
+
+    def respond(self, line: str, client: Client) -> str | None:
+        speaks_scpi = self.part.declared.get("command_set") == "scpi"
+        self.reply_ending = "\n" if speaks_scpi else "\r\n"
+        if (line.split()[0].upper().removesuffix("?") in _OWN_WORDS) == speaks_scpi:
+            self.report(ScpiError(-113, "Undefined header"))
+            return None
+        return super().respond(line, client)
+
+    def describe(self, error: ScpiError) -> str:
+        return f"{error.code}, {error.text}"
+
+    @on("IDN?")
+    def own_identity(self, _: Command) -> str:
+        return f"JDS UNIPHASE HA9S,01, {self.serial},00.100"
+
+    @on("ATT", ":INPut:ATTenuation")
+    def attenuate(self, command: Command) -> None:
+        self.part.attenuate(round(command.number(_RANGE_DB, DECIBELS), 2))
+
+    @on("ATT?", ":INPut:ATTenuation?")
+    def attenuation(self, command: Command) -> str:
+        return f"{command.asked(self.part.attenuation_db.target, _RANGE_DB):.4f}"
+
+    @on("WVL", ":INPut:WAVelength")
+    def tune(self, command: Command) -> None:
+        self.part.tune(round(command.number(_RANGE_M, METRES) * 1e9))
+
+    @on("WVL?", ":INPut:WAVelength?")
+    def wavelength(self, command: Command) -> str:
+        return f"{command.asked(self.part.wavelength_nm.target * 1e-9, _RANGE_M):.4g}"
+
+    @on("D")
+    def block_beam(self, command: Command) -> None:
+        self.part.open(not command.flag())
+
+    @on("D?")
+    def is_blocked(self, _: Command) -> bool:
+        return not self.part.is_open
+
+    @on(":OUTPut[:STATe]")
+    def pass_beam(self, command: Command) -> None:
+        self.part.open(command.flag())
+
+    @on(":OUTPut[:STATe]?")
+    def is_passing(self, _: Command) -> bool:
+        return bool(self.part.is_open)
+
+    @on(":STATus:OPERation:CONDition?")
+    def operation_condition(self, _: Command) -> int:
+        return 2 if self.is_busy() else 0
+
+    @on("LERR?")
+    def last_error(self, _: Command) -> str:
+        return f"{abs(self.errors.pop().code):03d}" if self.errors else "000"
+
+    @on("ERR?")
+    def self_test_error(self, _: Command) -> int:
+        return 0
+
+    @on("RESET")
+    def reset_filter(self, _: Command) -> None:
+        self.part.tune(1310)
+        self.part.attenuate(0)

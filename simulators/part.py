@@ -1,0 +1,101 @@
+"""A piece of the physical bench."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from simulators.hidden import Hidden
+from simulators.light import DARK, Light
+
+if TYPE_CHECKING:
+    from simulators.bench import SimulatedBench
+
+ROOM_C = 23.0
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Spec:
+    """An instrument as the bench file declares it, with plain numbers in place of quantities."""
+
+    name: str
+    kind: str
+    model: str = ""
+    address: str = ""
+    on_serial_line: bool = False
+    declared: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Part:
+    """Methods named `do_...` are what an operator's hands can do to it."""
+
+    place: int | None = None  # its order in the light's path, if light always passes through it
+
+    def __init__(self, spec: Spec, bench: "SimulatedBench", hidden: Hidden) -> None:
+        self.name = spec.name
+        self.spec = spec
+        self.declared = spec.declared
+        self.bench = bench
+        self.clock = bench.clock
+        self.hidden = hidden
+        self.draw_errors()
+        self.reset()
+
+    def draw_errors(self) -> None:
+        """Fixes what stays the same for the part's whole life."""
+
+    def reset(self) -> None:
+        """Takes the state that it has when switched on."""
+
+    def is_busy(self) -> bool:
+        return False
+
+    def emit(self) -> Light:
+        return DARK
+
+    def transmit(self, light: Light) -> Light:
+        return light
+
+    def jitter(self, sd: float) -> float:
+        return float(self.hidden.noise.normal(0, sd))
+
+
+class Travel:
+    """A value that takes time to reach its target, and is somewhere on the way until then."""
+
+    def __init__(self, clock: Clock, value: float) -> None:
+        self._clock = clock
+        self._origin = self.target = value
+        self._started = self._ends = clock.now()
+
+    def go(self, target: float, start_s: float, per_second: float = float("inf")) -> None:
+        self._origin, self.target = self.value, target
+        self._started = self._clock.now()
+        self._ends = self._started + start_s + abs(target - self._origin) / per_second
+
+    @property
+    def moving(self) -> bool:
+        return self._clock.now() < self._ends
+
+    @property
+    def value(self) -> float:
+        now = self._clock.now()
+        if now >= self._ends:
+            return self.target
+        share = (now - self._started) / (self._ends - self._started)
+        return self._origin + share * (self.target - self._origin)
+
+
+def at_wavelength(declared: Any, wavelength_nm: float) -> float:
+    """A declared value: nothing, one number, or pairs of wavelength and number."""
+    if not isinstance(declared, list | tuple):
+        return float(declared or 0.0)
+    wavelengths, values = zip(*declared, strict=True)
+    return float(np.interp(wavelength_nm, wavelengths, values))

@@ -1,0 +1,45 @@
+"""A filter-wheel attenuator with a shutter."""
+
+from simulators.light import DARK, Light
+from simulators.part import Part, Travel
+
+_FILTER_SLOPE_PER_NM = -3e-4  # what its wavelength setting corrects for
+
+
+class Attenuator(Part):
+    place: int | None = 1
+
+    def draw_errors(self) -> None:
+        self.insertion_loss_db = self.hidden.normal("insertion_loss", "dB", 0.15, mean=1.2)
+        self.scale_error = self.hidden.normal("scale_error", "1", 0.002)
+
+    def reset(self) -> None:
+        self.attenuation_db = Travel(self.clock, 0.0)
+        self.wavelength_nm = Travel(self.clock, 1310.0)
+        self.shutter = Travel(self.clock, 0.0)  # the share of light that it passes
+
+    @property
+    def is_open(self) -> bool:
+        return self.shutter.target > 0
+
+    def attenuate(self, attenuation_db: float) -> None:
+        self.attenuation_db.go(attenuation_db, 0.1, per_second=40)
+
+    def tune(self, wavelength_nm: float) -> None:
+        self.wavelength_nm.go(wavelength_nm, 0.1)
+
+    def open(self, is_open: bool) -> None:
+        self.shutter.go(float(is_open), 0.02)
+
+    def is_busy(self) -> bool:
+        return self.attenuation_db.moving or self.wavelength_nm.moving or self.shutter.moving
+
+    def transmit(self, light: Light) -> Light:
+        if not self.shutter.value:
+            return DARK
+        mistuned = _FILTER_SLOPE_PER_NM * (light.wavelength_nm - self.wavelength_nm.value)
+        filter_db = self.attenuation_db.value * (1 + self.scale_error + mistuned)
+        return light.less(self.insertion_loss_db + filter_db).times(self.shutter.value)
+
+
+PART = Attenuator

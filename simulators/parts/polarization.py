@@ -1,0 +1,47 @@
+"""A polarization controller: an optional polarizer, then retarders that can be turned."""
+
+from dataclasses import replace
+
+from simulators.light import Light, dot, linear, rotated
+from simulators.part import Part, Travel
+
+_DESIGN_NM = 1540.0
+_LEAKAGE = 1e-4
+
+
+class Controller(Part):
+    place = 2
+    has_polarizer = True
+    retardances_deg: tuple[float, ...] = (90.0, 180.0)  # a model with paddles sets its own
+
+    def draw_errors(self) -> None:
+        hidden = self.hidden
+        self.insertion_loss_db = hidden.normal("insertion_loss", "dB", 0.15, mean=1.2)
+        self.retardance_error = hidden.uniform("retardance_error", "1", 0.01)
+        self.dispersion = 0.0 if hidden.ideal else 1.0
+        self.loss_variation = hidden.normal("loss_variation", "1", 0.004)
+        self.loss_axis = hidden.direction("loss axis")
+
+    def reset(self) -> None:
+        self.polarizer_deg = Travel(self.clock, 0.0)
+        self.plates_deg = [Travel(self.clock, 0.0) for _ in self.retardances_deg]
+
+    def turn(self, element: Travel, angle_deg: float) -> None:
+        element.go(angle_deg, 0.2)
+
+    def is_busy(self) -> bool:
+        return any(element.moving for element in (self.polarizer_deg, *self.plates_deg))
+
+    def transmit(self, light: Light) -> Light:
+        stokes, passed = light.stokes, 1.0
+        if self.has_polarizer:
+            stokes = linear(self.polarizer_deg.value)
+            passed = _LEAKAGE + (1 + dot(light.stokes, stokes)) / 2
+        scale = 1 + self.retardance_error + self.dispersion * (_DESIGN_NM / light.wavelength_nm - 1)
+        for plate, retardance_deg in zip(self.plates_deg, self.retardances_deg, strict=True):
+            stokes = rotated(stokes, linear(plate.value), retardance_deg * scale)
+        passed *= 1 + self.loss_variation * dot(stokes, self.loss_axis)
+        return replace(light, stokes=stokes).times(passed).less(self.insertion_loss_db)
+
+
+PART = Controller

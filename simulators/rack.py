@@ -1,0 +1,65 @@
+"""Puts every instrument of a simulated bench on a port of its own."""
+
+import json
+from collections.abc import Callable
+from typing import Self
+
+from simulators.bench import SimulatedBench
+from simulators.instrument import Client, SimulatedInstrument
+from simulators.part import Part
+from simulators.server import Server
+
+
+class Hands(SimulatedInstrument):
+    """Lets another process move fibres: one JSON action a line, answered by what is typed."""
+
+    def respond(self, line: str, client: Client) -> str:
+        try:
+            return json.dumps({"typed": self.part.bench.perform(json.loads(line))})
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            return json.dumps({"error": str(error)})
+
+
+class Rack:
+    """`simulator_of(model)` gives the class that speaks for a model, or None if it has no port."""
+
+    def __init__(
+        self,
+        bench: SimulatedBench,
+        simulator_of: Callable[[str], type[SimulatedInstrument] | None],
+    ) -> None:
+        self.bench = bench
+        self.servers: dict[str, Server] = {}
+        for number, (simulator, parts) in enumerate(_chassis(bench, simulator_of), start=1):
+            server = Server(simulator(parts, f"SIM{number:06d}"))
+            self.servers.update(dict.fromkeys((part.name for part in parts), server))
+        self.hands = Server(Hands([bench.part("wiring")], "SIM000000"))
+
+    def close(self) -> None:
+        for server in {self.hands, *self.servers.values()}:
+            server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _chassis(
+    bench: SimulatedBench, simulator_of: Callable[[str], type[SimulatedInstrument] | None]
+) -> list[tuple[type[SimulatedInstrument], list[Part]]]:
+    """Modules declared in different slots at one address share a chassis."""
+    chassis: list[tuple[type[SimulatedInstrument], list[Part]]] = []
+    for spec in bench.specs:
+        if (simulator := simulator_of(spec.model)) is None:
+            continue
+        for other, parts in chassis:
+            slots = [part.declared.get("slot") for part in parts]
+            same_box = other is simulator and parts[0].spec.address == spec.address
+            if same_box and spec.declared.get("slot") not in slots:
+                parts.append(bench.part(spec.name))
+                break
+        else:
+            chassis.append((simulator, [bench.part(spec.name)]))
+    return chassis
