@@ -1,7 +1,7 @@
 """What the operator is asked."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -14,7 +14,7 @@ class Prompt:
     choices: tuple[str, ...] = ()
     wants_text: bool = False
     default: str = ""  # what an empty answer stands for
-    action: Mapping[str, Any] | None = None  # the same request, as data
+    action: Mapping[str, Any] | None = field(default=None, hash=False)  # the same request, as data
 
     def understand(self, typed: str) -> str | None:
         """The answer that `typed` stands for, or None if it is not one."""

@@ -22,9 +22,7 @@ class _Reference:
     uses: int = 0
 
     def holds(self, now: float) -> bool:
-        seconds, uses = self.validity.seconds, self.validity.uses
-        in_time = seconds is None or now - self.taken_at <= seconds
-        return in_time and (uses is None or self.uses < uses)
+        return self.validity.holds(now - self.taken_at, self.uses)
 
 
 def latest_rows(journal: Journal) -> dict[str, list[Row]]:
@@ -89,6 +87,7 @@ class Runner:
         self._session.live.update(
             step=step.id,
             title=step.title,
+            attempt=self._attempts.get(step.id, 0) + 1,
             steps_done=len(self._attempts),
             step_started=self._session.clock.now(),
             step_expected_s=self._expected_s.get(step.id, 0.0),

@@ -17,6 +17,10 @@ class Validity:
     uses: int | None = None
     survives_recovery: bool = False
 
+    def holds(self, age_s: float, uses: int) -> bool:
+        in_time = self.seconds is None or age_s <= self.seconds
+        return in_time and (self.uses is None or uses < self.uses)
+
 
 @dataclass(frozen=True)
 class Step(Generic[StateT, StationT]):

@@ -23,6 +23,7 @@ class Term:
     sensitivity: float = 1.0
     dof: float = math.inf
     group: str | None = None
+    unit: str | None = None  # of u, where that is not the result's unit
 
     @classmethod
     def within(cls, source: str, half_width: float, sensitivity: float = 1.0) -> "Term":

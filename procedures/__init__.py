@@ -1,0 +1,1 @@
+"""One module per procedure: its settings, its steps and its evaluation."""

@@ -1,0 +1,1 @@
+"""Loss measurements with a source and a power meter."""

@@ -1,0 +1,70 @@
+"""The budget of a connector's attenuation: IEC TR 62627-04, equations B.10 and B.16."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from procedures.results import Table
+from procedures.settings import Fraction, Settings
+from uncertainty.budget import Term
+from uncertainty.decibels import fraction_to_db
+
+INSTRUMENT, SOURCE, DEVICE = "instrument", "source", "device"
+
+_TWICE = math.sqrt(2)  # the error acts on both readings, independently
+
+
+class ConnectorUncertainty(Settings):
+    """Half-widths of rectangular distributions, except the three marked as standard."""
+
+    repeatability: Fraction = 0.0
+    meter_polarization: Fraction | None = None  # by default from the bench file
+    display_resolution: Fraction = 0.0
+    linearity: Fraction | None = None  # standard; by default from the bench file
+    uniformity: Fraction = 0.0
+    source_stability: Fraction = 0.0
+    pdl: Fraction = 0.0
+    mating: Fraction = 0.0
+    reference_connector: Fraction = 0.0
+    input_meter: Fraction | None = None  # standard; with two meters, by default their certificates
+    output_meter: Fraction | None = None
+
+    def terms(
+        self, scatters: Sequence[Term | None], *, two_meters: bool, against_reference: bool
+    ) -> list[Term]:
+        """`scatters` are those of the input and the output, where they were read repeatedly."""
+        instrument = [
+            scatter or Term.within(f"repeatability of the {side} reading", self.repeatability)
+            for side, scatter in zip(("input", "output"), scatters, strict=True)
+        ]
+        instrument += [
+            Term.within("meter polarization dependence", self.meter_polarization or 0.0, _TWICE),
+            Term.within("display resolution", self.display_resolution, _TWICE),
+        ]
+        if two_meters:
+            instrument += [
+                Term("input meter calibration", self.input_meter or 0.0),
+                Term("output meter calibration", self.output_meter or 0.0),
+            ]
+        instrument += [
+            Term("meter linearity", self.linearity or 0.0),
+            Term.within("detector uniformity and reflections", self.uniformity),
+        ]
+        source = [Term.within("source stability", self.source_stability, _TWICE)]
+        device = [
+            Term.within("polarization-dependent loss", self.pdl, _TWICE),
+            Term.within("mating repeatability", self.mating),
+            Term.within("reference connector", self.reference_connector * against_reference),
+        ]
+        groups = {INSTRUMENT: instrument, SOURCE: source, DEVICE: device}
+        return [replace(term, group=group) for group, terms in groups.items() for term in terms]
+
+
+def group_table(title: str, terms: Sequence[Term]) -> Table:
+    """The budget by group, in relative units, as in Tables 5 and 6."""
+    groups = dict.fromkeys(term.group or "" for term in terms)
+    parts = {name: [t.contribution for t in terms if t.group == name] for name in groups}
+    parts["combined"] = [term.contribution for term in terms]
+    sums = {name: math.hypot(*contributions) for name, contributions in parts.items()}
+    rows = [(name, f"{100 * u:.3f}", f"{fraction_to_db(u):.4f}") for name, u in sums.items()]
+    return Table(title, ("Group", "u (%)", "u (dB)"), rows)

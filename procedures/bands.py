@@ -1,0 +1,112 @@
+"""A sweep's points, and the band that spans them (IEC PAS 62129, equations 16 and 17)."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from procedures.procedure import Context, Procedure
+from procedures.results import Evaluation, Plot, Result, Series, for_people
+from uncertainty.budget import Term
+from uncertainty.decision import worst
+
+
+@dataclass(frozen=True)
+class Point:
+    item: str
+    x: float
+    value: float
+    at: Mapping[str, Any]
+    terms: Sequence[Term] = ()  # the references' errors, which the band takes on too
+    own_terms: Sequence[Term] = ()  # scatter, which the band's width holds already
+    k: float | None = 2.0  # None: Student's t
+
+
+def sweep(
+    procedure: Procedure,
+    context: Context,
+    points: Sequence[Point],
+    x_label: str,
+    *,
+    name: str | None = None,
+    title: str | None = None,
+    unit: str | None = None,
+    item: str | None = None,
+) -> Evaluation:
+    """The band, then each point. The band's verdict is its worst point's, not its middle's."""
+    name, title = name or procedure.name, title or procedure.title
+    results = [
+        procedure.result(
+            context,
+            point.value,
+            [*point.terms, *point.own_terms],
+            unit=unit,
+            name=f"{name}-point",
+            item=point.item,
+            title=title,
+            at=point.at,
+            k=point.k,
+        )
+        for point in points
+    ]
+    low, high = min(point.value for point in points), max(point.value for point in points)
+    spread = Term.within(f"spread of the points: {title[0].lower()}{title[1:]}", (high - low) / 2)
+    terms = [spread, *largest([term for point in points for term in point.terms])]
+    band = procedure.result(
+        context, (high + low) / 2, terms, unit=unit, name=name, item=item, title=title, judged=False
+    )
+    band = replace(band, verdict=worst(each.verdict for each in results), limits=results[0].limits)
+    evaluation = Evaluation(
+        [band, *results], [plot(title, x_label, [point.x for point in points], results, band)]
+    )
+    if not any(result.u for result in results):
+        evaluation.departures.append(
+            f"{title}: nothing is declared about the references or the repeatability, "
+            "so the single points have no uncertainty."
+        )
+    return evaluation
+
+
+def largest(terms: Sequence[Term]) -> list[Term]:
+    """Each source once, where it contributes most."""
+    kept: dict[str, Term] = {}
+    for term in terms:
+        if term.source not in kept or term.contribution > kept[term.source].contribution:
+            kept[term.source] = term
+    return list(kept.values())
+
+
+def scatter(source: str, values: Sequence[float], sensitivity: float = 1.0) -> Term:
+    """The standard deviation of the mean of two or more values."""
+    u = statistics.stdev(values) / math.sqrt(len(values))
+    return Term(source, u, sensitivity=sensitivity, dof=len(values) - 1)
+
+
+def plot(
+    title: str,
+    x_label: str,
+    x: Sequence[float] | Sequence[str],
+    points: Sequence[Result],
+    overall: Result | None = None,
+    quantity: str = "Deviation",
+) -> Plot:
+    scale, symbol = for_people(points[0].unit)
+    limits = points[0].limits
+    errors = [point.U * scale for point in points]
+    series = Series(
+        "value ± U" if any(errors) else "readings",
+        x,
+        [point.value * scale for point in points],
+        errors if any(errors) else None,
+    )
+    return Plot(
+        title,
+        x_label,
+        f"{quantity} ({symbol})",
+        [series],
+        band=(overall.value * scale, overall.U * scale) if overall else None,
+        limits=[y * scale for y in (limits.lower, limits.upper) if math.isfinite(y)]
+        if limits
+        else [],
+    )

@@ -1,0 +1,1 @@
+"""The bench as procedures see it: what is declared, and how a state is reached."""

@@ -1,0 +1,86 @@
+"""The calibration certificates of the bench's own standards."""
+
+import datetime
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from procedures.settings import (
+    Fraction,
+    Settings,
+    Spectral,
+    WavelengthSpread,
+    by_wavelength,
+    value_at,
+)
+from uncertainty.budget import Term
+from uncertainty.quantities import QuantityError, parse
+
+DAYS_PER_YEAR = 365.25
+
+
+class Ancestor(Settings):
+    """A standard further up the traceability chain."""
+
+    description: str
+    serial: str | None = None
+    number: str | None = None
+    issuer: str | None = None
+    expanded: str | None = None  # as printed
+
+
+class Certificate(Settings):
+    number: str
+    issuer: str | None = None
+    date: datetime.date | None = None
+    due: datetime.date | None = None
+    k: float = Field(2.0, gt=0)
+    drift_per_year: Fraction = 0.0  # half-width
+    chain: tuple[Ancestor, ...] = ()  # from the highest standard down to this one's parent
+    simulated: bool = False  # it comes from a simulated run
+
+    @model_validator(mode="after")
+    def _drift_has_a_start(self) -> Self:
+        if self.drift_per_year and not self.date:
+            raise ValueError("drift is per year, so it needs the certificate's date")
+        return self
+
+    def ageing(self, source: str, day: datetime.date, scale: float = 1.0) -> Term:
+        years = max(0, (day - self.date).days) / DAYS_PER_YEAR if self.date else 0.0
+        return Term.within(source, self.drift_per_year * years * scale)
+
+
+class PowerCertificate(Certificate):
+    """The true power is the reading times (1 + correction)."""
+
+    expanded: Annotated[Spectral, by_wavelength("1", signed=False)]
+    correction: Annotated[Spectral, by_wavelength("1")] = 0.0
+
+    def u(self, wavelength_nm: float) -> float:
+        return value_at(self.expanded, wavelength_nm, f"Certificate {self.number}") / self.k
+
+    def factor(self, wavelength_nm: float) -> float:
+        return 1 + value_at(self.correction, wavelength_nm, f"Certificate {self.number}")
+
+
+class WavelengthCertificate(Certificate):
+    """`expanded` is relative or a length. The true wavelength is the reading plus `correction`."""
+
+    expanded: Fraction
+    expanded_nm: WavelengthSpread = Field(0.0, alias="expanded_length")
+    correction_nm: Annotated[Spectral, by_wavelength("nm")] = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sort_expanded(cls, table: Any) -> Any:
+        try:
+            parse(table["expanded"], "nm")
+        except (KeyError, TypeError, QuantityError):
+            return table
+        return {**table, "expanded": "0 ppm", "expanded_length": table["expanded"]}
+
+    def u_nm(self, wavelength_nm: float) -> float:
+        return (self.expanded * wavelength_nm + self.expanded_nm) / self.k
+
+    def corrected_nm(self, reading_nm: float) -> float:
+        return reading_nm + value_at(self.correction_nm, reading_nm, f"Certificate {self.number}")

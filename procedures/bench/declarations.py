@@ -1,0 +1,108 @@
+"""What a bench file says about each kind of instrument. Importing a subclass registers it."""
+
+from typing import Annotated, ClassVar, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from drivers.links.address import transport_of
+from procedures.bench.certificates import Certificate, PowerCertificate, WavelengthCertificate
+from procedures.settings import (
+    Duration,
+    Fraction,
+    Level,
+    LossSpread,
+    Settings,
+    Spectral,
+    Temperature,
+    by_wavelength,
+    quantity,
+)
+
+
+def _address(address: str) -> str:
+    transport_of(address.strip())
+    return address.strip()
+
+
+class Declaration(Settings):
+    kind: ClassVar[str]
+
+    model: str
+    address: Annotated[str, AfterValidator(_address)] | None = None
+    serial: str | None = None
+    timeout_s: Annotated[Duration, Field(gt=0, le=3600)] | None = None
+    baud: int | None = Field(None, gt=0)
+    certificate: Certificate | None = None
+
+
+class Laser(Declaration):
+    kind = "laser"
+    power_dbm: Level | None = None  # by default, just enough for the plan's highest level
+    depolarized: bool = False
+
+
+class Attenuator(Declaration):
+    kind = "attenuator"
+
+
+class PolarizationController(Declaration):
+    kind = "polarization"
+    retardance_error_deg: Annotated[float, Field(ge=0), quantity("deg")] | None = None
+
+
+class Port(Settings):
+    """`loss` is relative to the meter's port."""
+
+    port: int = Field(ge=0)
+    loss_db: Annotated[Spectral, by_wavelength("dB")] | None = None
+    u_db: Annotated[Spectral, by_wavelength("dB", signed=False)] = 0.0
+
+
+class Switch(Declaration):
+    kind = "switch"
+    repeatability_db: LossSpread = 0.0  # half-width
+    ports: dict[str, Port]
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        if len({port.port for port in self.ports.values()}) < len(self.ports):
+            raise ValueError("ports: two instruments have the same port")
+        return self
+
+
+class Detector(Declaration):
+    max_input_dbm: Level | None = None
+
+
+class Meter(Detector):
+    kind = "meter"
+    certificate: PowerCertificate | None = None
+    linearity: Fraction = 0.0  # half-widths
+    polarization: Fraction = 0.0
+
+
+class Wavemeter(Detector):
+    kind = "wavemeter"
+    certificate: WavelengthCertificate | None = None
+
+
+class Osa(Detector):
+    kind = "osa"
+
+
+class Chamber(Declaration):
+    kind = "chamber"
+    limits_c: tuple[Temperature, Temperature] | None = None
+    safe_temperature_c: Temperature = 23.0
+    rate_k_per_s: Annotated[float, Field(gt=0), quantity("K/s")] = 1 / 60
+    holds: tuple[str, ...] = ()  # the instruments inside it; by default the OSA
+
+    @model_validator(mode="after")
+    def _safe_is_allowed(self) -> Self:
+        if self.limits_c and not self.limits_c[0] <= self.safe_temperature_c <= self.limits_c[1]:
+            raise ValueError("limits: give the lower first, with safe_temperature between them")
+        return self
+
+
+class AmbientLogger(Declaration):
+    kind = "ambient"

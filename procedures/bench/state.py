@@ -1,0 +1,30 @@
+"""How the bench must stand for a reading."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from drivers.kinds import Polarization
+from sequencer.prompts import Prompt
+
+Target = tuple[str, str, Any]  # instrument, setting, value
+
+
+@dataclass(frozen=True)
+class Hookup:
+    """A change to the fibres that only the operator can make. It is made in the dark."""
+
+    prompt: Prompt
+    # The level is found once for each set-up, at its first hookup, and then left alone.
+    setup: str = ""
+
+
+@dataclass(frozen=True)
+class State:
+    route: str | None = None  # the detector that the light goes to
+    wavelength_nm: float | None = None  # the laser, the attenuator and a routed meter follow it
+    level_dbm: float | None = None  # at the detector; None keeps the laser off
+    polarization: Polarization = (0.0, 0.0)
+    temperature_c: float | None = None  # the chamber's set point; a step waits for it itself
+    port: int | None = None  # of the switch, if not the route's own
+    hookup: Hookup | None = None  # None is the standing set-up
+    settings: tuple[Target, ...] = ()  # anything else, such as the OSA's span

@@ -1,0 +1,89 @@
+"""Displayed power level under reference conditions: IEC PAS 62129, 6.2."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from pydantic import Field
+
+from procedures import columns
+from procedures.bands import plot
+from procedures.errors import ReadingsError
+from procedures.osa import comparison
+from procedures.procedure import BenchStep, Context
+from procedures.reference_meter import common
+from procedures.results import Evaluation
+from procedures.settings import MAX_POINTS, Fraction, Level, Wavelength
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+LEAST_REPEATS = 10
+
+
+class PowerReference(comparison.OsaProcedure):
+    name = "osa-power-reference"
+    title = "Displayed power level under reference conditions"
+    method = f"{comparison.STANDARD}, 6.2"
+    columns = (columns.power("reference"), columns.power("osa"), columns.label("repeat"))
+
+    repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
+    wavelength_nm: Wavelength | None = None  # by default those of [reference]
+    level_dbm: Level | None = None
+    reference_u: Fraction | None = None  # takes the place of the meter's certificate
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        wavelength_nm, level_dbm = self._condition(context)
+        self._terms(context)  # refuses now what could not be evaluated afterwards
+        pair = self.comparison(
+            context, wavelength_nm, level_dbm, comparison.averaging_states(context)
+        )
+        return [
+            context.step(
+                str(repeat),
+                f"Power reference, reading {repeat} of {self.repeats}",
+                pair.states,
+                partial(pair.read, repeat=repeat),
+            )
+            for repeat in range(1, self.repeats + 1)
+        ]
+
+    def warnings(self, context: Context) -> list[str]:
+        missing = self.reference_meter(context).departures(self.reference_u)
+        return missing + comparison.polarization_departures(context)
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        wavelength_nm, level_dbm = self._condition(context)
+        factor = self.reference_meter(context).factor(wavelength_nm)
+        deviations = [ratio / factor - 1 for ratio in comparison.ratios(rows)]  # equation 10
+        if len(deviations) < 2:
+            raise ReadingsError(f"it needs {LEAST_REPEATS} pairs of readings, and has only one.")
+        # Equation 13 takes the scatter of single readings, not of their mean, as a known figure.
+        terms = [
+            Term(comparison.REPEATABILITY, statistics.stdev(deviations)),
+            comparison.averaging_term(rows, context),
+            *self._terms(context),
+        ]
+        at = {"wavelength_nm": wavelength_nm, "level_dbm": level_dbm}
+        result = self.result(context, statistics.fmean(deviations), terms, at=at)
+        readings = [replace(result, value=deviation, U=0.0) for deviation in deviations]
+        evaluation = Evaluation(
+            [result],
+            [plot(self.title, "Reading", range(1, len(readings) + 1), readings, result)],
+            state=self.instrument_state(context, wavelength_nm, level_dbm),
+        )
+        if len(deviations) < LEAST_REPEATS:
+            evaluation.departures.append(
+                f"{self.title}: {len(deviations)} readings, where 6.2.2 asks for ten."
+            )
+        return evaluation
+
+    def _condition(self, context: Context) -> tuple[float, float]:
+        level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+        return self.wavelength_nm or context.reference.wavelength_nm, level_dbm
+
+    def _terms(self, context: Context) -> list[Term]:
+        meter, (wavelength_nm, _) = self.reference_meter(context), self._condition(context)
+        meter.factor(wavelength_nm)
+        absolute = meter.absolute_terms(wavelength_nm, self.reference_u)
+        return absolute + common(meter.linearity(), meter.switching(2))

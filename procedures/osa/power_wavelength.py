@@ -1,0 +1,111 @@
+"""Wavelength dependence of the displayed power level: IEC PAS 62129, 6.3.1."""
+
+import statistics
+from collections.abc import Sequence
+from functools import partial
+
+from pydantic import Field
+
+from drivers.kinds import WavelengthMeter
+from procedures import columns
+from procedures.bands import Point, sweep
+from procedures.bench.rig import Rig
+from procedures.bench.state import State
+from procedures.errors import PlanError, ReadingsError
+from procedures.osa import comparison
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.reference_meter import CALIBRATION, common
+from procedures.results import Evaluation
+from procedures.settings import Fraction, Level, Wavelengths
+from sequencer.steps import Row
+from uncertainty.budget import Term
+from uncertainty.decibels import w_to_dbm
+
+
+class PowerWavelength(comparison.OsaProcedure):
+    name = "osa-power-wavelength"
+    title = "Wavelength dependence of the displayed power level"
+    method = f"{comparison.STANDARD}, 6.3.1"
+    columns = (
+        columns.wavelength(),
+        columns.power("reference"),
+        columns.power("osa"),
+        columns.label("repeat"),
+    )
+
+    wavelengths_nm: Wavelengths = ()
+    level_dbm: Level | None = None
+    repeats: int = Field(2, ge=1, le=100)  # at each wavelength
+    reference_u: Fraction | None = None  # takes the place of the meter's certificate
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        if len(wavelengths_nm := list(dict.fromkeys(self.wavelengths_nm))) < 2:
+            raise PlanError("give `wavelengths`, two or more.")
+        level_dbm, wavemeter = self._level_dbm(context), context.bench.find("wavemeter")
+        steps = []
+        for nm in wavelengths_nm:
+            self._terms(context, nm, 1)  # refuses now what could not be evaluated afterwards
+            pair = self.comparison(context, nm, level_dbm, comparison.averaging_states(context))
+            at_wavemeter = [State(wavemeter.name, nm, level_dbm)] if wavemeter else []
+            steps += [
+                context.step(
+                    f"{nm:g} nm/{repeat}",
+                    f"Power at {nm:g} nm, reading {repeat} of {self.repeats}",
+                    [*at_wavemeter, *pair.states],
+                    partial(_read, pair, nm, repeat),
+                )
+                for repeat in range(1, self.repeats + 1)
+            ]
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        if not context.live:
+            return []
+        missing = self.reference_meter(context).departures(self.reference_u)
+        if not context.bench.find("wavemeter"):
+            missing.append("There is no wavelength meter, so wavelengths are as the laser was set.")
+        return missing + comparison.polarization_departures(context)
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        groups = grouped(rows, "wavelength_nm")
+        if len(groups) < 2:
+            raise ReadingsError("it needs readings at two wavelengths or more.")
+        points = [self._point(nm, group, context) for nm, group in groups.items()]
+        evaluation = sweep(self, context, points, "Wavelength (nm)")
+        evaluation.state = self.instrument_state(context, None, self._level_dbm(context))
+        return evaluation
+
+    def _level_dbm(self, context: Context) -> float:
+        return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+
+    def _terms(self, context: Context, wavelength_nm: float, repeats: int) -> list[Term]:
+        meter = self.reference_meter(context)
+        meter.factor(wavelength_nm)
+        absolute = meter.absolute_terms(wavelength_nm, self.reference_u)
+        return absolute + common(meter.linearity(), meter.switching(2 / repeats))
+
+    def _point(self, wavelength_nm: float, rows: list[Row], context: Context) -> Point:
+        values, factor = (
+            comparison.ratios(rows),
+            self.reference_meter(context).factor(wavelength_nm),
+        )
+        terms = [
+            *self._terms(context, wavelength_nm, len(values)),
+            comparison.averaging_term(rows, context),
+        ]
+        own_terms = [comparison.repeatability(values, context)]
+        if all(term.source != CALIBRATION for term in terms):
+            own_terms.append(comparison.reference_term(context, CALIBRATION))
+        measured_nm = statistics.fmean(row.get("measured_nm", wavelength_nm) for row in rows)
+        level_dbm = w_to_dbm(factor * statistics.fmean(row["reference_w"] for row in rows))
+        at = {"wavelength_nm": wavelength_nm, "measured_nm": measured_nm, "level_dbm": level_dbm}
+        deviation = statistics.fmean(values) / factor - 1  # equation 15
+        return Point(f"{wavelength_nm:g} nm", measured_nm, deviation, at, terms, own_terms)
+
+
+def _read(pair: comparison.Comparison, wavelength_nm: float, repeat: int, rig: Rig) -> list[Row]:
+    labels = {"wavelength_nm": wavelength_nm, "repeat": repeat}
+    if rig.state not in pair.states:  # the step began at the wavelength meter
+        wavemeter = rig.driver(rig.state.route or "", WavelengthMeter)
+        labels["measured_nm"] = wavemeter.read_wavelength_nm()
+    return pair.read(rig, **labels)

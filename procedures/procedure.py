@@ -1,0 +1,183 @@
+"""The shape of a procedure: typed settings, steps planned ahead, and a pure evaluation."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import model_validator
+
+from procedures.bench.bench import Bench
+from procedures.bench.rig import Rig
+from procedures.bench.state import State
+from procedures.columns import Column
+from procedures.conditions import Conditions, Reference
+from procedures.criteria import LabTerm, Tolerances
+from procedures.errors import PlanError
+from procedures.results import Evaluation, Result
+from procedures.settings import Attachment, Settings
+from sequencer.steps import Row, Step
+from uncertainty.budget import Term, combine
+from uncertainty.decision import DecisionRule, Limits
+from uncertainty.quantities import QuantityError
+
+T = TypeVar("T")
+BenchStep = Step[State, Rig]
+
+COVERAGE = 0.9545  # what k = 2 gives for a normal distribution
+
+
+@dataclass(frozen=True)
+class Context:
+    """Everything besides its own settings and readings that a procedure may depend on."""
+
+    day: date  # of the calibration
+    bench: Bench = field(default_factory=Bench)  # empty for typed tables without a bench file
+    reference: Reference = field(default_factory=Reference)
+    conditions: Conditions = field(default_factory=Conditions)
+    rule: DecisionRule = field(default_factory=DecisionRule)
+    live: bool = False  # the readings come from steps, not from a table
+    planned: Sequence["Procedure"] = ()  # the procedures before this one
+    earlier: Sequence[Evaluation] = ()  # what those gave; empty while planning
+    samples: Mapping[str, Sequence[Row]] = field(default_factory=dict)  # logs; rows have `time`
+    prefix: str = ""  # keeps this procedure's step ids apart from the others'
+
+    def step(
+        self,
+        name: str,
+        title: str,
+        states: Iterable[State],
+        body: Callable[[Rig], list[Row]],
+        **more: Any,
+    ) -> BenchStep:
+        return Step(self.prefix + name, title, tuple(states), body, **more)
+
+    def results(self, name: str) -> list[Result]:
+        return [result for each in self.earlier for result in each.results if result.name == name]
+
+
+class Procedure(Settings):
+    """A subclass's fields are its keys in the plan. Importing its module registers it."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    method: ClassVar[str]  # as the certificate states it
+    columns: ClassVar[Sequence[Column]]
+    units: ClassVar[Sequence[str]] = ("1",)  # of the results that tolerances and terms apply to
+    one_sided: ClassVar[bool] = False  # a single tolerance is an upper limit
+
+    label: str | None = None  # tells two uses of one procedure in a plan apart
+    readings: Attachment | None = None
+    tolerance: Tolerances = ()
+    terms: tuple[LabTerm, ...] = ()
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        raise PlanError("it takes typed readings only. Name a table and use `fibrecal evaluate`.")
+
+    def warnings(self, context: Context) -> list[str]:
+        """What is known before any reading to fall short. Told then, and printed as departures."""
+        return []
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        raise NotImplementedError
+
+    def result(
+        self,
+        context: Context,
+        value: float,
+        terms: Iterable[Term],
+        *,
+        unit: str | None = None,
+        name: str | None = None,
+        item: str | None = None,
+        title: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        k: float | None = 2.0,
+        judged: bool = True,
+    ) -> Result:
+        """Adds the laboratory's terms, combines and judges. With `k=None`, k is Student's t."""
+        unit = unit or self.units[0]
+        budget = combine(value, [*terms, *self.lab_terms(unit)])
+        k = k or max(2.0, budget.coverage_factor(COVERAGE))
+        result = Result(
+            name or self.name,
+            ", ".join(filter(None, (self.label, item))) or None,
+            float(value),
+            unit,
+            budget.u,
+            k,
+            k * budget.u,
+            budget.dof,
+            budget=budget.terms,
+            title=title or self.title,
+            at=at or {},
+        )
+        return judge(result, self.limits(unit), context.rule) if judged else result
+
+    def limits(self, unit: str) -> Limits | None:
+        fitting = _fitting(self.tolerance, lambda each: each.limits(unit, self.one_sided))
+        return fitting[0] if fitting else None
+
+    def lab_terms(self, unit: str) -> list[Term]:
+        return _fitting(self.terms, lambda each: each.term(unit))
+
+    @model_validator(mode="after")
+    def _criteria_fit_a_result(self) -> Self:
+        for tolerance in self.tolerance:
+            self._needs_a_unit(
+                "tolerance", lambda unit, t=tolerance: t.limits(unit, self.one_sided)
+            )
+        for term in self.terms:
+            self._needs_a_unit(f"terms, {term.source!r}", term.term)
+        for unit in self.units:
+            if len(_fitting(self.tolerance, lambda t, u=unit: t.limits(u, self.one_sided))) > 1:
+                raise ValueError("tolerance: two of them apply to the same result")
+        return self
+
+    def _needs_a_unit(self, key: str, convert: Callable[..., object]) -> None:
+        try:
+            if not _fitting(self.units, convert):
+                convert(self.units[0])
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+
+
+class Summary:
+    """Results drawn from several procedures at once. Importing its module registers it."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    method: ClassVar[str]
+
+    def evaluate(self, context: Context) -> Evaluation | None:
+        """From `context.earlier`; None if that holds nothing to sum up."""
+        raise NotImplementedError
+
+
+def judge(result: Result, limits: Limits | None, rule: DecisionRule) -> Result:
+    if limits is None:
+        return result
+    return replace(
+        result,
+        limits=limits,
+        verdict=rule.decide(result.value, result.U, limits),
+        probability_of_conformity=limits.probability_of_conformity(result.value, result.u),
+    )
+
+
+def grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
+    """Rows by their `key`, in order of first appearance. A row without one stands alone."""
+    groups: dict[Any, list[Row]] = defaultdict(list)
+    for index, row in enumerate(rows):
+        groups[(index,) if row.get(key) is None else row[key]].append(row)
+    return dict(groups)
+
+
+def _fitting(candidates: Iterable[Any], convert: Callable[..., T]) -> list[T]:
+    fitting = []
+    for candidate in candidates:
+        with suppress(QuantityError):
+            fitting.append(convert(candidate))
+    return fitting

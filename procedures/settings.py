@@ -1,0 +1,159 @@
+"""Typed settings. Users write units; a field such as `level_dbm` is the key `level`."""
+
+import difflib
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from procedures.errors import PlanError
+from uncertainty.quantities import parse
+
+MAX_POINTS = 10_000  # in one list or range
+
+_UNIT_SUFFIX = re.compile(r"_(k_per_s|db_per_km|per_year|nm|um|km|dbm|db|w|s|c|k|deg|hpa)$")
+
+
+def unknown(what: str, given: str, known: Iterable[str]) -> str:
+    """A message that suggests the nearest of `known`, or else lists them."""
+    known = sorted(known)
+    nearest = difflib.get_close_matches(given.lower(), known, 1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"use one of: {', '.join(known)}"
+    return f"unknown {what} {given!r}; {hint}"
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [
+            field.alias or _UNIT_SUFFIX.sub("", name) for name, field in cls.model_fields.items()
+        ]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.known_keys():
+                raise ValueError(unknown("key", key, cls.known_keys()))
+        return table
+
+
+def quantity(unit: str) -> BeforeValidator:
+    return BeforeValidator(lambda text: parse(text, unit))
+
+
+def series(unit: str, step_unit: str) -> BeforeValidator:
+    """One quantity, a list of them, or `{ from = ..., to = ..., step = ... }`."""
+
+    def expand(given: Any) -> tuple[float, ...]:
+        if isinstance(given, dict):
+            return _range(given, unit, step_unit)
+        texts = given if isinstance(given, list | tuple) else [given]
+        if not 0 < len(texts) <= MAX_POINTS:
+            raise ValueError(f"give from 1 to {MAX_POINTS} values")
+        return tuple(parse(text, unit) for text in texts)
+
+    return BeforeValidator(expand)
+
+
+def _range(table: dict[str, Any], unit: str, step_unit: str) -> tuple[float, ...]:
+    keys = ("from", "to", "step")
+    for key in table.keys() - keys:
+        raise ValueError(unknown("key", key, keys))
+    if len(table) < len(keys):
+        raise ValueError("a range needs from, to and step")
+    first, last = parse(table["from"], unit), parse(table["to"], unit)
+    step = abs(parse(table["step"], step_unit))
+    if not step or abs(last - first) / step >= MAX_POINTS:
+        raise ValueError(f"the range has more than {MAX_POINTS} points; use a larger step")
+    count = math.floor(abs(last - first) / step + 1e-9) + 1
+    return tuple(round(first + math.copysign(i * step, last - first), 9) for i in range(count))
+
+
+# One value for every wavelength, or pairs of wavelength in nm and value.
+Spectral = float | tuple[tuple[float, float], ...]
+
+
+def by_wavelength(unit: str, *, signed: bool = True) -> PlainValidator:
+    """One quantity, or a table such as `{ "1310 nm" = "0.1 dB", "1550 nm" = "0.2 dB" }`."""
+
+    def value_of(text: Any) -> float:
+        if (value := parse(text, unit)) < 0 and not signed:
+            raise ValueError(f"{text} is negative")
+        return value
+
+    def read(given: Any) -> Spectral:
+        if not isinstance(given, dict):
+            return value_of(given)
+        pairs = sorted((parse(key, "nm"), value_of(text)) for key, text in given.items())
+        if not pairs or len(dict(pairs)) < len(pairs):
+            raise ValueError("give one value for each of one or more wavelengths")
+        return tuple(pairs)
+
+    return PlainValidator(read)
+
+
+def value_at(table: Spectral, wavelength_nm: float, what: str) -> float:
+    """Interpolates linearly, and never extrapolates. `what` names the table in the refusal."""
+    if not isinstance(table, tuple):
+        return table
+    for (low_nm, low), (high_nm, high) in itertools.pairwise(table):
+        if low_nm <= wavelength_nm <= high_nm:
+            return low + (high - low) * (wavelength_nm - low_nm) / (high_nm - low_nm)
+    for end_nm, value in (table[0], table[-1]):
+        if abs(wavelength_nm - end_nm) <= 0.1:  # a source is never exactly on its setting
+            return value
+    raise PlanError(
+        f"{what} covers {table[0][0]:g} to {table[-1][0]:g} nm, and is not extrapolated to "
+        f"{wavelength_nm:g} nm. Extend it, or leave that wavelength out."
+    )
+
+
+@dataclass(frozen=True)
+class AttachedFile:
+    """A file named in a plan or bench file. The journal keeps its content."""
+
+    name: str
+    content: bytes
+
+
+def _attach(name: Any, info: ValidationInfo) -> AttachedFile:
+    if not isinstance(name, str):
+        raise ValueError("give a file name in quotes")
+    read: Callable[[str], bytes] = (info.context or {})["inputs"].read
+    return AttachedFile(name, read(name))
+
+
+Attachment = Annotated[AttachedFile, PlainValidator(_attach)]
+Wavelength = Annotated[float, Field(gt=0), quantity("nm")]
+WavelengthSpread = Annotated[float, Field(ge=0), quantity("nm")]
+Level = Annotated[float, quantity("dBm")]
+Loss = Annotated[float, quantity("dB")]
+LossSpread = Annotated[float, Field(ge=0), quantity("dB")]
+Fraction = Annotated[float, Field(ge=0), quantity("1")]  # written in %, ppm or dB
+Temperature = Annotated[float, quantity("degC")]
+Duration = Annotated[float, Field(ge=0), quantity("s")]
+Wavelengths = Annotated[tuple[float, ...], series("nm", "nm")]
+Levels = Annotated[tuple[float, ...], series("dBm", "dB")]
+Temperatures = Annotated[tuple[float, ...], series("degC", "K")]
