@@ -1,0 +1,52 @@
+"""Runs a fibre-optic calibration bench from a plan file and ends with a certificate.
+
+The names in `__all__` are the whole public API. Each is imported when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fibrecal.version import __version__
+
+if TYPE_CHECKING:
+    from fibrecal.errors import Refused, Stopped
+    from fibrecal.runs.job import check
+    from fibrecal.runs.live import resume, run
+    from fibrecal.runs.record import Run, open_run
+    from fibrecal.runs.typed import evaluate
+    from procedures.results import Result
+
+_HOMES = {
+    "Refused": "fibrecal.errors",
+    "Result": "procedures.results",
+    "Run": "fibrecal.runs.record",
+    "Stopped": "fibrecal.errors",
+    "check": "fibrecal.runs.job",
+    "evaluate": "fibrecal.runs.typed",
+    "open_run": "fibrecal.runs.record",
+    "resume": "fibrecal.runs.live",
+    "run": "fibrecal.runs.live",
+}
+
+__all__ = [
+    "Refused",
+    "Result",
+    "Run",
+    "Stopped",
+    "__version__",
+    "check",
+    "evaluate",
+    "open_run",
+    "resume",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fibrecal' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

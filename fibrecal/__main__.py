@@ -1,0 +1,3 @@
+from fibrecal.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""One content model, and the forms that it is written in."""

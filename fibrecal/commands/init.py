@@ -1,0 +1,32 @@
+"""Starts a laboratory's own files from an example."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fibrecal import examples
+from fibrecal.errors import Refused, refusing
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where the files go.")],
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(examples.names())}.")
+    ] = examples.DEFAULT,
+) -> None:
+    """Write a commented bench.toml and plan.toml."""
+    files = sorted(file for file in examples.folder(example).iterdir() if file.is_file())
+    for file in files:
+        if (folder / file.name).exists():
+            raise Refused(f"{folder / file.name} exists already. Choose another folder.")
+    with refusing(OSError, where=f"{folder} cannot be written"):
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+    print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Try:")
+    print(f"  fibrecal run {folder / 'plan.toml'} --bench {folder / 'bench.toml'} --simulate")
+
+
+COMMANDS = [init]

@@ -1,0 +1,84 @@
+"""The bench file: what stands on the bench."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ConfigDict, Field, model_validator
+
+from fibrecal import catalogue
+from fibrecal.files import toml
+from fibrecal.files.inputs import Inputs
+from fibrecal.files.particulars import Lab
+from procedures.bench.bench import Bench, Instrument
+from procedures.settings import Settings, unknown
+
+
+class Served(Settings):
+    """Written by `fibrecal simulate`, so that a run shares the simulated bench's clock."""
+
+    speed: float = Field(gt=0)
+    epoch: float
+    hands_port: int
+
+
+class Simulation(Settings):
+    """Any other key is an instrument's name, with the hidden errors chosen for it."""
+
+    model_config = ConfigDict(extra="allow")
+
+    seed: int = 1
+    ideal: bool = False
+    served: Served | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in cls.known_keys() and not isinstance(value, dict):
+                raise ValueError(unknown("key", key, cls.known_keys()))
+        return table
+
+
+class BenchSettings(Settings):
+    lab: Lab = Field(default_factory=Lab)
+    visa_library: str = "@py"
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    inputs: Inputs
+    settings: BenchSettings
+    bench: Bench
+
+
+def read_bench(inputs: Inputs) -> BenchFile:
+    settings = toml.validated(BenchSettings, toml.load(inputs), inputs)
+    instruments = {
+        name: _instrument(name, table, inputs) for name, table in settings.instruments.items()
+    }
+    return BenchFile(inputs, settings, Bench(instruments, settings.visa_library))
+
+
+def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
+    where, drivers = f"instruments.{name}", catalogue.drivers()
+    if (model := str(table.get("model", "")).lower()) not in drivers:
+        reason = unknown("model", model, drivers) if model else "it needs a `model`"
+        raise toml.refusal(inputs, where, reason)
+    try:
+        driver = drivers[model].variant({"name": name, **table})
+    except ValueError as error:
+        raise toml.refusal(inputs, where, str(error)) from None
+    declaration, option_keys = catalogue.declarations()[driver.kind], driver.Options.model_fields
+    for key in table:
+        if key not in (known := [*declaration.known_keys(), *option_keys]):
+            raise toml.refusal(inputs, where, unknown("key", key, known))
+    options = {key: value for key, value in table.items() if key in option_keys}
+    declared = {key: value for key, value in table.items() if key not in option_keys}
+    return Instrument(
+        name,
+        driver,
+        toml.validated(declaration, declared, inputs, where),
+        toml.validated(driver.Options, options, inputs, where).model_dump(),
+    )

@@ -1,0 +1,1 @@
+"""Starts, resumes, evaluates and opens runs."""

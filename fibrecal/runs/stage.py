@@ -1,0 +1,123 @@
+"""Where a run takes place: a real bench, one simulated in this process, or one being served."""
+
+import json
+import socket
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from drivers.links.address import serial_port_of
+from fibrecal import catalogue
+from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.files.bench_file import BenchFile
+from procedures.bench.bench import Bench, Instrument
+from procedures.bench.forecast import OPERATOR_S
+from sequencer.clock import AcceleratedClock, Clock, RealClock, VirtualClock
+from sequencer.prompts import Operator, Prompt, person
+from uncertainty.quantities import parse
+
+if TYPE_CHECKING:
+    from simulators.part import Spec
+    from simulators.rack import Rack
+
+Hands = Callable[[Mapping[str, Any]], str | None]
+
+
+@dataclass(frozen=True)
+class Stage:
+    bench: Bench  # with the addresses that are really used
+    clock: Clock
+    operator: Operator = person
+    rack: "Rack | None" = None  # only if it is simulated in this process
+    seed: int | None = None
+
+
+@contextmanager
+def staged(
+    file: BenchFile,
+    *,
+    simulate: bool = False,
+    seed: int | None = None,
+    ask: bool = False,
+    start: float | None = None,
+) -> Iterator[Stage]:
+    """With `simulate`, a simulated operator answers the prompts, unless `ask` is set."""
+    served = file.settings.simulation.served
+    if simulate:
+        clock = VirtualClock(start)
+        seed = file.settings.simulation.seed if seed is None else seed
+        with simulated_rack(file, clock, seed) as rack:
+            instruments = {
+                name: _readdressed(each, rack.servers[name].address)
+                if name in rack.servers
+                else each
+                for name, each in file.bench.instruments.items()
+            }
+            operator = _with_hands(rack.bench.perform, None if ask else clock)
+            yield Stage(Bench(instruments), clock, operator, rack, seed)
+    elif seed is not None:
+        raise Refused("A seed applies only to a simulated bench. Add --simulate, or leave it out.")
+    elif served:
+        operator = _with_hands(lambda action: _send(action, served.hands_port), None)
+        yield Stage(file.bench, AcceleratedClock(served.speed, served.epoch), operator)
+    else:
+        yield Stage(file.bench, RealClock())
+
+
+def simulated_rack(file: BenchFile, clock: Clock, seed: int) -> "Rack":
+    from simulators.bench import SimulatedBench
+    from simulators.hidden import Scenario, SimulationError
+    from simulators.rack import Rack
+
+    simulation, simulators = file.settings.simulation, catalogue.simulators()
+    for each in file.bench.instruments.values():
+        if each.driver.has_link and each.driver.model not in simulators:
+            raise Refused(f"{file.inputs.name}: {each.name}: {each.driver.model} has no simulator.")
+    scenario = Scenario(parse, seed, simulation.ideal, simulation.model_extra or {})
+    specs = [_spec(each) for each in file.bench.instruments.values()]
+    with refusing(SimulationError, where=file.inputs.name):
+        return Rack(SimulatedBench(specs, scenario, clock), simulators.get)
+
+
+def _spec(instrument: Instrument) -> "Spec":
+    from simulators.part import Spec
+
+    address = instrument.declared.address or ""
+    declared = {**instrument.declared.model_dump(warnings=False), **instrument.options}
+    on_serial_line = bool(serial_port_of(address))
+    return Spec(
+        instrument.name, instrument.kind, instrument.driver.model, address, on_serial_line, declared
+    )
+
+
+def _readdressed(instrument: Instrument, address: str) -> Instrument:
+    return replace(instrument, declared=instrument.declared.model_copy(update={"address": address}))
+
+
+def _with_hands(hands: Hands, unattended_on: Clock | None) -> Operator:
+    """Does on the simulated bench what each prompt asks."""
+
+    def operator(prompt: Prompt, wait_for_person: Callable[[], str]) -> str:
+        if unattended_on:
+            unattended_on.sleep(OPERATOR_S)
+        answer = prompt.default if unattended_on else wait_for_person()
+        action = dict(prompt.action or {})
+        if action and action.pop("if_answer", answer) == answer:
+            typed = hands(action)
+            if unattended_on and prompt.wants_text and typed is not None:
+                return typed
+        return answer
+
+    return operator
+
+
+def _send(action: Mapping[str, Any], port: int) -> str | None:
+    try:
+        with socket.create_connection(("127.0.0.1", port), timeout=5) as connection:
+            connection.sendall(json.dumps(action).encode() + b"\n")
+            with connection.makefile(encoding="utf-8") as replies:
+                typed: str | None = json.loads(replies.readline())["typed"]
+    except (OSError, ValueError, KeyError) as error:
+        raise Stopped(f"The simulated bench did not move its fibres: {error}.") from error
+    return typed

@@ -1,0 +1,1 @@
+"""Checks stated uncertainties against the simulated bench's hidden truth."""

@@ -1,0 +1,39 @@
+"""One run on one simulated bench, held against the truth."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from fibrecal.runs.job import Job
+from fibrecal.runs.live import start
+from fibrecal.runs.record import open_run
+from fibrecal.runs.stage import staged
+from fibrecal.validation.truths import true_values
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    item: str | None
+    error: float  # the result less the truth
+    u: float
+    expanded: float
+
+    @property
+    def covered(self) -> bool:
+        return abs(self.error) <= self.expanded + 1e-12
+
+
+def trial(job: Job, seed: int) -> list[Comparison]:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        staged(job.bench, simulate=True, seed=seed) as stage,
+    ):
+        assert stage.rack
+        start(job, stage, Path(scratch))
+        results = open_run(scratch).results
+        return [
+            Comparison(result.name, result.item, result.value - truth, result.u, result.U)
+            for result in results
+            for truth in true_values(stage.rack.bench, result, results)
+        ]

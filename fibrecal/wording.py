@@ -1,0 +1,54 @@
+"""Results as people read them, alike on the terminal, the page and the certificate."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from procedures.results import Result
+
+
+def rounded(result: "Result") -> tuple[str, str, str]:
+    """Value, U and unit."""
+    from procedures.results import for_people
+    from uncertainty.rounding import round_result
+
+    scale, symbol = for_people(result.unit)
+    return *round_result(result.value * scale, result.U * scale), symbol
+
+
+def stated(result: "Result") -> str:
+    value, expanded, symbol = rounded(result)
+    return f"({value} ± {expanded}) {symbol}".strip()
+
+
+def in_decibels(result: "Result") -> str:
+    """A relative deviation of power in dB, by equation 38 of IEC PAS 62129; otherwise nothing."""
+    from uncertainty.decibels import fraction_to_db
+    from uncertainty.rounding import round_result
+
+    if result.unit != "1" or "-power-" not in result.name or result.value <= -1:
+        return ""
+    value, expanded = round_result(fraction_to_db(result.value), fraction_to_db(result.U))
+    return f"({value} ± {expanded}) dB"
+
+
+def tolerance(result: "Result") -> str:
+    from procedures.results import for_people
+
+    if not result.limits:
+        return ""
+    scale, symbol = for_people(result.unit)
+    lower, upper = result.limits.lower * scale, result.limits.upper * scale
+    if math.isinf(lower) or math.isinf(upper):
+        return f"≤ {upper:.6g} {symbol}" if math.isinf(lower) else f"≥ {lower:.6g} {symbol}"
+    if math.isclose(lower, -upper):
+        return f"± {upper:.6g} {symbol}"
+    digits = 3 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
+    return f"{lower:.{digits}g} to {upper:.{digits}g} {symbol}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
