@@ -56,16 +56,33 @@ def sweep(
     band = procedure.result(
         context, (high + low) / 2, terms, unit=unit, name=name, item=item, title=title, judged=False
     )
+    band = _reaching_its_ends(band, (high - low) / 2, spread)
     band = replace(band, verdict=worst(each.verdict for each in results), limits=results[0].limits)
     evaluation = Evaluation(
         [band, *results], [plot(title, x_label, [point.x for point in points], results, band)]
     )
+    if band.k > 2:
+        evaluation.notes.append(
+            "The band's k is above 2 so that it holds its outermost points with their uncertainty."
+        )
     if not any(result.u for result in results):
         evaluation.departures.append(
             f"{title}: nothing is declared about the references or the repeatability, "
             "so the single points have no uncertainty."
         )
     return evaluation
+
+
+def _reaching_its_ends(band: Result, half_range: float, spread: Term) -> Result:
+    """Raises k until ± U holds the outermost points and twice the references' uncertainty.
+
+    The tested conditions include the two ends of the range. With k = 2, a reference error of a
+    third of the half-range would push one of them out of the band on a third of all benches.
+    """
+    references = math.sqrt(max(0.0, band.u**2 - spread.u**2))
+    needed = (half_range + 2 * references) / band.u if band.u else 0.0
+    k = max(band.k, math.ceil(100 * needed - 1e-6) / 100)
+    return replace(band, k=k, U=k * band.u)
 
 
 def largest(terms: Sequence[Term]) -> list[Term]:

@@ -1,5 +1,6 @@
 """One run on one simulated bench, held against the truth."""
 
+import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from fibrecal.validation.truths import true_values
 class Comparison:
     name: str
     item: str | None
-    error: float  # the result less the truth
+    error: float  # the result less the truth; NaN if no truth is known
     u: float
     expanded: float
 
@@ -35,5 +36,5 @@ def trial(job: Job, seed: int) -> list[Comparison]:
         return [
             Comparison(result.name, result.item, result.value - truth, result.u, result.U)
             for result in results
-            for truth in true_values(stage.rack.bench, result, results)
+            for truth in true_values(stage.rack.bench, result, results) or [math.nan]
         ]

@@ -1,0 +1,131 @@
+"""Repeats a plan on many simulated benches, and asks whether its uncertainties are true."""
+
+import math
+import multiprocessing
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from fibrecal.errors import Refused, Stopped
+from fibrecal.runs.job import Job, load_job
+from fibrecal.validation.trial import Comparison, trial
+
+CLAIMED = 0.95
+_ONE_PER_CENT = 2.326  # standard errors: a true claim is rejected in one study in a hundred
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Of all the results with one name."""
+
+    name: str
+    benches: int
+    comparisons: int
+    coverage: float  # the share of comparisons with the truth inside ± U
+    standard_error: float
+    rms_error_over_u: float
+
+    @property
+    def holds(self) -> bool:
+        return self.coverage >= CLAIMED - _ONE_PER_CENT * self.standard_error
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: str
+    seeds: range
+    coverages: list[Coverage]
+    unchecked: list[str]  # results whose truth the simulator does not know
+    stopped: dict[int, str]  # why a seed gave no results
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.coverages) and not self.stopped and all(c.holds for c in self.coverages)
+
+
+def study(
+    plan: Path,
+    bench: Path,
+    seeds: range,
+    processes: int = 1,
+    progress: Callable[[int], None] | None = None,
+) -> Study:
+    _job.cache_clear()
+    _job(plan, bench)  # a bad plan is refused here, once
+    by_name: dict[str, dict[int, list[Comparison]]] = defaultdict(lambda: defaultdict(list))
+    names: dict[str, None] = {}
+    stopped = {}
+    for done, (seed, outcome) in enumerate(
+        zip(seeds, _trials(plan, bench, seeds, processes), strict=True), 1
+    ):
+        if isinstance(outcome, str):
+            stopped[seed] = outcome
+        else:
+            for comparison in outcome:
+                names[comparison.name] = None
+                # A point that is zero by definition would only flatter the coverage.
+                if not math.isnan(comparison.error) and (
+                    comparison.u or abs(comparison.error) > 1e-12
+                ):
+                    by_name[comparison.name][seed].append(comparison)
+        if progress:
+            progress(done)
+    coverages = [
+        coverage_of(name, list(by_name[name].values())) for name in names if name in by_name
+    ]
+    return Study(
+        str(plan), seeds, coverages, [name for name in names if name not in by_name], stopped
+    )
+
+
+def coverage_of(name: str, benches: Sequence[Sequence[Comparison]]) -> Coverage:
+    """Comparisons on one bench share its errors, so the benches are the independent trials."""
+    shares = [statistics.fmean(each.covered for each in bench) for bench in benches]
+    # No share between 0 and 1 with a mean of 95 % can scatter more than a coin with those odds.
+    widest = math.sqrt(CLAIMED * (1 - CLAIMED))
+    scatter = min(widest, statistics.stdev(shares)) if len(shares) > 1 else widest
+    ratios = [each.error / each.u for bench in benches for each in bench if each.u]
+    return Coverage(
+        name,
+        len(benches),
+        sum(map(len, benches)),
+        statistics.fmean(shares),
+        scatter / math.sqrt(len(shares)),
+        math.sqrt(statistics.fmean(ratio**2 for ratio in ratios)) if ratios else 0.0,
+    )
+
+
+def _trials(
+    plan: Path, bench: Path, seeds: range, processes: int
+) -> Iterator[list[Comparison] | str]:
+    one = partial(_trial, plan, bench)
+    if processes == 1:
+        yield from map(one, seeds)
+        return
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        try:
+            yield from pool.map(one, seeds)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _trial(plan: Path, bench: Path, seed: int) -> list[Comparison] | str:
+    try:
+        return trial(_job(plan, bench), seed)
+    except Stopped as error:
+        cause = str(error.__cause__ or error)
+        if "Ctrl-C" in cause or "by SIG" in cause:
+            raise Stopped("The study was stopped.") from None
+        return cause
+
+
+@cache
+def _job(plan: Path, bench: Path) -> Job:
+    job = load_job(plan, bench)
+    if job.bench.settings.simulation.ideal:
+        raise Refused(f"{bench}: simulation.ideal leaves no errors to find. Set it to false.")
+    return job
