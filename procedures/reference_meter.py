@@ -69,19 +69,12 @@ class ReferenceMeter:
                 "so its error is missing from the budget."
             )
         switched = self.other and self.context.bench.find("switch")
-        if switched and not self._is_being_measured() and self._port(self.other or "") is None:
+        if switched and self._port(self.other or "") is None:
             missing.append(
                 f"The switch is uncharacterised: the loss of its port for {self.other} is not "
                 "known, so it counts as an error of that instrument. Run switch-ratio."
             )
         return missing
-
-    def _is_being_measured(self) -> bool:
-        return any(
-            each.name == "switch-ratio"
-            and self.other in (getattr(each, "ports", ()) or [self.other])
-            for each in self.context.planned
-        )
 
     def _port_loss(self, wavelength_nm: float) -> tuple[float, float]:
         """The loss of the other port over this meter's, and its uncertainty, in dB."""
@@ -104,6 +97,21 @@ class ReferenceMeter:
             return tuple((nm, db) for nm, db, _ in measured), tuple(
                 (nm, u) for nm, _, u in measured
             )
+        if planned_nm := self._planned_wavelengths(name):
+            zeros = tuple((nm, 0.0) for nm in planned_nm)
+            return zeros, zeros
         switch = self.context.bench.find("switch")
         port = switch.declared.ports.get(name) if switch else None
         return None if port is None or port.loss_db is None else (port.loss_db, port.u_db)
+
+    def _planned_wavelengths(self, port: str) -> list[float]:
+        """Where a switch-ratio that has yet to run will measure this port."""
+        context, wavelengths = self.context, set[float]()
+        for each in () if context.earlier else context.planned:
+            if each.name != "switch-ratio":
+                continue
+            settings = dict(each)
+            own = context.bench.need("meter", settings["meter"]).name
+            if port != own and port in (settings["ports"] or [port]):
+                wavelengths.update(settings["wavelengths_nm"] or [context.reference.wavelength_nm])
+        return sorted(wavelengths)

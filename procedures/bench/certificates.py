@@ -9,12 +9,14 @@ from procedures.settings import (
     Fraction,
     Settings,
     Spectral,
+    Temperature,
     WavelengthSpread,
     by_wavelength,
     value_at,
 )
 from uncertainty.budget import Term
 from uncertainty.quantities import QuantityError, parse
+from uncertainty.rounding import round_result
 
 DAYS_PER_YEAR = 365.25
 
@@ -32,6 +34,7 @@ class Ancestor(Settings):
 class Certificate(Settings):
     number: str
     issuer: str | None = None
+    serial: str | None = None  # of the instrument that it is for
     date: datetime.date | None = None
     due: datetime.date | None = None
     k: float = Field(2.0, gt=0)
@@ -55,6 +58,18 @@ class PowerCertificate(Certificate):
 
     expanded: Annotated[Spectral, by_wavelength("1", signed=False)]
     correction: Annotated[Spectral, by_wavelength("1")] = 0.0
+    temperature_c: Temperature = 23.0  # of the meter when it was calibrated
+
+    @model_validator(mode="after")
+    def _factor_is_positive(self) -> Self:
+        if min(_values(self.correction)) <= -1:
+            raise ValueError("correction: it must be above -100 %")
+        return self
+
+    def expanded_in_words(self) -> str:
+        values = _values(self.expanded)
+        ends = (round_result(0.0, 100 * end)[1] for end in (min(values), max(values)))
+        return f"{' to '.join(dict.fromkeys(ends))} % (k = {self.k:g})"
 
     def u(self, wavelength_nm: float) -> float:
         return value_at(self.expanded, wavelength_nm, f"Certificate {self.number}") / self.k
@@ -84,3 +99,7 @@ class WavelengthCertificate(Certificate):
 
     def corrected_nm(self, reading_nm: float) -> float:
         return reading_nm + value_at(self.correction_nm, reading_nm, f"Certificate {self.number}")
+
+
+def _values(table: Spectral) -> list[float]:
+    return [value for _, value in table] if isinstance(table, tuple) else [table]

@@ -1,0 +1,17 @@
+"""What a power meter's data sheet, or the laboratory's own tests, say about its errors."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from procedures.settings import Fraction, Settings, Spectral, by_wavelength, quantity
+
+
+class MeterSheet(Settings):
+    """Half-widths, unless signed."""
+
+    linearity: Fraction = 0.0
+    polarization: Fraction = 0.0
+    zero_w: Annotated[float, Field(ge=0), quantity("W")] = 0.0  # drift and noise after zeroing
+    temperature_coefficient: Annotated[Spectral, by_wavelength("1/K")] = 0.0
+    spectral_slope: Annotated[Spectral, by_wavelength("1/nm")] = 0.0  # of its responsivity
