@@ -40,6 +40,7 @@ class Settings(BaseModel):
         extra="forbid",
         alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
         coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
         allow_inf_nan=False,
         defer_build=True,
     )

@@ -24,6 +24,9 @@ def evaluate(
         Path | None,
         typer.Option("--bench", metavar="BENCH", help="The laboratory and its standards."),
     ] = None,
+    template: Annotated[
+        bool, typer.Option("--template", help="Print an empty table, or write it as TABLE.")
+    ] = False,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -33,6 +36,9 @@ def evaluate(
     from fibrecal.runs.folder import new_folder
     from fibrecal.terminal.results import conclude, conclude_run
 
+    if template:
+        _write_template(what, table or out)
+        return
     if table is None:
         if what in catalogue.procedures() or settings:
             raise Refused("Name a procedure and its table: fibrecal evaluate PROCEDURE TABLE.")
@@ -46,6 +52,24 @@ def evaluate(
         conclude_run(typed.record_typed(plan, bench_file, new_folder(out, what)), as_json)
     else:
         conclude(typed.preview(plan, bench_file)[1], as_json)
+
+
+def _write_template(procedure: str, path: Path | None) -> None:
+    from fibrecal import catalogue
+    from fibrecal.files.template import template_text, write_template
+    from procedures.settings import unknown
+
+    if procedure not in (known := catalogue.procedures()):
+        raise Refused(f"--template: {unknown('procedure', procedure, known)}")
+    if not (columns := known[procedure].columns):
+        raise Refused(f"{procedure} takes no table of readings.")
+    if path is None:
+        print(template_text(columns), end="")
+        return
+    write_template(columns, path)
+    print(f"Wrote {path}. Fill it in, then: fibrecal evaluate {procedure} {path}")
+    if optional := [column.header for column in columns if not column.required]:
+        print(f"These columns may stay empty: {', '.join(optional)}.")
 
 
 def _table_of(assignments: list[str]) -> dict[str, Any]:

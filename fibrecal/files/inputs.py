@@ -1,6 +1,8 @@
 """A plan or bench file, and every file that it names, kept as they were when first read."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -17,10 +19,29 @@ def read_file(path: Path) -> bytes:
             content = file.read(MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise Refused(f"{path} cannot be read: {reason}. Check the name and the folder.") from error
+        raise Refused(f"{_printable(path)} cannot be read: {reason}. {_advice(path)}") from error
     if len(content) > MAX_FILE_BYTES:
         raise Refused(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
     return content
+
+
+def file_and_sheet(name: str) -> tuple[str, str]:
+    """`book.xlsx#May` names a sheet of a workbook."""
+    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
+    return (match[1], match[2]) if match else (name, "")
+
+
+def _printable(path: Path) -> str:
+    return str(path) if str(path).isprintable() else repr(str(path))
+
+
+def _advice(path: Path) -> str:
+    if not str(path).isprintable():
+        return "In double quotes a backslash starts an escape; write the path with / instead."
+    with suppress(OSError):
+        if Path(f"{path}.txt").is_file():
+            return f"Notepad has saved it as {path.name}.txt; rename it."
+    return "Check the name and the folder."
 
 
 @dataclass
@@ -50,6 +71,7 @@ class Inputs:
 
     def read(self, name: str, load: Callable[[Path], bytes] = read_file) -> bytes:
         """A file named relative to this one. `load` can keep a digest of a folder instead."""
+        name = file_and_sheet(name)[0]
         if name not in self.named:
             if self.folder is None:
                 raise Refused(f"The journal has no copy of {name}.")

@@ -1,5 +1,6 @@
 """Reads TOML into typed settings, with errors that name the file and the key."""
 
+import re
 import tomllib
 from typing import Any, TypeVar
 
@@ -13,21 +14,56 @@ M = TypeVar("M", bound=BaseModel)
 
 FORMAT = 1
 MAX_TOML_BYTES = 2 * 2**20
+MAX_NESTING = 32
+
+_LONG_DOTTED_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
+)
+_HINTS = {  # by what the offending line holds
+    r"[“”„‘’]": 'Use straight quotes ("), not the curly ones of a word processor.',
+    r"\xa0": "Replace the no-break space with an ordinary one.",
+    r'"[^"]*\\': "Write a Windows path with / or in single quotes.",
+    r"=\s*[+-]?\d+,\d+\s*(#|$)": "A number outside quotes takes a decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+    r"""=\s*[^\s"'\[{]""": 'Text and quantities go in quotes, as in "1550 nm".',
+}
 
 
 def load(inputs: Inputs) -> dict[str, Any]:
     if len(inputs.content) > MAX_TOML_BYTES:
         raise Refused(f"{inputs.name} is larger than the limit of {MAX_TOML_BYTES // 2**20} MiB.")
+    text = re.sub(r"\r\n?", "\n", decode(inputs.content, inputs.name))
+    too_deep = Refused(f"{inputs.name} is nested deeper than the limit of {MAX_NESTING} levels.")
+    if _LONG_DOTTED_KEY.search(text):  # tomllib would take minutes over it
+        raise too_deep
     try:
-        table = tomllib.loads(decode(inputs.content, inputs.name))
-    except (ValueError, RecursionError) as error:
-        raise Refused(
-            f"{inputs.name} is not valid TOML: {error}. "
-            'Text and quantities go in quotes, as in "1550 nm".'
-        ) from error
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise Refused(f"{inputs.name} is not valid TOML: {error}. {_hint(text, error)}") from None
+    if _depth(table) > MAX_NESTING:
+        raise too_deep
     if (version := table.pop("format", FORMAT)) != FORMAT:
         raise Refused(f"{inputs.name} has format {version}; this fibrecal reads format {FORMAT}.")
     return table
+
+
+def _hint(text: str, error: ValueError) -> str:
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return "Look for a quote or bracket that is not closed."
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t")[:100]
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+    return f"The line is `{line}`. {next(hints, '')}".strip()
+
+
+def _depth(table: dict[str, Any]) -> int:
+    depth = 0
+    level: list[Any] = [table]
+    while level:
+        inner = (x for each in level for x in (each.values() if isinstance(each, dict) else each))
+        depth, level = depth + 1, [each for each in inner if isinstance(each, dict | list)]
+    return depth
 
 
 def validated(model: type[M], table: Any, inputs: Inputs, key: str = "") -> M:
