@@ -17,6 +17,7 @@ from fibrecal.runs.folder import new_folder, new_journal
 from fibrecal.runs.issuing import Section, evaluate_plan, issue
 from fibrecal.runs.job import context_of
 from fibrecal.runs.record import Run, open_run
+from fibrecal.runs.traceability import check_certificates
 from procedures.errors import PlanError, ReadingsError
 from sequencer.steps import Row
 
@@ -41,6 +42,8 @@ def plan_of_one(procedure: str, table: Path, settings: Mapping[str, Any]) -> Pla
 
 def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row]], list[Section]]:
     """Each procedure's rows, as one step, and what they give. Nothing is written."""
+    if bench:
+        check_certificates(bench.bench, None)
     rows = {}
     for prefix, procedure in plan.procedures.items():
         if not (table := procedure.readings):
