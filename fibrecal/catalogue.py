@@ -58,7 +58,8 @@ def declarations() -> dict[str, type["Declaration"]]:
 
 def _load(package: str, entry_point_group: str) -> None:
     for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
-        import_module(module.name)
+        if ".imaging." not in module.name:  # slow to load, and needs an optional extra
+            import_module(module.name)
     for entry_point in metadata.entry_points(group=entry_point_group):
         try:
             entry_point.load()

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from pydantic import model_validator
 
 from procedures.bench.bench import Bench
+from procedures.bench.certificates import Certificate
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
 from procedures.columns import Column
@@ -79,6 +80,16 @@ class Procedure(Settings):
     def warnings(self, context: Context) -> list[str]:
         """What is known before any reading to fall short. Told then, and printed as departures."""
         return []
+
+    def typed_rows(
+        self, rows: list[Row], read: Callable[[str], bytes], context: Context
+    ) -> list[Row]:
+        """A table's rows as they are stored. `read` gives a file that a cell names."""
+        return rows
+
+    def standards(self) -> dict[str, Certificate]:
+        """By description, the artefacts that the plan itself declares, such as a mask."""
+        return {}
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         raise NotImplementedError

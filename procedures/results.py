@@ -72,6 +72,7 @@ class Evaluation:
     state: dict[str, str] = field(default_factory=dict)  # the settings that the results hold for
     snippet: str = ""  # lines for the user to paste into a file
     data: dict[str, Any] = field(default_factory=dict)  # JSON, for whatever applies the results
+    simulated: bool = False  # it rests on a simulated run or image
 
 
 def for_people(unit: str) -> tuple[float, str]:

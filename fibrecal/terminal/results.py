@@ -33,6 +33,7 @@ def conclude(
     sections: Sequence[Section], as_json: bool, *, simulated: bool = False, ending: str = ""
 ) -> None:
     results = [result for section in sections for result in section.evaluation.results]
+    simulated = simulated or any(section.evaluation.simulated for section in sections)
     if as_json:
         print(results_json.dumps(results_json.document(results, simulated=simulated)))
     else:
