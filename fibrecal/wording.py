@@ -18,6 +18,8 @@ def rounded(result: "Result") -> tuple[str, str, str]:
 
 def stated(result: "Result") -> str:
     value, expanded, symbol = rounded(result)
+    if not result.U:  # a count, or the point that defines a sweep's zero
+        return f"{value} {symbol}".strip()
     return f"({value} ± {expanded}) {symbol}".strip()
 
 
@@ -26,7 +28,8 @@ def in_decibels(result: "Result") -> str:
     from uncertainty.decibels import fraction_to_db
     from uncertainty.rounding import round_result
 
-    if result.unit != "1" or "-power-" not in result.name or result.value <= -1:
+    of_power = "-power-" in result.name or result.name.startswith("meter-calibration")
+    if result.unit != "1" or not of_power or result.value <= -1 or not result.U:
         return ""
     value, expanded = round_result(fraction_to_db(result.value), fraction_to_db(result.U))
     return f"({value} ± {expanded}) dB"

@@ -9,6 +9,13 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.runs.record import Run
 from procedures.settings import unknown
 
+FILE_NAMES = {
+    "html": "certificate.html",
+    "pdf": "certificate.pdf",
+    "dcc": "certificate.xml",
+    "xlsx": "results.xlsx",
+    "csv": "results.csv",
+}
 _FORMS = {"html": ("certificate.html", html.render)}
 
 
@@ -21,6 +28,10 @@ def write_report(run: Run, formats: Sequence[str]) -> list[Path]:
     return written + [
         _write(run.folder / _FORMS[form][0], _FORMS[form][1](run)) for form in formats
     ]
+
+
+def render(run: Run, form: str) -> bytes:
+    return _FORMS[form][1](run)
 
 
 def _write(path: Path, content: bytes) -> Path:

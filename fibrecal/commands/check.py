@@ -13,6 +13,10 @@ def check(
     connect: Annotated[
         bool, typer.Option("--connect", help="Also identify each instrument, emitting no light.")
     ] = False,
+    override: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Accept an overdue standard or another serial number."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Validate a plan; list its steps, prompts and duration."""
@@ -21,7 +25,7 @@ def check(
     from fibrecal import results_json, wording
     from fibrecal.runs import job
 
-    outlook = job.check(plan, bench, connect=connect)
+    outlook = job.check(plan, bench, connect=connect, override=override)
     if as_json:
         print(results_json.dumps(asdict(outlook)))
         return

@@ -1,23 +1,128 @@
-"""Who and what a certificate is about."""
+"""Who and what a certificate is about: the keys of plan and bench that change no reading."""
 
-from procedures.settings import Settings
+import datetime
+import io
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from procedures.settings import AttachedFile, Attachment, Settings
+
+MAX_LINE, MAX_PARAGRAPH = 500, 4000  # characters
+MAX_LOGO_BYTES = 2 * 2**20
+MAX_LOGO_PIXELS = 25_000_000
+
+
+def _tidied(text: Any) -> Any:
+    """Blank text counts as none, so that `--set KEY=` clears a field."""
+    if not isinstance(text, str):
+        return text
+    text = text.replace("\r\n", "\n").replace("\t", " ").strip()
+    for character in text.replace("\n", ""):
+        if unicodedata.category(character) in ("Cc", "Cs"):
+            raise ValueError(f"it holds the unprintable character U+{ord(character):04X}")
+    return text or None
+
+
+def _date(given: Any) -> Any:
+    if not isinstance(given, str | int | float):
+        return given
+    try:
+        return datetime.date.fromisoformat(str(given).strip()) if given != "" else None
+    except ValueError:
+        raise ValueError(f"write the date as 2025-03-31, not {given}") from None
+
+
+def _country(code: str | None) -> str | None:
+    if code and not re.fullmatch("[A-Za-z]{2}", code):
+        raise ValueError('give the two letters of ISO 3166-1, such as "PL"')
+    return code.upper() if code else None
+
+
+def image_type(content: bytes) -> str:
+    """png, jpeg or svg, from an image that has been checked."""
+    signatures = {b"\x89P": "png", b"\xff\xd8": "jpeg"}
+    return signatures.get(content[:2], "svg")
+
+
+def _logo(file: AttachedFile) -> AttachedFile:
+    from lxml import etree
+    from PIL import Image
+
+    if len(file.content) > MAX_LOGO_BYTES:
+        raise ValueError(f"{file.name} is larger than the limit of {MAX_LOGO_BYTES // 2**20} MiB")
+    try:
+        if image_type(file.content) == "svg":
+            root = etree.fromstring(file.content, etree.XMLParser(resolve_entities=False))
+            sound = root.tag == "{http://www.w3.org/2000/svg}svg"
+        else:
+            with Image.open(io.BytesIO(file.content)) as image:
+                sound = image.width * image.height <= MAX_LOGO_PIXELS and bool(image.load())
+    except (OSError, SyntaxError, Image.DecompressionBombError):
+        sound = False
+    if not sound:
+        raise ValueError(f"{file.name} is not a PNG, JPEG or SVG image of up to 25 megapixels")
+    return file
+
+
+Line = Annotated[Annotated[str, Field(max_length=MAX_LINE)] | None, BeforeValidator(_tidied)]
+Name = Annotated[Annotated[str, Field(max_length=80)] | None, BeforeValidator(_tidied)]
+Prose = Annotated[Annotated[str, Field(max_length=MAX_PARAGRAPH)] | None, BeforeValidator(_tidied)]
+Day = Annotated[datetime.date | None, BeforeValidator(_date)]
 
 
 class Lab(Settings):
-    name: str | None = None
-    address: str | None = None
+    name: Line = None
+    address: Line = None
+    country: Annotated[Line, AfterValidator(_country)] = None
+    contact: Line = None
+    accreditation: Line = None
+    logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(None, exclude=True)
 
 
 class Device(Settings):
-    description: str | None = None
-    manufacturer: str | None = None
-    model: str | None = None
-    serial: str | None = None
+    description: Line = None
+    manufacturer: Line = None
+    model: Line = None
+    serial: Line = None
+    condition: Line = None  # on receipt
+    received: Day = None
+    instrument: Name = None  # its name in the bench file, if the run connects to it
+
+
+class Paperwork(Settings):
+    number: Name = None
+    performed_by: Line = None
+    authorised_by: Line = None
+    order: Line = None  # the customer's reference
+    location: Line = None  # of the work, if that is not the laboratory
+    calibrated: Day = None  # when typed readings were taken
+    environment: Line = None  # in words, beside or in place of [conditions]
+    traceability: Prose = None  # in words, beside or in place of the bench's certificates
+    sampling: Prose = None
+    external_results: Prose = None  # which results another laboratory provided
+    remarks: Prose = None  # opinions and interpretations
 
 
 class Particulars(Settings):
-    """The part of a plan that changes no reading."""
-
-    title: str = "Calibration"
-    customer: str | None = None
+    title: Annotated[Line, AfterValidator(lambda title: title or "Calibration")] = "Calibration"
+    customer: Line = None
+    customer_contact: Line = None
     device: Device = Device()
+    certificate: Paperwork = Paperwork()
+
+    def as_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", include=set(Particulars.model_fields))
+
+
+def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` over `table`, and key by key within the tables inside."""
+    result = dict(table)
+    for key, change in changes.items():
+        inner = result.get(key)
+        both_tables = isinstance(inner, Mapping) and isinstance(change, Mapping)
+        result[key] = {**result[key], **change} if both_tables else change
+    return result

@@ -1,5 +1,7 @@
 """The plan file: what to measure."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +9,10 @@ from pydantic import Field
 
 from fibrecal import catalogue
 from fibrecal.files import toml
+from fibrecal.files.as_found import AsFound, read_as_found
 from fibrecal.files.inputs import Inputs
-from fibrecal.files.particulars import Particulars
+from fibrecal.files.particulars import Line, Particulars, merged
+from fibrecal.runs.record import PARTICULARS
 from procedures.conditions import Conditions, Reference
 from procedures.procedure import Procedure
 from procedures.settings import unknown
@@ -18,6 +22,7 @@ MAX_PROCEDURES = 200
 
 
 class PlanSettings(Particulars):
+    as_found: Line = None  # the folder of the run before the adjustment
     reference: Reference = Field(default_factory=Reference)
     conditions: Conditions = Field(default_factory=Conditions)
     decision_rule: RuleName = "simple"
@@ -34,18 +39,29 @@ class PlanFile:
     inputs: Inputs
     settings: PlanSettings
     procedures: dict[str, Procedure]  # by the prefix of their steps' ids
+    as_found: AsFound | None = None
 
 
-def read_plan(inputs: Inputs) -> PlanFile:
-    settings = toml.validated(PlanSettings, toml.load(inputs), inputs)
+def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> PlanFile:
+    """`particulars` take the place of the plan's own. What results is kept with the inputs."""
+    table = merged(toml.load(inputs), json.loads(inputs.named.get(PARTICULARS, b"{}")))
+    if particulars:
+        toml.validated(Particulars, dict(particulars), Inputs("plan", "--set", b""))
+    settings = toml.validated(PlanSettings, merged(table, particulars or {}), inputs)
+    inputs.named[PARTICULARS] = json.dumps(settings.as_json()).encode()
     procedures: dict[str, Procedure] = {}
-    for number, table in enumerate(settings.procedure, start=1):
-        procedure = _procedure(dict(table), inputs, number)
+    for number, entry in enumerate(settings.procedure, start=1):
+        procedure = _procedure(dict(entry), inputs, number)
         if any((p.name, p.label) == (procedure.name, procedure.label) for p in procedures.values()):
             reason = f"{procedure.name} comes twice; give each its own `label`"
             raise toml.refusal(inputs, f"procedure {number}", reason)
         procedures[f"{number}.{procedure.name}/"] = procedure
-    return PlanFile(inputs, settings, procedures)
+    guarded = any(getattr(each, "guard_banded", False) for each in procedures.values())
+    if guarded and "decision_rule" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"decision_rule": "guard-band"})
+    before = settings.as_found
+    as_found = read_as_found(before, inputs, settings.device) if before else None
+    return PlanFile(inputs, settings, procedures, as_found)
 
 
 def _procedure(table: dict[str, Any], inputs: Inputs, number: int) -> Procedure:

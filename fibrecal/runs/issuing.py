@@ -2,25 +2,31 @@
 
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from fibrecal import catalogue
+from fibrecal.files.bench_file import BenchFile
+from fibrecal.files.particulars import Lab
 from fibrecal.files.plan_file import PlanFile
+from fibrecal.runs.circumstances import Circumstances, ambient_log, circumstances_of, with_identity
 from fibrecal.runs.job import context_of
 from fibrecal.runs.record import Run
+from fibrecal.runs.standards import WatchedBench
 from fibrecal.version import __version__
+from procedures.bench.bench import Instrument
 from procedures.conditions import Conditions
 from procedures.errors import PlanError, ReadingsError
 from procedures.procedure import Context
-from procedures.results import Evaluation
+from procedures.results import Evaluation, Result
 from sequencer.journal import Journal
 from sequencer.steps import Row
+from uncertainty.decision import worst
 
 
 @dataclass(frozen=True)
@@ -58,32 +64,98 @@ def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]
 
 def recompute(run: Run) -> list[Section]:
     """The results that this version of the software gets from the run's readings."""
-    context = context_of(run.plan, run.bench, run.day, live=run.header["live"])
-    context = replace(context, samples=run.samples, conditions=conditions_of(run))
-    return evaluate_plan(run.plan, context, run.rows)
+    return reckon(run, run.bench, run.day)[0]
+
+
+def reckon(run: Run, bench: BenchFile | None, day: date) -> tuple[list[Section], list[Instrument]]:
+    """The results with this bench file and on this day, and the instruments that they rest on."""
+    live = run.header["live"]
+    context = context_of(run.plan, bench, day, live=live)
+    watched = WatchedBench(context.bench.instruments, context.bench.visa_library)
+    context = replace(
+        context, day=day, bench=watched, samples=run.samples, conditions=conditions_of(run)
+    )
+    sections = evaluate_plan(run.plan, context, run.rows)
+    return sections, watched.used(run.identities if live else None)
 
 
 def conditions_of(run: Run) -> Conditions:
     """As typed in the plan, except for what an ambient logger read."""
-    logged: dict[str, list[float]] = defaultdict(list)
-    for sample in run.samples.get("ambient", ()):
-        for key in ("temperature_c", "humidity_percent", "pressure_hpa"):
-            if key in sample:
-                logged[key].append(sample[key])
-    means = {key: statistics.fmean(values) for key, values in logged.items()}
+    means = {key: statistics.fmean(values) for key, values in ambient_log(run).items()}
     if "humidity_percent" in means:
         means["humidity"] = means.pop("humidity_percent") / 100
     return run.plan.settings.conditions.model_copy(update=means)
 
 
 def issue(journal: Journal, now: float) -> None:
-    sections = recompute(Run(journal.folder))
-    stored = [_storable(asdict(section)) for section in sections]
-    journal.append(now, "results", "issued", {"software": __version__, "sections": stored})
+    """Appends the results and the certificate's first edition, in one commit."""
+    run = Run(journal.folder)
+    sections, used = reckon(run, run.bench, run.day)
+    around = circumstances_of(run, [each.evaluation for each in sections], used, run.day)
+    lab = run.bench.settings.lab if run.bench else Lab()
+    particulars = {**with_identity(run, around), "lab": lab.model_dump(mode="json")}
+    edition = edition_of(run, particulars, sections, around, now)
+    with journal.together():
+        journal.append(now, "results", "issued", stored(sections, around))
+        journal.append(now, "certificate", "first", edition, lab.logo.content if lab.logo else None)
 
 
-def restore(stored: Sequence[Any]) -> list[Section]:
-    return _adapter().validate_python(stored)
+def stored(sections: Sequence[Section], around: Circumstances) -> dict[str, Any]:
+    """Whole, so that no certificate needs the procedures, the plan or the bench file again."""
+    return {
+        "software": __version__,
+        "sections": [_storable(asdict(section)) for section in sections],
+        "circumstances": _storable(asdict(around)),
+    }
+
+
+def edition_of(
+    run: Run,
+    particulars: Mapping[str, Any],
+    sections: Sequence[Section],
+    around: Circumstances,
+    now: float,
+) -> dict[str, Any]:
+    results = [result for section in sections for result in section.evaluation.results]
+    return {
+        "particulars": particulars,
+        "day": date.fromtimestamp(now).isoformat(),
+        "missing": list(_missing(particulars, results, around, live=run.header["live"])),
+        "verdict": worst(result.verdict for result in results),
+        "simulated": run.header["simulated"]
+        or around.simulated
+        or any(section.evaluation.simulated for section in sections),
+        "bench": "bench",  # the role under which the journal holds the bench file in force
+        "amendment": None,
+    }
+
+
+def _missing(
+    particulars: Mapping[str, Any], results: Sequence[Result], around: Circumstances, *, live: bool
+) -> Iterator[str]:
+    """The keys that ISO/IEC 17025, 7.8.2.1 and 7.8.4.1, still asks for."""
+    is_batch = all(result.item for result in results) and not around.tested
+    required = {
+        "lab.name": True,
+        "lab.address": True,
+        "customer": True,
+        "customer_contact": True,
+        "device.description": True,
+        "device.serial": not is_batch,  # the items of a batch carry their own names
+        "certificate.calibrated": not live,
+        "certificate.environment": "temperature_c" not in around.ambient,
+        "certificate.traceability": not any(each.certificate for each in around.equipment),
+        "certificate.number": True,
+        "certificate.authorised_by": True,
+    }
+    for key, needed in required.items():
+        table, _, name = key.rpartition(".")
+        if needed and not (particulars[table] if table else particulars)[name]:
+            yield key
+
+
+def restore(sections: Sequence[Any]) -> list[Section]:
+    return _adapter().validate_python(sections)
 
 
 @cache

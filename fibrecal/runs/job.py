@@ -1,27 +1,36 @@
 """A plan on a bench, checked and turned into steps before anything is touched."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from drivers.driver import Driver, Identity
 from drivers.errors import InstrumentError, LinkError
 from fibrecal.errors import Refused, refusing
+from fibrecal.files import toml
 from fibrecal.files.bench_file import BenchFile, read_bench
 from fibrecal.files.inputs import Inputs
+from fibrecal.files.particulars import MAX_LINE
 from fibrecal.files.plan_file import PlanFile, read_plan
-from procedures.bench.bench import Bench
+from fibrecal.runs import standards
+from fibrecal.runs.record import Run
+from fibrecal.runs.traceability import check_certificates
+from procedures.bench.bench import Bench, Instrument
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import Forecast, forecast
 from procedures.errors import PlanError
 from procedures.procedure import BenchStep, Context
+from procedures.settings import unknown
 from sequencer.clock import Clock, RealClock
 
 
 def context_of(plan: PlanFile, bench: BenchFile | None, day: date, *, live: bool) -> Context:
     settings, instruments = plan.settings, bench.bench if bench else Bench()
+    day = day if live else settings.certificate.calibrated or day
     return Context(day, instruments, settings.reference, settings.conditions, settings.rule, live)
 
 
@@ -32,17 +41,66 @@ class Job:
     steps: list[BenchStep]
     forecast: Forecast
     warnings: list[str]
+    used: list[Instrument]
+    override: str | None = None  # the reason for going on in spite of what `check_standards` finds
 
     def check_limits(self, drivers: Mapping[str, Driver]) -> None:
         """Again, against what the connected instruments say about themselves."""
         with refusing(PlanError, where=self.plan.inputs.name):
             forecast(self.bench.bench, self.steps, drivers)
 
+    def check_standards(
+        self,
+        now: float,
+        identities: Mapping[str, Identity] | None = None,
+        *,
+        rehearsal: bool = False,
+        past: Run | None = None,
+    ) -> list[dict[str, str]]:
+        """Refuses a standard that is out of date or is not the one declared.
+
+        Returns the data of a departure event for each finding that is overridden. What was
+        overridden in `past`, the run being resumed, stays so.
+        """
+        if identities:
+            simulated = rehearsal or bool(self.bench.settings.simulation.served)
+            check_certificates(self.bench.bench, identities, simulated=simulated)
+        device, done = self.plan.settings.device, past.rows if past else {}
+        left_s = sum(s for step, s in self.forecast.seconds.items() if step not in done)
+        certificates = standards.certificates_of(self.plan, self.used, device.instrument)
+        serials = {each.name: each.declared.serial for each in self.used}
+        tested = standards.under_test(device, self.used, identities or {})
+        findings = [
+            *standards.out_of_date(
+                certificates, date.fromtimestamp(now), date.fromtimestamp(now + left_s)
+            ),
+            *standards.wrong_serials(serials, identities or {}, rehearsal=rehearsal),
+            *standards.wrong_serials(
+                {tested or "": device.serial}, identities or {}, rehearsal=rehearsal
+            ),
+        ]
+        accepted = {event.data.get("finding") for event in past.entries("event")} if past else ()
+        texts = {each.key: each.text for each in findings if each.key not in accepted}
+        reason = " ".join((self.override or "").split())
+        if len(reason) > MAX_LINE:
+            raise Refused(f"--override: the reason is longer than {MAX_LINE} characters.")
+        if texts and not reason:
+            raise Refused(
+                f"{' '.join(texts.values())} Put that right, or go on with --override REASON; "
+                "the certificate will print the reason."
+            )
+        return [
+            {"text": f"{text} Overridden, with the reason: {reason}", "finding": key}
+            for key, text in texts.items()
+        ]
+
 
 def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
     steps: list[BenchStep] = []
     warnings: list[str] = []
-    context = context_of(plan, bench, day, live=True)
+    _refuse_unfit_particulars(plan, bench)
+    watched = standards.WatchedBench(bench.bench.instruments, bench.bench.visa_library)
+    context = replace(context_of(plan, bench, day, live=True), bench=watched)
     for number, (prefix, procedure) in enumerate(plan.procedures.items(), start=1):
         with refusing(
             PlanError, where=f"{plan.inputs.name}: procedure {number} ({procedure.name})"
@@ -54,12 +112,31 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):
         outlook = forecast(bench.bench, steps)
-    return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)))
+    used = watched.used(outlook.instruments)
+    return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)), used)
 
 
-def load_job(plan: str | Path, bench: str | Path) -> Job:
-    plan_file = read_plan(Inputs.from_disk("plan", plan))
-    return plan_job(plan_file, read_bench(Inputs.from_disk("bench", bench)), date.today())
+def load_job(
+    plan: str | Path,
+    bench: str | Path,
+    particulars: Mapping[str, Any] | None = None,
+    override: str | None = None,
+) -> Job:
+    plan_file = read_plan(Inputs.from_disk("plan", plan), particulars)
+    job = plan_job(plan_file, read_bench(Inputs.from_disk("bench", bench)), date.today())
+    job = replace(job, override=override)
+    job.check_standards(time.time())
+    return job
+
+
+def _refuse_unfit_particulars(plan: PlanFile, bench: BenchFile) -> None:
+    name, known = plan.settings.device.instrument, bench.bench.instruments
+    if name and name not in known:
+        reason = unknown("instrument", name, known)
+        raise toml.refusal(plan.inputs, "device.instrument", reason)
+    if plan.settings.certificate.calibrated:
+        reason = "a run records its own dates; this key is for typed readings"
+        raise toml.refusal(plan.inputs, "certificate.calibrated", reason)
 
 
 @contextmanager
@@ -98,14 +175,24 @@ class Outlook:
     instruments: dict[str, str]  # each one's identity, if they were connected to
 
 
-def check(plan: str | Path, bench: str | Path, *, connect: bool = False) -> Outlook:
+def check(
+    plan: str | Path,
+    bench: str | Path,
+    *,
+    connect: bool = False,
+    particulars: Mapping[str, Any] | None = None,
+    override: str | None = None,
+) -> Outlook:
     """Validates a plan against a bench. `connect` also identifies each instrument, in the dark."""
-    job, identities = load_job(plan, bench), {}
+    job = load_job(plan, bench, particulars, override)
+    identities: dict[str, Identity] = {}
     if connect:
         with connected(job.bench.bench, set(job.bench.bench.instruments), RealClock()) as found:
             with refusing(InstrumentError):
                 job.check_limits(found.drivers)
-            identities = {name: identity.text for name, identity in found.identities.items()}
+            identities = found.identities
+    overridden = [each["text"] for each in job.check_standards(time.time(), identities)]
     seconds, prompts = job.forecast.seconds, job.forecast.prompts
     steps = [PlannedStep(s.id, s.title, seconds[s.id], prompts[s.id]) for s in job.steps]
-    return Outlook(steps, sum(seconds.values()), job.warnings, identities)
+    texts = {name: identity.text for name, identity in identities.items()}
+    return Outlook(steps, sum(seconds.values()), [*job.warnings, *overridden], texts)

@@ -1,5 +1,7 @@
 """A run folder, read from its journal alone."""
 
+import json
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from fibrecal.errors import Refused, refusing
 from fibrecal.files.inputs import Inputs
 from sequencer.control import Control
-from sequencer.journal import Entry, Journal
+from sequencer.journal import FILE_NAME, Entry, Journal
 
 if TYPE_CHECKING:
     from drivers.driver import Identity
@@ -23,36 +25,74 @@ if TYPE_CHECKING:
     from uncertainty.decision import Verdict
 
 
-class Run:
-    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, and the methods
-    `result`, `status` and `report`. Each part is read when first asked for."""
+PARTICULARS = "<particulars>"  # among a plan's inputs: its own, with those given at the start
+MAX_DEPTH = 8  # of folders searched for runs
 
-    def __init__(self, folder: Path) -> None:
+
+class Run:
+    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, and the
+    methods `result`, `status` and `report`. Each part is read when first asked for.
+
+    Each issue or change of the certificate is an edition: a small journal entry that holds the
+    particulars, and covers every entry before it. `number` opens an earlier one than the last.
+    """
+
+    def __init__(self, folder: Path, number: str | None = None) -> None:
         self.folder = folder
         with self.journal() as journal:
-            begun, last = next(journal.entries("run"), None), journal.last()
-            self.issued = journal.last("results")
+            begun = next(journal.entries("run"), None)
+            self.editions = list(journal.entries("certificate"))
+            last = self.editions[0] if self.editions else journal.last()
         if begun is None or last is None:
             raise Refused(f"{folder} was cut off before its first step. Run its plan again.")
         self.header: dict[str, Any] = begun.data
         self.begun, self.ended = begun.time, last.time
+        chosen = [each for each in self.editions if number in (None, number_of(each))]
+        if number and not chosen:
+            known = ", ".join(dict.fromkeys(filter(None, map(number_of, self.editions))))
+            raise Refused(f"{folder} has no certificate {number}. It has: {known or 'none'}.")
+        self.edition = chosen[-1] if chosen else None
 
     @contextmanager
     def journal(self) -> Iterator[Journal]:
-        with refusing(), Journal.read(self.folder) as journal:
+        damaged = refusing(json.JSONDecodeError, where=f"The journal in {self.folder} is damaged")
+        with damaged, refusing(), Journal.read(self.folder) as journal:
             yield journal
 
     @property
     def complete(self) -> bool:
-        return self.issued is not None
+        return self.edition is not None
 
     @property
     def simulated(self) -> bool:
-        return bool(self.header["simulated"])
+        """Also if it rests on a simulated certificate, run or image."""
+        return bool(self.header["simulated"] or (self.edition and self.edition.data["simulated"]))
+
+    @cached_property
+    def particulars(self) -> dict[str, Any]:
+        """The plan's particulars as JSON, with later changes. Once issued, also `lab`."""
+        if self.edition:
+            return dict(self.edition.data["particulars"])
+        with self.journal() as journal:
+            named = journal.entries("input", "named in plan")
+            kept = next(entry for entry in named if entry.data["name"] == PARTICULARS)
+            return dict(json.loads(journal.content(kept)))
+
+    @property
+    def number(self) -> str | None:
+        """Of the certificate."""
+        number: str | None = self.particulars["certificate"]["number"]
+        return number
+
+    @property
+    def draft(self) -> bool:
+        return self.edition is None or bool(self.edition.data["missing"])
 
     @property
     def day(self) -> date:
-        """The day on which it began, in the bench's own time zone."""
+        """The day on which it began, in the bench's own time zone, or as typed readings say."""
+        if not self.header["live"] and (typed := self.particulars["certificate"]["calibrated"]):
+            return date.fromisoformat(typed)
         return self.local(self.begun).date()
 
     def local(self, time: float) -> datetime:
@@ -67,9 +107,8 @@ class Run:
     @property
     def verdict(self) -> "Verdict | None":
         """The worst of the results' verdicts; None if no tolerance was given."""
-        from uncertainty.decision import worst
-
-        return worst(result.verdict for result in self.results)
+        verdict: Verdict | None = self.finished().data["verdict"]
+        return verdict
 
     def result(self, name: str, item: str | None = None) -> "Result":
         for result in self.results:
@@ -82,7 +121,7 @@ class Run:
         control = Control(self.folder)
         alive = control.runner_is_alive()  # first: a runner that has just left has finished writing
         with self.journal() as journal:
-            done, complete = len(journal.counts("step")), journal.last("results") is not None
+            done, complete = len(journal.counts("step")), bool(journal.counts("certificate"))
         running = control.published().get("state", "running") if alive else "interrupted"
         state = "complete" if complete else running
         return {"state": state, "steps_done": done, "steps_total": len(self.header["steps"])}
@@ -98,9 +137,27 @@ class Run:
         """The results as they were issued."""
         from fibrecal.runs.issuing import restore
 
-        if self.issued is None:
-            raise Refused(f"{self.folder} is not finished. Continue it with `fibrecal resume`.")
         return restore(self.issued.data["sections"])
+
+    @cached_property
+    def issued(self) -> Entry:
+        """The entry that holds this edition's results."""
+        self.finished()
+        return self.entries("results")[-1]
+
+    def finished(self) -> Entry:
+        """The edition. Refuses a run that has none yet."""
+        if self.edition is None:
+            raise Refused(f"{self.folder} is not finished. Continue it with `fibrecal resume`.")
+        return self.edition
+
+    def refuse_if_altered(self) -> None:
+        with self.journal() as journal:
+            if (broken := journal.first_broken()) is not None:
+                raise Refused(
+                    f"{self.folder}: entry {broken} of the journal was altered after it was "
+                    "written. See `fibrecal verify`, and restore the folder from a backup."
+                )
 
     @cached_property
     def plan(self) -> "PlanFile":
@@ -114,7 +171,7 @@ class Run:
     def bench(self) -> "BenchFile | None":
         from fibrecal.files.bench_file import read_bench
 
-        inputs = self._inputs("bench")
+        inputs = self._inputs(self.edition.data["bench"] if self.edition else "bench")
         return read_bench(inputs) if inputs else None
 
     @cached_property
@@ -140,8 +197,10 @@ class Run:
         return {entry.name: Identity(**entry.data) for entry in self.entries("instrument")}
 
     def entries(self, kind: str) -> list[Entry]:
+        """Those that this edition's digest covers; in an unfinished run, all."""
         with self.journal() as journal:
-            return list(journal.entries(kind))
+            found = journal.entries(kind)
+            return [each for each in found if not self.edition or each.seq <= self.edition.seq]
 
     def _inputs(self, role: str) -> Inputs | None:
         with self.journal() as journal:
@@ -150,3 +209,23 @@ class Run:
 
 def open_run(folder: str | Path) -> Run:
     return Run(Path(folder))
+
+
+def number_of(edition: Entry) -> str | None:
+    number: str | None = edition.data["particulars"]["certificate"]["number"]
+    return number
+
+
+def find_runs(folder: Path, depth: int = MAX_DEPTH) -> Iterator[Path]:
+    """`folder` if it is a run, or else the runs below it. Links and hidden folders are skipped."""
+    if os.path.isfile(folder / FILE_NAME):  # noqa: PTH113 (Path raises where access is denied)
+        yield folder
+    elif depth:
+        try:
+            with os.scandir(folder) as found:
+                names = [each.name for each in found if each.is_dir(follow_symlinks=False)]
+        except OSError:
+            return
+        for name in sorted(names):
+            if not name.startswith("."):
+                yield from find_runs(folder / name, depth - 1)
