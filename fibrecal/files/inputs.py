@@ -1,11 +1,12 @@
 """A plan or bench file, and every file that it names, kept as they were when first read."""
 
+import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from fibrecal.errors import Refused
 from sequencer.journal import Journal
@@ -77,6 +78,12 @@ class Inputs:
                 raise Refused(f"The journal has no copy of {name}.")
             self.named[name] = load(self.folder / name.replace("\\", "/"))
         return self.named[name]
+
+    def read_run(self, name: str) -> Any:
+        """What a finished run, named relative to this file, leaves for later ones."""
+        from fibrecal.files.run_digest import digest  # a run reads inputs in turn
+
+        return json.loads(self.read(name, digest))
 
     def store(self, journal: Journal, time: float) -> None:
         journal.append(time, "input", self.role, {"name": Path(self.name).name}, self.content)

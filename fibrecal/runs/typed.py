@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import tomli_w
@@ -45,15 +47,26 @@ def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row
     if bench:
         check_certificates(bench.bench, None)
     rows = {}
+    context = so_far = context_of(plan, bench, date.today(), live=False)
     for prefix, procedure in plan.procedures.items():
         if not (table := procedure.readings):
             raise Refused(
                 f"{plan.inputs.name}: {procedure.name} names no `readings` table. "
                 "Add one, or measure with `fibrecal run`."
             )
-        rows[f"{prefix}table"] = read_table(table.content, table.name, procedure.columns)
+        typed = read_table(table.content, table.name, procedure.columns)
+        with refusing(PlanError, ReadingsError, where=table.name):
+            read = partial(_read_beside, plan.inputs, table.name)
+            rows[f"{prefix}table"] = procedure.typed_rows(typed, read, so_far)
+        so_far = replace(so_far, planned=(*so_far.planned, procedure))
     with refusing(PlanError, ReadingsError, where=plan.inputs.name):
-        return rows, evaluate_plan(plan, context_of(plan, bench, date.today(), live=False), rows)
+        return rows, evaluate_plan(plan, context, rows)
+
+
+def _read_beside(inputs: Inputs, table: str, name: str) -> bytes:
+    """A file that a table's cell names, relative to that table."""
+    folder = "" if PureWindowsPath(name).anchor else PureWindowsPath(table).parent
+    return inputs.read(PureWindowsPath(folder, name).as_posix())
 
 
 def record_typed(plan: PlanFile, bench: BenchFile | None, folder: Path) -> Run:
