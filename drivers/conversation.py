@@ -48,9 +48,13 @@ class Conversation:
         if "\n" in text or "\r" in text:
             raise ValueError(f"{self.name}: {shown!r} would be more than one command")
         with self.exchange(shown):
-            if stray := self.link.unread().strip():
-                raise LinkError(f"{stray[:40]!r} arrived unasked, so replies are out of step")
+            self.refuse_stray_bytes()
             self.link.write(self.framed(text), self.timeout_s, secret=secret)
+
+    def refuse_stray_bytes(self) -> None:
+        """For use inside an `exchange`."""
+        if stray := self.link.unread().strip():
+            raise LinkError(f"{stray[:40]!r} arrived unasked, so replies are out of step")
 
     def framed(self, text: str) -> bytes:
         return (self.addressed(text) + self.terminators()[0]).encode("latin-1")

@@ -12,6 +12,7 @@ from drivers.conversation import Conversation
 from drivers.errors import NoReply, OutOfRange, SettingNotTaken, WrongInstrument
 from drivers.links.link import Link
 from drivers.links.serial_port import SerialSettings
+from drivers.request import Request
 from drivers.settings import Setting
 from drivers.waiting import Clock, Waiter
 
@@ -43,8 +44,7 @@ class Setup:
     clock: Clock
     options: Mapping[str, Any] = field(default_factory=dict)
     timeout_s: float | None = None
-    # For an instrument worked by hand: shows the text, and returns a typed answer if one is wanted.
-    ask: Callable[[str, bool], str] | None = None
+    ask: Callable[[Request], float] | None = None  # for an instrument worked by hand
 
 
 class Driver(Conversation):

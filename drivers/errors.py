@@ -19,6 +19,12 @@ class WrongInstrument(InstrumentError):
     transient = False
 
 
+class MissingBackend(InstrumentError):
+    """The library or system driver that an address needs is not installed."""
+
+    transient = False
+
+
 class CommandRefused(InstrumentError):
     """The instrument reported an error of its own."""
 

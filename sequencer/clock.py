@@ -1,8 +1,17 @@
 """The only source of bench time. Times are seconds since 1970, UTC."""
 
+import math
 import threading
 import time
 from typing import Protocol
+
+# Linux stops its monotonic clock while the PC sleeps. Windows does not.
+_BOOT_CLOCK = getattr(time, "CLOCK_BOOTTIME", None)
+
+
+def uptime() -> float:
+    """Real seconds that count a sleep of the PC, and that setting its clock does not move."""
+    return time.monotonic() if _BOOT_CLOCK is None else time.clock_gettime(_BOOT_CLOCK)
 
 
 class Clock(Protocol):
@@ -15,13 +24,13 @@ class Clock(Protocol):
 
 
 class RealClock:
-    """Wall time at the start, then monotonic, so that setting the PC's clock shortens no soak."""
+    """Wall time at the start, then steady, so that setting the PC's clock shortens no soak."""
 
-    def __init__(self) -> None:
-        self._offset = time.time() - time.monotonic()
+    def __init__(self, not_before: float | None = None) -> None:
+        self._offset = max(time.time(), not_before or 0.0) - uptime()
 
     def now(self) -> float:
-        return self._offset + time.monotonic()
+        return self._offset + uptime()
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(0.0, seconds))
@@ -31,22 +40,28 @@ class RealClock:
 
 
 class VirtualClock:
-    """Moves only when something sleeps, and then at once."""
+    """Moves only when something sleeps: at once, or at `speed` times real time for a watcher."""
 
-    def __init__(self, start: float | None = None) -> None:
+    def __init__(self, start: float | None = None, speed: float | None = None) -> None:
         # Whole seconds, so that runs with one seed round their elapsed times alike.
-        self._now = float(round(time.time() if start is None else start))
+        self._now = float(math.ceil(time.time() if start is None else start))
+        self._speed = speed
         self._lock = threading.Lock()
 
     def now(self) -> float:
         return self._now
 
     def sleep(self, seconds: float) -> None:
+        if self._speed and seconds > 0:
+            time.sleep(seconds / self._speed)
+        self.skip(seconds)
+
+    def skip(self, seconds: float) -> None:
         with self._lock:
             self._now += max(0.0, seconds)
 
     def real_seconds(self, seconds: float) -> float:
-        return 0.0
+        return seconds / self._speed if self._speed else 0.0
 
 
 class AcceleratedClock:

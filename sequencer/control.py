@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -19,7 +20,8 @@ class Control:
     def reset(self) -> None:
         """Forgets requests and answers that were meant for an earlier runner."""
         self.remove()
-        self.folder.mkdir(exist_ok=True)
+        with suppress(OSError):  # a full disk is for the journal to report
+            self.folder.mkdir(exist_ok=True)
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -55,6 +57,13 @@ class Control:
 
     def published(self) -> dict[str, Any]:
         return dict(self._load("live.json") or {})
+
+    def silent_s(self) -> float | None:
+        """Real seconds since the last heartbeat; None if there has been none."""
+        try:
+            return max(0.0, time.time() - (self.folder / "live.json").stat().st_mtime)
+        except OSError:
+            return None
 
     def runner_is_alive(self) -> bool:
         """The system drops a dead process's lock, so this holds after a kill or a power cut."""

@@ -7,3 +7,7 @@ class Stopped(Exception):
 
 class JournalError(Exception):
     """A journal cannot be created, opened or written."""
+
+
+class Lapse(Exception):
+    """Nobody watched the bench for a while, so nothing that was under way can be trusted."""

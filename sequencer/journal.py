@@ -155,6 +155,10 @@ class Journal:
             previous = digest
         return None
 
+    def stop_growing(self) -> None:
+        """Makes SQLite find the disk full, to rehearse that. It lasts until the journal closes."""
+        self._execute("PRAGMA max_page_count = 1")
+
     def close(self) -> None:
         """Leaves one self-contained file, unless a reader holds on to it for seconds."""
         if self._writing:

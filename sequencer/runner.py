@@ -1,10 +1,11 @@
 """Takes planned steps in order, and commits each before the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from sequencer.errors import Stopped
+from sequencer.errors import Lapse, Stopped
 from sequencer.journal import Journal
 from sequencer.session import Session
 from sequencer.steps import Row, Station, Step, Validity
@@ -47,14 +48,33 @@ class Runner:
         self._attempts = session.journal.counts("step")
         self._references: dict[str, _Reference] = {}
 
+    def prepare(self, action: Callable[[], None]) -> None:
+        """Does what comes before the first step, with the same recovery as a step."""
+        faults = 0
+        while True:
+            try:
+                return action()
+            except Exception as error:
+                faults = self._recover("Preparing the instruments", None, error, faults)
+
     def run(self) -> None:
         pending = [step for step in self._steps.values() if step.id not in self._attempts]
         live = self._session.live
         live["steps_total"] = len(self._steps)
         live["remaining_s"] = sum(self._expected_s.get(step.id, 0.0) for step in pending)
+        live["steps_done"] = len(self._attempts)
+        self._review_again()
         for step in pending:
             self._complete(step)
             live["remaining_s"] -= self._expected_s.get(step.id, 0.0)
+
+    def _review_again(self) -> None:
+        """An interruption may have come before the last step's review, or before its retake."""
+        done = [step for step in self._steps.values() if step.id in self._attempts]
+        if done and (step := done[-1]).review:
+            entry = self._session.journal.last("step", step.id)
+            if entry and step.review(self._station, entry.data["rows"]):
+                self._complete(step)
 
     def _complete(self, step: AnyStep) -> None:
         while True:
@@ -66,13 +86,13 @@ class Runner:
     def _attempt_until_sound(self, step: AnyStep) -> list[Row]:
         faults = expiries = 0
         while True:
-            self._session.between_steps()
+            self._between_steps()
             for reference_id in self._expired(step):
                 self._complete(self._steps[reference_id])
             try:
                 rows = self._attempt(step)
             except Exception as error:
-                faults = self._recover(step, error, faults)
+                faults = self._recover(step.title, step.id, error, faults)
                 continue
             # The operator may have been away for longer than the reference lasts.
             if not self._expired(step):
@@ -82,6 +102,14 @@ class Runner:
             expiries += 1
             if expiries == MAX_EXPIRIES:
                 raise Stopped(f"{text} That happened {expiries} times; let references last longer.")
+
+    def _between_steps(self) -> None:
+        self._session.raise_if_stopping()
+        if self._session.control.is_requested("pause"):
+            with suppress(Lapse):
+                self._station.hold()
+            self._session.pause()
+            self._references.clear()  # nobody watched the conditions, and hands were free
 
     def _attempt(self, step: AnyStep) -> list[Row]:
         self._session.live.update(
@@ -95,31 +123,42 @@ class Runner:
         self._station.begin(step.states)
         rows = step.body(self._station)
         self._station.confirm()
+        self._session.raise_if_lapsed()
         return rows
 
-    def _recover(self, step: AnyStep, error: Exception, faults: int) -> int:
+    def _recover(self, title: str, step_id: str | None, error: Exception, faults: int) -> int:
         """Retries with growing pauses, and returns how many faults the step has now had."""
-        while self._station.can_recover_from(error) and faults < len(BACK_OFF_S):
-            self._session.event("fault", f"{step.title}: {error}", step=step.id)
-            self._session.wait(BACK_OFF_S[faults])
+        session, cause, lapsed = self._session, error, False
+        while faults < len(BACK_OFF_S) and (
+            isinstance(error, Lapse) or self._station.can_recover_from(error)
+        ):
+            lapsed |= isinstance(error, Lapse)
+            session.event("fault", f"{title}: {error}", step=step_id)
             faults += 1
             try:
-                self._station.recover(error)
+                self._station.hold()
+                session.wait(BACK_OFF_S[faults - 1])
+                conditions_kept = self._station.recover(cause) and not lapsed
             except Exception as next_error:
                 error = next_error
                 continue
             self._references = {
                 name: reference
                 for name, reference in self._references.items()
-                if reference.validity.survives_recovery
+                if conditions_kept and reference.validity.survives_recovery
             }
-            self._session.event("recovered", f"{step.title} is taken again.", step=step.id)
+            session.event("recovered", f"{title}: taken again after a fault.", step=step_id)
             return faults
         raise error
 
     def _expired(self, step: AnyStep) -> list[str]:
         now, held = self._session.clock.now(), self._references
-        return [name for name in step.relies_on if name not in held or not held[name].holds(now)]
+        kept = self._session.references  # a review may discard one
+        return [
+            name
+            for name in step.relies_on
+            if not (name in held and name in kept and held[name].holds(now))
+        ]
 
     def _commit(self, step: AnyStep, rows: list[Row]) -> None:
         session, now = self._session, self._session.clock.now()

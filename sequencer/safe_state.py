@@ -5,31 +5,70 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+DEADLINE_S = 7.0  # leaves the guardian time to start, within the 10 s that it promises
+_RETRY_PAUSE_S = 0.2
+
 
 @dataclass(frozen=True)
 class SafeAction:
     goal: str  # such as "laser: output off"
     act: Callable[[], None]  # reads its work back, and raises if it did not take
-    deadline_s: float = 8.0
+    by_hand: bool = False  # it asks the operator: once, after the others, and with no deadline
 
 
-def make_safe(actions: Sequence[SafeAction]) -> dict[str, str | None]:
-    """Each goal, with None if it was reached and otherwise the reason."""
+@dataclass(frozen=True)
+class Safety:
+    outcomes: dict[str, str | None]  # each goal, with the reason if it was not reached
+
+    @property
+    def reached(self) -> bool:
+        return not any(self.outcomes.values())
+
+    @property
+    def event(self) -> str:
+        return "safe" if self.reached else "unsafe"
+
+    @property
+    def text(self) -> str:
+        if self.reached:
+            return f"The bench is safe ({'; '.join(self.outcomes) or 'nothing to do'})."
+        return " ".join(
+            f"NOT SAFE ({goal}): {why.rstrip('.')}. See to it by hand."
+            for goal, why in self.outcomes.items()
+            if why
+        )
+
+
+def make_safe(actions: Sequence[SafeAction]) -> Safety:
+    """Tries each action until it succeeds or its time is up."""
     outcomes: dict[str, str | None] = {
-        action.goal: f"no answer within {action.deadline_s:g} s" for action in actions
+        action.goal: f"no answer within {DEADLINE_S:g} s" for action in actions
     }
+    deadline = time.monotonic() + DEADLINE_S
 
-    def attempt(action: SafeAction) -> None:
+    def attempt(action: SafeAction) -> bool:
         try:
             action.act()
-            outcomes[action.goal] = None
         except Exception as error:
-            outcomes[action.goal] = str(error)
+            outcomes[action.goal] = str(error) or type(error).__name__
+            return False
+        outcomes[action.goal] = None
+        return True
 
-    started = time.monotonic()
-    threads = [threading.Thread(target=attempt, args=(action,), daemon=True) for action in actions]
+    def persist(action: SafeAction) -> None:
+        while not attempt(action) and time.monotonic() + _RETRY_PAUSE_S < deadline:
+            time.sleep(_RETRY_PAUSE_S)
+
+    threads = [
+        threading.Thread(target=persist, args=(action,), daemon=True)
+        for action in actions
+        if not action.by_hand
+    ]
     for thread in threads:
         thread.start()
-    for thread, action in zip(threads, actions, strict=True):
-        thread.join(max(0.0, started + action.deadline_s - time.monotonic()))
-    return dict(outcomes)
+    for thread in threads:
+        thread.join(max(0.0, deadline - time.monotonic()))
+    for action in actions:
+        if action.by_hand:
+            attempt(action)
+    return Safety(dict(outcomes))

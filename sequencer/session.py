@@ -9,10 +9,11 @@ from typing import Any
 
 from sequencer.clock import Clock
 from sequencer.control import Control
-from sequencer.errors import Stopped
+from sequencer.errors import Lapse, Stopped
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
 from sequencer.steps import Row
+from sequencer.vigil import Vigil
 
 POLL_S = 0.05  # real time between looks at the run folder
 HEARTBEAT_S = 0.25
@@ -22,14 +23,24 @@ Listener = Callable[[str, dict[str, Any]], None]
 
 
 class Session:
-    def __init__(self, journal: Journal, clock: Clock, operator: Operator = person) -> None:
+    def __init__(
+        self,
+        journal: Journal,
+        clock: Clock,
+        operator: Operator = person,
+        vigil: Vigil | None = None,
+    ) -> None:
         self.journal = journal
         self.clock = clock
         self.control = Control(journal.folder)
         self.listeners: list[Listener] = []
         self.live: dict[str, Any] = {"state": "running", "prompt": None}  # published for watchers
         self.references: dict[str, list[Row]] = {}  # rows of the steps that others rely on
+        # Signs of life from the control thread, and how many real seconds the next may take.
+        self.pulse = (0, 0.0)
         self._operator = operator
+        self._vigil = vigil or Vigil()
+        self._publishing = threading.Lock()
         self._prompts = journal.counts("event").get("prompt", 0)
         self._stop_reason: str | None = None
 
@@ -62,25 +73,50 @@ class Session:
         while (left := end - self.clock.now()) > 1e-6:
             self.raise_if_stopping()
             self.clock.sleep(left / max(1.0, self.clock.real_seconds(left) / HEARTBEAT_S))
+            self.raise_if_lapsed()
+
+    def expect(self, seconds: float) -> None:
+        """Says that the control thread may now block for so long in real time, and is not hung."""
+        self.pulse = (self.pulse[0] + 1, seconds)
 
     def request_stop(self, reason: str) -> None:
         """Safe to call from a signal handler or another thread."""
         self._stop_reason = self._stop_reason or reason
 
     def raise_if_stopping(self) -> None:
+        self.expect(0.0)
         if self._stop_reason:
             raise Stopped(self._stop_reason)
         if self.control.is_requested("abort"):
             raise Stopped("The run was aborted.")
 
-    def between_steps(self) -> None:
-        self.raise_if_stopping()
-        if self.control.is_requested("pause"):
-            self.event("paused", "The run was paused.")
-            with self._waiting(paused=True):
-                while self.control.is_requested("pause"):
-                    self._idle()
-            self.event("continued", "The run was continued.")
+    def raise_if_lapsed(self) -> None:
+        if not self._vigil.look():
+            return
+        slept_s, jumped_s = self._vigil.take()
+        if jumped_s:
+            self.event(
+                "warning",
+                f"The PC's clock was set {'forward' if jumped_s > 0 else 'back'} by "
+                f"{abs(jumped_s):.0f} s. The run's times go on from the earlier setting.",
+                jumped_s=jumped_s,
+            )
+        if slept_s:
+            text = f"The PC slept or stood still for {slept_s:.0f} s."
+            self.event("warning", text, slept_s=slept_s)
+            raise Lapse(text)
+
+    def pause(self) -> None:
+        """Returns once the request to pause is withdrawn."""
+        self.event("paused", "The run was paused.")
+        with self._waiting(paused=True):
+            while self.control.is_requested("pause"):
+                self._idle()
+        self.event("continued", "The run was continued.")
+
+    def publish(self) -> None:
+        with self._publishing:
+            self.control.publish({**self.live, "time": self.clock.now()})
 
     @contextmanager
     def published(self) -> Iterator[None]:
@@ -89,9 +125,11 @@ class Session:
 
         def beat() -> None:
             while not done.wait(HEARTBEAT_S):
-                self.control.publish({**self.live, "time": self.clock.now()})
+                self._vigil.look()
+                self.publish()
 
         self.control.reset()
+        self.publish()
         heart = threading.Thread(target=beat, name="heartbeat", daemon=True)
         heart.start()
         try:

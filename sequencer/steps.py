@@ -11,7 +11,11 @@ StationT = TypeVar("StationT")
 
 @dataclass(frozen=True)
 class Validity:
-    """How long later steps may rely on a step. No validity outlasts an interruption."""
+    """How long later steps may rely on a step.
+
+    No validity outlasts a resume, a pause or a sleeping PC. With `survives_recovery` it outlasts
+    a fault, provided that the station kept its conditions throughout.
+    """
 
     seconds: float | None = None
     uses: int | None = None
@@ -51,7 +55,13 @@ class Station(Protocol):
     def confirm(self) -> None:
         """Raise unless everything set is still as it was set."""
 
+    def hold(self) -> None:
+        """Make the bench fit to be left for a while, as far as the instruments answer."""
+
     def can_recover_from(self, error: Exception) -> bool: ...
 
-    def recover(self, error: Exception) -> None:
-        """Get back in step with the instruments; the next `begin` restores their settings."""
+    def recover(self, error: Exception) -> bool:
+        """Get back in step with the instruments; the next `begin` restores their settings.
+
+        True if the conditions that take long to establish, such as a temperature, were kept.
+        """

@@ -56,7 +56,9 @@ def _chassis(
             continue
         for other, parts in chassis:
             slots = [part.declared.get("slot") for part in parts]
-            same_box = other is simulator and parts[0].spec.address == spec.address
+            same_box = (
+                other is simulator and bool(spec.address) and parts[0].spec.address == spec.address
+            )
             if same_box and spec.declared.get("slot") not in slots:
                 parts.append(bench.part(spec.name))
                 break

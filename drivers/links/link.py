@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Literal
+from typing import Literal, Protocol
 
 from drivers.errors import InstrumentError, LinkError, NoReply
 
@@ -16,6 +16,14 @@ MAX_REPLY_BYTES = 16 * 2**20
 CLOSE_DEADLINE_S = 2.0
 
 
+class Watcher(Protocol):
+    """Whoever must tell a long wait from a hang, and may want to give up on it."""
+
+    def expect(self, seconds: float) -> None: ...
+
+    def raise_if_stopping(self) -> None: ...
+
+
 class Link(ABC):
     """A reopenable connection. Its deadlines are in real time, whatever the bench's clock."""
 
@@ -23,6 +31,7 @@ class Link(ABC):
         self.address = address
         self.transport = transport
         self.tap: Tap | None = None
+        self.watcher: Watcher | None = None
         self.lock = threading.RLock()  # held from a command to its reply
         self.is_open = False
         self._received = bytearray()
@@ -38,11 +47,12 @@ class Link(ABC):
 
     @abstractmethod
     def _receive(self, timeout_s: float) -> bytes:
-        """Whatever arrives first, or nothing once the time is up."""
+        """Whatever arrives first. It may give nothing early, and must once the time is up."""
 
     def open(self, timeout_s: float) -> None:
+        self.close()
         self._received.clear()
-        with self._failures("cannot be opened"):
+        with self._failures("cannot be opened", timeout_s):
             self._open(timeout_s)
         self.is_open = True
 
@@ -65,13 +75,15 @@ class Link(ABC):
             self.tap(self.address, ">", b"(password)" if secret else data)
         if not self.is_open:
             raise LinkError(f"{self.address} is not open")
-        with self._failures("cannot be reached"):
+        with self._failures("cannot be reached", timeout_s):
             self._send(data, timeout_s)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
         """The bytes before `terminator`. A line without one is never returned."""
         deadline = time.monotonic() + timeout_s
-        while (end := self._received.find(terminator)) < 0:
+        searched = 0
+        while (end := self._received.find(terminator, searched)) < 0:
+            searched = max(0, len(self._received) - len(terminator))
             self._fill(deadline, timeout_s)
         return self._take(end + len(terminator))[:end]
 
@@ -84,7 +96,7 @@ class Link(ABC):
     def unread(self, wait_s: float = 0.0) -> bytes:
         """Takes what has arrived unasked. An IEEE 488 device sends nothing unasked."""
         if self.is_open and self.transport in ("serial", "socket"):
-            with self._failures("was lost"):
+            with self._failures("was lost", wait_s):
                 self._received += self._receive(wait_s)
         return self._take(len(self._received)) if self._received else b""
 
@@ -96,8 +108,10 @@ class Link(ABC):
             raise NoReply(f"{got} came from {self.address} within {timeout_s:g} s")
         if len(self._received) > MAX_REPLY_BYTES:
             raise LinkError(f"{self.address} sent more than {MAX_REPLY_BYTES} bytes in one reply")
-        with self._failures("was lost"):
-            self._received += self._receive(left)
+        with self._failures("was lost", left):
+            self._received += (arrived := self._receive(left))
+        if self.watcher and not arrived:
+            self.watcher.raise_if_stopping()
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._received[:count])
@@ -107,7 +121,9 @@ class Link(ABC):
         return data
 
     @contextmanager
-    def _failures(self, what: str) -> Iterator[None]:
+    def _failures(self, what: str, timeout_s: float) -> Iterator[None]:
+        if self.watcher:
+            self.watcher.expect(timeout_s)
         try:
             yield
         except InstrumentError:

@@ -10,6 +10,7 @@ from drivers.links.link import Link
 
 # Set once: changing a port's time-out reconfigures it, which corrupts data on FTDI adapters.
 _SLICE_S = 0.05
+_LONGEST_WAIT_S = 0.25  # then a request to stop gets its turn
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class SerialLink(Link):
         self._port.write(data)
 
     def _receive(self, timeout_s: float) -> bytes:
-        deadline = time.monotonic() + timeout_s
+        deadline = time.monotonic() + min(timeout_s, _LONGEST_WAIT_S)
         while not (waiting := self._waiting()):
             if time.monotonic() >= deadline:
                 return b""

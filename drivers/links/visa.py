@@ -4,7 +4,8 @@ import select
 import socket
 from typing import Any
 
-from drivers.errors import LinkError
+from drivers.errors import LinkError, MissingBackend
+from drivers.links import backends
 from drivers.links.link import Link, Transport
 
 _CHUNK = 4096  # pyvisa-py reads no more than this at once, and would keep any excess to itself
@@ -21,8 +22,15 @@ class VisaLink(Link):
         import pyvisa
 
         # The manager is shared by every link in the process, so it is never closed.
-        manager = pyvisa.ResourceManager(self._library)
-        self._resource = manager.open_resource(self.address, open_timeout=round(timeout_s * 1e3))
+        try:
+            manager = pyvisa.ResourceManager(self._library)
+            self._resource = manager.open_resource(
+                self.address, open_timeout=round(timeout_s * 1e3)
+            )
+        except Exception as error:
+            if advice := backends.advice(self.transport, self._library, error):
+                raise MissingBackend(f"{self.address}: {advice}") from error
+            raise
         self._socket = self._raw_socket()
         if self._socket:
             # pyvisa-py reports success for a refused connection, and leaves Nagle's delay on.
@@ -38,9 +46,12 @@ class VisaLink(Link):
     def _send(self, data: bytes, timeout_s: float) -> None:
         if not self._socket:
             self._resource.timeout = timeout_s * 1e3
-        elif not select.select([], [self._socket], [], timeout_s)[1]:
-            raise LinkError(f"{self.address} has stopped taking commands")
-        self._resource.write_raw(data)
+            self._resource.write_raw(data)
+            return
+        for start in range(0, len(data), _CHUNK):  # pyvisa-py would wait for room for ever
+            if not select.select([], [self._socket], [], timeout_s)[1]:
+                raise LinkError(f"{self.address} has stopped taking commands")
+            self._resource.write_raw(data[start : start + _CHUNK])
 
     def _receive(self, timeout_s: float) -> bytes:
         if not self._socket:

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from fibrecal import catalogue
 from fibrecal.files import toml
 from fibrecal.files.inputs import Inputs
+from fibrecal.files.parent_run import with_parent_certificate
 from fibrecal.files.particulars import Lab
 from procedures.bench.bench import Bench, Instrument
 from procedures.settings import Settings, unknown
@@ -62,6 +63,7 @@ def read_bench(inputs: Inputs) -> BenchFile:
 
 
 def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
+    table = with_parent_certificate(name, table, inputs)
     where, drivers = f"instruments.{name}", catalogue.drivers()
     if (model := str(table.get("model", "")).lower()) not in drivers:
         reason = unknown("model", model, drivers) if model else "it needs a `model`"

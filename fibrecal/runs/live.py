@@ -12,6 +12,7 @@ from fibrecal.runs.issuing import issue
 from fibrecal.runs.job import Job, connected, load_job, plan_job
 from fibrecal.runs.record import Run, open_run
 from fibrecal.runs.stage import Stage, staged
+from fibrecal.runs.traceability import check_certificates
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import highest_level_dbm
 from procedures.bench.rig import Rig
@@ -36,6 +37,7 @@ def run(
     seed: int | None = None,
     headless: bool = False,
     ask: bool = False,
+    speed: float | None = None,
     display: Display | None = None,
 ) -> Run:
     """Runs a plan and writes its results and certificate. Raises Refused or Stopped."""
@@ -43,13 +45,18 @@ def run(
     folder = new_folder(out, Path(plan).stem)
     if headless:
         _refuse_prompts(job)
-    with staged(job.bench, simulate=simulate, seed=seed, ask=ask) as stage:
+    with staged(job.bench, simulate=simulate, seed=seed, ask=ask, speed=speed) as stage:
         start(job, stage, folder, display or _terminal)
     return _reported(folder)
 
 
 def resume(
-    folder: str | Path, *, headless: bool = False, ask: bool = False, display: Display | None = None
+    folder: str | Path,
+    *,
+    headless: bool = False,
+    ask: bool = False,
+    speed: float | None = None,
+    display: Display | None = None,
 ) -> Run:
     """Continues from the first step that the journal does not hold."""
     past = open_run(folder)
@@ -68,7 +75,9 @@ def resume(
     seed = past.header["seed"]
     with (
         held(past.folder),
-        staged(job.bench, simulate=seed is not None, seed=seed, ask=ask, start=past.ended) as stage,
+        staged(
+            job.bench, simulate=seed is not None, seed=seed, ask=ask, start=past.ended, speed=speed
+        ) as stage,
         connected(stage.bench, job.forecast.instruments, stage.clock, past.identities) as found,
     ):
         with refusing():
@@ -89,6 +98,7 @@ def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) 
         with refusing(InstrumentError):
             job.check_limits(found.drivers)
         simulated = stage.rack or job.bench.settings.simulation.served
+        check_certificates(job.bench.bench, found.identities, simulated=bool(simulated))
         header = {
             "live": True,
             "simulated": bool(simulated) or any(i.simulated for i in found.identities.values()),
@@ -123,25 +133,19 @@ def _conduct(job: Job, connections: Connections, session: Session, display: Disp
 
 
 def _take_steps(job: Job, connections: Connections, session: Session) -> None:
-    connections.prepare()
-    for name, driver in connections.drivers.items():
-        if state := driver.state():
-            session.journal.append(session.clock.now(), "state", name, state)
     rig = Rig(connections, session, highest_level_dbm(job.steps))
-    Runner(job.steps, rig, session, job.forecast.seconds).run()
+    runner = Runner(job.steps, rig, session, job.forecast.seconds)
+    runner.prepare(rig.prepare)
+    runner.run()
 
 
 def _leave_safe(connections: Connections, session: Session) -> list[str]:
     """Returns a sentence for each thing that could not be made safe."""
-    outcomes = make_safe(connections.safe_actions())
-    unsafe = [
-        f"NOT SAFE ({goal}): {why} See to it by hand." for goal, why in outcomes.items() if why
-    ]
-    if not unsafe:
+    safety = make_safe(connections.safe_actions())
+    if safety.reached:
         session.live.update(laser_on=False, shutter_open=False)
-    text = " ".join(unsafe) or f"The bench is safe ({'; '.join(outcomes) or 'nothing to do'})."
-    _record(session, "unsafe" if unsafe else "safe", text)
-    return unsafe
+    _record(session, safety.event, safety.text)
+    return [] if safety.reached else [safety.text]
 
 
 def _record(session: Session, name: str, text: str) -> None:

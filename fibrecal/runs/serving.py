@@ -10,6 +10,7 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.files import toml
 from fibrecal.files.bench_file import read_bench
 from fibrecal.files.inputs import Inputs
+from fibrecal.files.parent_run import with_parent_certificate
 from fibrecal.runs.stage import simulated_rack
 from sequencer.clock import AcceleratedClock
 from sequencer.signals import stop_requests
@@ -27,6 +28,10 @@ def serve_bench(bench: Path, served: Path, speed: float, seed: int | None) -> No
     seed = file.settings.simulation.seed if seed is None else seed
     stops: list[str] = []
     with stop_requests(stops.append), simulated_rack(file, clock, seed) as rack:
+        table["instruments"] = {  # the served file may stand in another folder
+            name: with_parent_certificate(name, each, inputs)
+            for name, each in table.get("instruments", {}).items()
+        }
         for name, server in rack.servers.items():
             table["instruments"][name]["address"] = server.address
         table.pop("visa_library", None)

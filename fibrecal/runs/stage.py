@@ -41,11 +41,12 @@ def staged(
     seed: int | None = None,
     ask: bool = False,
     start: float | None = None,
+    speed: float | None = None,
 ) -> Iterator[Stage]:
     """With `simulate`, a simulated operator answers the prompts, unless `ask` is set."""
     served = file.settings.simulation.served
     if simulate:
-        clock = VirtualClock(start)
+        clock = VirtualClock(start, speed)
         seed = file.settings.simulation.seed if seed is None else seed
         with simulated_rack(file, clock, seed) as rack:
             instruments = {
@@ -58,11 +59,13 @@ def staged(
             yield Stage(Bench(instruments), clock, operator, rack, seed)
     elif seed is not None:
         raise Refused("A seed applies only to a simulated bench. Add --simulate, or leave it out.")
+    elif speed is not None:
+        raise Refused("A speed applies only to a bench simulated by the run itself (--simulate).")
     elif served:
         operator = _with_hands(lambda action: _send(action, served.hands_port), None)
         yield Stage(file.bench, AcceleratedClock(served.speed, served.epoch), operator)
     else:
-        yield Stage(file.bench, RealClock())
+        yield Stage(file.bench, RealClock(not_before=start))
 
 
 def simulated_rack(file: BenchFile, clock: Clock, seed: int) -> "Rack":
@@ -105,7 +108,7 @@ def _with_hands(hands: Hands, unattended_on: Clock | None) -> Operator:
         action = dict(prompt.action or {})
         if action and action.pop("if_answer", answer) == answer:
             typed = hands(action)
-            if unattended_on and prompt.wants_text and typed is not None:
+            if prompt.wants_text and typed is not None and answer == prompt.default:
                 return typed
         return answer
 
@@ -114,7 +117,7 @@ def _with_hands(hands: Hands, unattended_on: Clock | None) -> Operator:
 
 def _send(action: Mapping[str, Any], port: int) -> str | None:
     try:
-        with socket.create_connection(("127.0.0.1", port), timeout=5) as connection:
+        with socket.create_connection(("127.0.0.1", port), timeout=60) as connection:
             connection.sendall(json.dumps(action).encode() + b"\n")
             with connection.makefile(encoding="utf-8") as replies:
                 typed: str | None = json.loads(replies.readline())["typed"]

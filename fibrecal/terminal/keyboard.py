@@ -13,15 +13,18 @@ from sequencer.session import POLL_S, Session
 
 
 class Keyboard:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, *, alone: bool = True) -> None:
         self._session = session
+        self._alone = alone
 
     def answer(self, number: int, prompt: Prompt, say: Callable[[str], None]) -> None:
         """Returns once the prompt is answered, from here or from anywhere else."""
         lines = _lines()
         # A key pressed before the prompt must not confirm a fibre that nobody has moved.
         while sys.stdin and sys.stdin.isatty() and not lines.empty():
-            lines.get_nowait()
+            if lines.get_nowait() is None:
+                lines.put(None)
+                break
         while (self._session.live["prompt"] or {}).get("number") == number:
             try:
                 line = lines.get(timeout=POLL_S)
@@ -29,7 +32,9 @@ class Keyboard:
                 continue
             if line is None:
                 lines.put(None)
-                self._session.request_stop(f'Input ended with nobody to answer "{prompt.text}"')
+                if self._alone:
+                    reason = f'Input ended with nobody to answer "{prompt.text}"'
+                    self._session.request_stop(reason)
                 return
             if (answer := prompt.understand(line)) is not None:
                 self._session.control.answer(number, answer)

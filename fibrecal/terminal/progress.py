@@ -19,9 +19,9 @@ _STYLES = {"warning": "yellow", "departure": "yellow", "fault": "yellow", "unsaf
 
 
 @contextmanager
-def shown(session: Session, *, keyboard: bool = True) -> Iterator[None]:
-    """Without `keyboard`, prompts are shown but answered elsewhere, such as on the page."""
-    screen = _Screen(session, Keyboard(session) if keyboard else None)
+def shown(session: Session, *, page: bool = False) -> Iterator[None]:
+    """With `page`, prompts can also be answered there, so the end of input stops nothing."""
+    screen = _Screen(session, Keyboard(session, alone=not page))
     session.listeners.append(screen.hear)
     painter = threading.Thread(target=screen.paint, name="terminal", daemon=True)
     painter.start()
@@ -34,7 +34,7 @@ def shown(session: Session, *, keyboard: bool = True) -> Iterator[None]:
 
 
 class _Screen:
-    def __init__(self, session: Session, keyboard: Keyboard | None) -> None:
+    def __init__(self, session: Session, keyboard: Keyboard) -> None:
         self.closing = False
         self._session = session
         self._keyboard = keyboard
@@ -77,8 +77,7 @@ class _Screen:
             )
             default = f"; Enter: {prompt.default}" if prompt.default else ""
             self._say(f">> {prompt.text} [{how}{default}]", "bold")
-            if self._keyboard:
-                self._keyboard.answer(data["number"], prompt, self._say)
+            self._keyboard.answer(data["number"], prompt, self._say)
         elif "text" in data and name not in _QUIET:
             label = f"{name.capitalize()}: " if name in ("warning", "departure", "fault") else ""
             self._say(label + data["text"], _STYLES.get(name))

@@ -1,18 +1,43 @@
 """The drivers of a bench, and their links."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 from drivers.driver import Driver, Identity, Setup
-from drivers.errors import InstrumentError, WrongInstrument
+from drivers.errors import (
+    CommandRefused,
+    InstrumentError,
+    LinkError,
+    NeedsAttention,
+    WrongInstrument,
+)
 from drivers.links.address import link_to
 from drivers.links.link import Link
+from drivers.request import Request
 from procedures.bench.bench import Bench, Instrument
 from procedures.errors import PlanError
 from sequencer.clock import Clock
 from sequencer.safe_state import SafeAction
+from sequencer.session import Session
+
+_SAFE_TIMEOUT_S = 2.0  # so that one lost reply leaves time for another try
+
+
+class _DriversClock:
+    """While a session watches, a driver's long sleep neither delays a stop nor looks hung."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.session: Session | None = None
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    def sleep(self, seconds: float) -> None:
+        (self.session.wait if self.session else self._clock.sleep)(seconds)
 
 
 class Connections:
@@ -20,16 +45,11 @@ class Connections:
         self.bench = bench
         self.links: dict[str, Link] = {}  # by address: modules in one mainframe share theirs
         self.identities: dict[str, Identity] = {}
-        self.ask: Callable[[str, bool], str] | None = None  # set once there is an operator
+        self.ask: Callable[[Request], float] | None = None  # set once there is an operator
+        self._clock = _DriversClock(clock)
         wanted = set(names)
         self.drivers: dict[str, Driver] = {
-            name: each.driver(
-                Setup(
-                    name, self._link(each), clock, each.options, each.declared.timeout_s, self._ask
-                )
-            )
-            for name, each in bench.instruments.items()
-            if name in wanted
+            name: self._driver(each) for name, each in bench.instruments.items() if name in wanted
         }
 
     def connect(self) -> None:
@@ -45,17 +65,28 @@ class Connections:
         for driver in self.drivers.values():
             driver.close()
 
+    def watch(self, session: Session | None) -> None:
+        """Lets `session` see every wait on an instrument, and cut it short to stop."""
+        self._clock.session = session
+        for link in self.links.values():
+            link.watcher = session
+
     def safe_actions(self) -> list[SafeAction]:
-        return [
-            SafeAction(f"{name}: {goal[0]}", partial(self._force, name, *goal[1:]))
-            for name in self.drivers
-            if (goal := _safe_goal(self.bench.instruments[name]))
-        ]
+        """From here on, nothing can cut a wait short."""
+        self.watch(None)
+        actions = []
+        for name, driver in self.drivers.items():
+            if goal := safe_goal(self.bench.instruments[name]):
+                force = _have_done if driver.worked_by_hand else _force
+                act = partial(force, driver, *goal[1:])
+                actions.append(SafeAction(f"{name}: {goal[0]}", act, driver.worked_by_hand))
+        return actions
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.watch(None)
         self.close()
 
     def _connect(self, name: str) -> None:
@@ -67,20 +98,16 @@ class Connections:
                 f"{before.model} {before.serial}. Put that instrument back."
             )
 
-    def _force(self, name: str, setting: str, value: Any) -> None:
-        driver = self.drivers[name]
-        try:
-            setattr(driver, setting, value)
-        except InstrumentError:
-            driver.close()
-            driver.connect()
-            driver.clear_errors()
-            setattr(driver, setting, value)
-
-    def _ask(self, text: str, wants_text: bool) -> str:
+    def _ask(self, request: Request) -> float:
         if self.ask is None:
-            raise InstrumentError(f"Nobody is there to do this: {text}")
-        return self.ask(text, wants_text)
+            raise InstrumentError(f"Nobody is there to do this: {request.text}")
+        return self.ask(request)
+
+    def _driver(self, instrument: Instrument) -> Driver:
+        link, timeout_s = self._link(instrument), instrument.declared.timeout_s
+        return instrument.driver(
+            Setup(instrument.name, link, self._clock, instrument.options, timeout_s, self._ask)
+        )
 
     def _link(self, instrument: Instrument) -> Link | None:
         if not instrument.driver.has_link:
@@ -94,7 +121,7 @@ class Connections:
         return self.links.setdefault(address, link_to(address, settings, self.bench.visa_library))
 
 
-def _safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
+def safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
     """What safe means for an instrument, in words and as a setting with its value."""
     if instrument.kind == "chamber":
         safe_c = instrument.declared.safe_temperature_c
@@ -104,3 +131,28 @@ def _safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
     if instrument.driver.setting("shutter_open"):
         return "shutter closed", "shutter_open", False
     return None
+
+
+def _force(driver: Driver, name: str, value: Any) -> None:
+    """Trusts nothing about the link, which may have been left in the middle of an exchange."""
+    setting = getattr(type(driver), name)
+    driver.timeout_s = min(driver.timeout_s, _SAFE_TIMEOUT_S)
+    try:
+        driver.connect()
+    except LinkError:
+        with suppress(InstrumentError), driver.link.lock:  # it may hear, though it cannot answer
+            driver.link.open(driver.timeout_s)
+            setting.send(driver, value)
+        raise
+    try:
+        driver.clear_errors()
+        setattr(driver, name, value)
+    except (CommandRefused, NeedsAttention):
+        # A locked laser refuses even to be switched off, but is off.
+        if not setting.matches(value, getattr(driver, name)):
+            raise
+
+
+def _have_done(driver: Driver, name: str, value: Any) -> None:
+    if driver.applied.get(name) != value:
+        setattr(driver, name, value)

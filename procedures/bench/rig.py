@@ -3,16 +3,18 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from drivers.driver import Driver
-from drivers.errors import DoubtfulReading, InstrumentError
+from drivers.errors import DoubtfulReading, InstrumentError, LinkError, WrongInstrument
 from drivers.kinds import AmbientLogger, Laser, PowerMeter
 from procedures.bench.bench import Instrument
 from procedures.bench.connections import Connections
+from procedures.bench.hands import carry_out
 from procedures.bench.navigator import Navigator
-from procedures.bench.state import State, Target
+from procedures.bench.state import Hookup, State, Target
 from sequencer.prompts import Prompt
 from sequencer.session import Session
 from uncertainty.decibels import w_to_dbm
@@ -20,8 +22,11 @@ from uncertainty.decibels import w_to_dbm
 DriverT = TypeVar("DriverT", bound=Driver)
 
 AMBIENT_EVERY_S = 300.0
+AMBIENT_BY_HAND_EVERY_S = 3600.0
 LEVEL_SLACK_DB = 6.0  # a reading further than this from the level sent is a fault, not a result
 SHORTFALL_DB = 1.0
+
+_LIGHT_ON = (("output", True), ("shutter_open", True))
 
 
 class Rig(Navigator):
@@ -32,9 +37,17 @@ class Rig(Navigator):
         self.session = session
         self._connections = connections
         self._planned: frozenset[State] = frozenset()
-        self._ambient_due = 0.0
+        self._ambient_due: dict[str, float] = {}
         self._short_levels: set[float] = set()
-        connections.ask = lambda text, typed: session.ask(Prompt(text, wants_text=typed))
+        # What was set on the chamber and on whatever soaks in it.
+        self._soak_settings: dict[tuple[str, str], Any] = {}
+        chambers = [each for each in self.bench.instruments.values() if each.kind == "chamber"]
+        osas = [name for name, each in self.bench.instruments.items() if each.kind == "osa"]
+        self._soaking = {
+            name for each in chambers for name in (each.name, *(each.declared.holds or osas))
+        }
+        connections.ask = lambda request: carry_out(request, session.ask, self.expected_dbm)
+        connections.watch(session)
 
     def driver(self, name: str, kind: type[DriverT]) -> DriverT:
         driver = self._connections.drivers[name]
@@ -76,12 +89,28 @@ class Rig(Navigator):
 
     def log_ambient(self) -> None:
         """Logs the room, if there is a logger and a reading is due. Call it in long waits."""
-        if (now := self.session.clock.now()) >= self._ambient_due:
-            for driver in self._connections.drivers.values():
-                if isinstance(driver, AmbientLogger):
-                    read = asdict(driver.read_ambient()).items()
-                    self.session.sample("ambient", **{k: v for k, v in read if v is not None})
-            self._ambient_due = now + AMBIENT_EVERY_S
+        now = self.session.clock.now()
+        for name, driver in self._connections.drivers.items():
+            if isinstance(driver, AmbientLogger) and now >= self._ambient_due.get(name, 0.0):
+                read = asdict(driver.read_ambient()).items()
+                self.session.sample("ambient", **{k: v for k, v in read if v is not None})
+                every_s = AMBIENT_BY_HAND_EVERY_S if driver.worked_by_hand else AMBIENT_EVERY_S
+                self._ambient_due[name] = now + every_s
+
+    def prepare(self) -> None:
+        """Puts each instrument into its standing modes, and records how it was found."""
+        self._connections.prepare()
+        drivers, session = self._connections.drivers, self.session
+        for name, driver in drivers.items():
+            if state := driver.state():
+                session.journal.append(session.clock.now(), "state", name, state)
+        lasers = [each for each in drivers.values() if isinstance(each, Laser)]
+        if not any(laser.worked_by_hand for laser in lasers):
+            session.live["laser_on"] = any(laser.output for laser in lasers)
+
+    def forget_hookup(self) -> None:
+        """The fibres may have been left anywhere, so the operator is asked to place them."""
+        self._hookup = Hookup(Prompt("unknown"))
 
     def begin(self, states: Sequence[State]) -> None:
         self._planned = frozenset(states)
@@ -92,28 +121,50 @@ class Rig(Navigator):
         for driver in self._connections.drivers.values():
             if not driver.worked_by_hand:
                 driver.confirm()
+        for driver in self._connections.drivers.values():
+            if driver.has_link:  # a reply left over means that the one before it was stale
+                with driver.exchange("the end of the step"):
+                    driver.refuse_stray_bytes()
         self.log_ambient()
+
+    def hold(self) -> None:
+        with suppress(InstrumentError):
+            self.block_light()
 
     def can_recover_from(self, error: Exception) -> bool:
         return isinstance(error, InstrumentError) and error.transient
 
-    def recover(self, error: Exception) -> None:
+    def recover(self, error: Exception) -> bool:
         self._connections.close()
         self._known.clear()
         self._zeroed.clear()
         if isinstance(error, DoubtfulReading):
             self.ask_for_hookup_again()
-        self._connections.connect()
+        try:
+            self._connections.connect()
+        except WrongInstrument as stranger:  # a noisy line looks the same, and may yet clear
+            raise LinkError(str(stranger)) from stranger
         self._connections.prepare()
         self.block_light()
+        return all(self._still_holds(*key, value) for key, value in self._soak_settings.items())
+
+    def _still_holds(self, name: str, setting: str, value: Any) -> bool:
+        driver = self._connections.drivers[name]
+        return driver.worked_by_hand or bool(
+            getattr(type(driver), setting).matches(value, getattr(driver, setting))
+        )
 
     def _change(self, targets: Sequence[Target]) -> None:
         drivers = self._connections.drivers
         queues: dict[str, list[Target]] = defaultdict(list)
         for target in targets:
             queues[target[0]].append(target)
+            self._soak_settings.pop(target[:2], None)
+            if target[1:] in _LIGHT_ON and not drivers[target[0]].worked_by_hand:
+                drivers[target[0]].confirm()  # a power cycle may have taken its attenuation away
             if target[1:] == ("output", True):  # shown before it is true, never after
                 self.session.live["laser_on"] = True
+                self.session.publish()
         # Instruments take turns, so that none waits for another's second change.
         for name, setting, value in filter(
             None, itertools.chain(*itertools.zip_longest(*queues.values()))
@@ -121,7 +172,9 @@ class Rig(Navigator):
             drivers[name].begin(setting, value)
         for name in queues:
             drivers[name].finish()
-        for _, setting, value in targets:
+        for name, setting, value in targets:
+            if name in self._soaking:
+                self._soak_settings[name, setting] = value
             if setting in ("output", "shutter_open", "setpoint_c"):
                 self.session.live["laser_on" if setting == "output" else setting] = value
 
