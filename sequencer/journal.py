@@ -135,6 +135,12 @@ class Journal:
         ).fetchone()
         return _entry(row) if row else None
 
+    def describe(self, seq: int) -> tuple[str, str]:
+        """An entry's kind and name, whatever state its data are in."""
+        query = "SELECT kind, name FROM entries WHERE seq = ?"
+        kind, name = self._execute(query, (seq,)).fetchone()
+        return kind, name
+
     def counts(self, kind: str) -> dict[str, int]:
         """How many entries of `kind` each name has."""
         query = "SELECT name, count(*) FROM entries WHERE kind = ? GROUP BY name"

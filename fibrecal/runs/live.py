@@ -1,9 +1,10 @@
 """Runs a plan on a bench, real or simulated, and continues a run that was interrupted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import InstrumentError
 from fibrecal.errors import Refused, Stopped, refusing
@@ -12,7 +13,6 @@ from fibrecal.runs.issuing import issue
 from fibrecal.runs.job import Job, connected, load_job, plan_job
 from fibrecal.runs.record import Run, open_run
 from fibrecal.runs.stage import Stage, staged
-from fibrecal.runs.traceability import check_certificates
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import highest_level_dbm
 from procedures.bench.rig import Rig
@@ -38,10 +38,12 @@ def run(
     headless: bool = False,
     ask: bool = False,
     speed: float | None = None,
+    particulars: Mapping[str, Any] | None = None,
+    override: str | None = None,
     display: Display | None = None,
 ) -> Run:
     """Runs a plan and writes its results and certificate. Raises Refused or Stopped."""
-    job = load_job(plan, bench)
+    job = load_job(plan, bench, particulars, override)
     folder = new_folder(out, Path(plan).stem)
     if headless:
         _refuse_prompts(job)
@@ -56,6 +58,7 @@ def resume(
     headless: bool = False,
     ask: bool = False,
     speed: float | None = None,
+    override: str | None = None,
     display: Display | None = None,
 ) -> Run:
     """Continues from the first step that the journal does not hold."""
@@ -64,7 +67,7 @@ def resume(
         return _reported(past.folder)
     if past.bench is None or not past.header["live"]:
         raise Refused(f"{past.folder} holds typed readings. Evaluate its plan again.")
-    job = plan_job(past.plan, past.bench, past.day)
+    job = replace(plan_job(past.plan, past.bench, past.day), override=override)
     if [step.id for step in job.steps] != past.header["steps"]:
         raise Refused(
             f"{past.folder} was begun by fibrecal {past.header['software']}, which planned other "
@@ -80,6 +83,9 @@ def resume(
         ) as stage,
         connected(stage.bench, job.forecast.instruments, stage.clock, past.identities) as found,
     ):
+        overridden = job.check_standards(
+            stage.clock.now(), found.identities, rehearsal=bool(stage.rack), past=past
+        )
         with refusing():
             journal = Journal.reopen(past.folder)
         with journal:
@@ -88,6 +94,8 @@ def resume(
             session.event(
                 "resumed", f"The run was interrupted for {gap_s / 60:.0f} min.", gap_s=gap_s
             )
+            for each in overridden:
+                session.event("departure", **each)
             _conduct(job, found, session, display or _terminal)
     return _reported(past.folder)
 
@@ -98,7 +106,9 @@ def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) 
         with refusing(InstrumentError):
             job.check_limits(found.drivers)
         simulated = stage.rack or job.bench.settings.simulation.served
-        check_certificates(job.bench.bench, found.identities, simulated=bool(simulated))
+        overridden = job.check_standards(
+            stage.clock.now(), found.identities, rehearsal=bool(stage.rack)
+        )
         header = {
             "live": True,
             "simulated": bool(simulated) or any(i.simulated for i in found.identities.values()),
@@ -109,7 +119,10 @@ def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) 
         inputs = [job.plan.inputs, job.bench.inputs]
         identities = {name: asdict(identity) for name, identity in found.identities.items()}
         with new_journal(folder, stage.clock.now(), header, inputs, identities) as journal:
-            _conduct(job, found, Session(journal, stage.clock, stage.operator), display)
+            session = Session(journal, stage.clock, stage.operator)
+            for each in overridden:
+                session.event("departure", **each)
+            _conduct(job, found, session, display)
 
 
 def _conduct(job: Job, connections: Connections, session: Session, display: Display) -> None:
