@@ -1,9 +1,11 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from fibrecal.errors import Refused
 
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
 Bench = Annotated[Path, typer.Option("--bench", metavar="BENCH", help="The bench file.")]
@@ -18,3 +20,41 @@ Headless = Annotated[bool, typer.Option("--headless", help="Never wait for an op
 Ask = Annotated[
     bool, typer.Option("--ask", help="On a simulated bench, answer the prompts yourself.")
 ]
+Speed = Annotated[
+    float | None,
+    typer.Option(
+        metavar="X", min=0.01, max=1e6, help="Slow a simulation to X bench seconds per second."
+    ),
+]
+Web = Annotated[bool, typer.Option("--web", help="Open the bench page for this run.")]
+PagePort = Annotated[
+    int,
+    typer.Option(
+        "--port", metavar="N", min=0, max=65535, help="With --web; by default any free port."
+    ),
+]
+Override = Annotated[
+    str | None,
+    typer.Option(
+        metavar="REASON",
+        help="Accept an overdue standard or another serial number; the certificate prints the "
+        "reason.",
+    ),
+]
+Particulars = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=TEXT", help="A particular: customer, device.serial …"),
+]
+
+
+def particulars_of(assignments: list[str] | None) -> dict[str, Any]:
+    """Every value is text, so that the serial number 0042 keeps its zeros."""
+    given: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        parent, _, last = key.strip().rpartition(".")
+        table = given.setdefault(parent, {}) if parent else given
+        if not equals or not isinstance(table, dict) or last in table:
+            raise Refused(f"--set {assignment}: write KEY=TEXT, and each key once.")
+        table[last] = text.strip()
+    return given

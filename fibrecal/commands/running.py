@@ -1,28 +1,40 @@
 """Commands that take readings."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fibrecal import examples, options
+from fibrecal.errors import Refused
+
+if TYPE_CHECKING:
+    from fibrecal.runs.record import Run
 
 
 def run(
     plan: options.Plan,
     bench: options.Bench,
     out: options.Out = None,
+    settings: options.Particulars = None,
+    override: options.Override = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Simulate the instruments.")] = False,
     seed: options.Seed = None,
+    speed: options.Speed = None,
     headless: options.Headless = False,
     ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
     as_json: options.Json = False,
 ) -> None:
     """Run a plan, to its certificate."""
-    from fibrecal.runs import live
-    from fibrecal.terminal.results import conclude_run
+    from fibrecal.runs import job, live
 
-    finished = live.run(plan, bench, out, simulate=simulate, seed=seed, headless=headless, ask=ask)
-    conclude_run(finished, as_json)
+    how = _how(speed, headless, ask, web, port)
+    given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
+    if web and simulate:
+        how = _watchable(how, job.check(plan, bench, **given).seconds)
+    _conclude(live.run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
 
 
 def demo(
@@ -31,28 +43,76 @@ def demo(
     ] = examples.DEFAULT,
     out: options.Out = None,
     seed: options.Seed = None,
+    speed: options.Speed = None,
     headless: options.Headless = False,
     ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
     as_json: options.Json = False,
 ) -> None:
     """Run a packaged example on the simulated bench."""
+    from fibrecal.runs import job, live
+    from fibrecal.runs.chain_demo import run_chain
     from fibrecal.runs.folder import new_folder
 
-    example, out = examples.folder(name), new_folder(out, f"demo-{name}")
-    run(example / "plan.toml", example / "bench.toml", out, True, seed, headless, ask, as_json)
+    example, kept = examples.folder(name), new_folder(out, f"demo-{name}")
+    shown = _how(speed, headless, ask, web, port)
+
+    def simulate(plan: Path, bench: Path, folder: Path) -> "Run":
+        how = _watchable(shown, job.check(plan, bench).seconds) if web else shown
+        if folder != kept:  # it only prepares the run that is shown
+            how = {"headless": headless}
+        return live.run(plan, bench, folder, simulate=True, seed=seed, **how)
+
+    if name == "chain":
+        _conclude(run_chain(kept, simulate), as_json)
+    else:
+        _conclude(simulate(example / "plan.toml", example / "bench.toml", kept), as_json)
 
 
 def resume(
     folder: options.RunFolder,
+    override: options.Override = None,
+    speed: options.Speed = None,
     headless: options.Headless = False,
     ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
     as_json: options.Json = False,
 ) -> None:
     """Continue an interrupted run."""
     from fibrecal.runs import live
+    from fibrecal.runs.record import open_run
+
+    how = _how(speed, headless, ask, web, port)
+    if web and (header := open_run(folder).header)["seed"] is not None:
+        how = _watchable(how, header["expected_s"])
+    _conclude(live.resume(folder, override=override, **how), as_json)
+
+
+def _how(speed: float | None, headless: bool, ask: bool, web: bool, port: int) -> dict[str, Any]:
+    """The arguments that running and resuming share."""
+    how: dict[str, Any] = {"speed": speed, "headless": headless, "ask": ask}
+    if web:
+        from fibrecal.web.companion import with_page
+
+        how["display"] = with_page(port)
+    elif port:
+        raise Refused("--port is the port of the page. Add --web, or leave it out.")
+    return how
+
+
+def _watchable(how: dict[str, Any], bench_s: float) -> dict[str, Any]:
+    """A simulation on the page goes slowly enough to see, and the viewer is its operator."""
+    from fibrecal.web.pace import watchable_speed
+
+    return {**how, "speed": how["speed"] or watchable_speed(bench_s), "ask": not how["headless"]}
+
+
+def _conclude(finished: "Run", as_json: bool) -> None:
     from fibrecal.terminal.results import conclude_run
 
-    conclude_run(live.resume(folder, headless=headless, ask=ask), as_json)
+    conclude_run(finished, as_json)
 
 
 COMMANDS = [run, demo, resume]

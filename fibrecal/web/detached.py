@@ -1,0 +1,118 @@
+"""Starts a runner or a page server as a process that outlives the one that asked for it.
+
+The new process reads its order as JSON on standard input, and gives one line in reply.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fibrecal.errors import Refused, Stopped, refusing
+
+if TYPE_CHECKING:
+    from sequencer.session import Session
+
+PAGE_LINGERS_S = 300.0  # a tab in the background may ask only once a minute
+
+
+def start_run(within: Path, **arguments: Any) -> Path:
+    """Returns the new run's folder, once the instruments have answered."""
+    return within / _order("run", arguments, within)
+
+
+def resume_run(folder: Path, speed: float | None) -> None:
+    _order("resume", {"folder": str(folder), "speed": speed}, folder.parent)
+
+
+def open_page(folder: Path, port: int) -> str:
+    """Serves one run and shows it in the browser. Returns its address."""
+    return _order("page", {"folder": str(folder.resolve()), "port": port}, Path.home())
+
+
+def _order(task: str, arguments: dict[str, Any], within: Path) -> str:
+    apart: dict[str, Any] = {"start_new_session": True}  # out of reach of this terminal's Ctrl-C
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+    with refusing(OSError, where=f"The {task} process cannot be started"):
+        # -P: a laboratory's folder may hold a `procedures` or `drivers` of its own.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, task],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=within,
+            **apart,
+        )
+        threading.Thread(target=process.wait, name="reaper", daemon=True).start()
+        assert process.stdin and process.stdout
+        with process.stdin:
+            process.stdin.write(json.dumps(arguments).encode())
+        with process.stdout:
+            line = process.stdout.readline()
+    if not line:
+        raise Refused(f"The {task} process ended at once. Try it in a terminal to see why.")
+    reply = json.loads(line)
+    if "refused" in reply:
+        raise Refused(reply["refused"])
+    return str(reply["ready"])
+
+
+class _Reply:
+    """Keeps the pipe to itself, so that nothing printed later can break on it."""
+
+    def __init__(self) -> None:
+        self._pipe: int | None = os.dup(1)
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+
+    def send(self, **reply: str) -> None:
+        pipe, self._pipe = self._pipe, None
+        if pipe is not None:
+            with suppress(OSError), os.fdopen(pipe, "wb") as stream:  # the asker may be dead
+                stream.write(json.dumps(reply).encode() + b"\n")
+
+
+def _conduct(task: str, arguments: dict[str, Any], reply: _Reply) -> None:
+    from fibrecal.runs import live
+
+    @contextmanager
+    def announced(session: "Session") -> Iterator[None]:
+        reply.send(ready=str(session.journal.folder))
+        yield
+
+    finished = (live.run if task == "run" else live.resume)(
+        **arguments, ask=True, display=announced
+    )
+    reply.send(ready=str(finished.folder))  # it had nothing left to do
+
+
+def _serve(arguments: dict[str, Any], reply: _Reply) -> None:
+    from fibrecal.web.guard import Access
+    from fibrecal.web.server import Server
+
+    server = Server(Path(arguments["folder"]), "127.0.0.1", arguments["port"], Access())
+    reply.send(ready=server.url)
+    server.open_in_browser()
+    server.stop_once_unwatched(PAGE_LINGERS_S)
+    server.serve()
+
+
+def _obey(task: str) -> None:
+    arguments, reply = json.load(sys.stdin), _Reply()
+    try:
+        if task == "page":
+            _serve(arguments, reply)
+        else:
+            _conduct(task, arguments, reply)
+    except (Refused, Stopped) as error:  # after the reply, the journal tells why
+        reply.send(refused=str(error))
+
+
+if __name__ == "__main__":
+    _obey(sys.argv[1])

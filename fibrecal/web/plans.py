@@ -1,0 +1,70 @@
+"""The plan and bench files in the served folder."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from fibrecal.errors import Refused
+from fibrecal.files import toml
+from fibrecal.files.inputs import Inputs
+from fibrecal.web.shelf import Missing
+from sequencer.journal import FILE_NAME
+
+MAX_DEPTH = 3  # of folders below the served one
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Paths from `root`, with forward slashes. Only these can be checked or started."""
+
+    root: Path
+    plans: list[str]
+    benches: list[str]
+
+    def paths(self, plan: str, bench: str) -> tuple[Path, Path]:
+        for role, name, known in (("plan", plan, self.plans), ("bench", bench, self.benches)):
+            if name not in known:
+                raise Missing(f"There is no {role} file {name} in this folder.")
+        return self.root / plan, self.root / bench
+
+    def bench_for(self, plan: str) -> str:
+        """The one nearest to the plan: beside it, or else in a folder above."""
+        above = list(Path(plan).parents)
+
+        def distance(bench: str) -> tuple[int, bool]:
+            path = Path(bench)
+            steps = above.index(path.parent) if path.parent in above else len(above)
+            return steps, path.name != "bench.toml"
+
+        return min(self.benches, key=distance, default="")
+
+
+def choices(root: Path) -> Choices:
+    found = Choices(root, [], [])
+    for path in sorted(_toml_files(root, MAX_DEPTH)):
+        name = path.relative_to(root).as_posix()
+        try:
+            keys = set(toml.load(Inputs.from_disk("plan", path)))
+        except Refused:  # listed all the same, so that checking it says what is wrong
+            keys = {"instruments" if "bench" in path.name.lower() else "procedure"}
+        if "procedure" in keys:
+            found.plans.append(name)
+        elif "instruments" in keys:
+            found.benches.append(name)
+    return found
+
+
+def _toml_files(folder: Path, depth: int) -> Iterator[Path]:
+    try:
+        with os.scandir(folder) as listing:
+            entries = [entry for entry in listing if not entry.name.startswith(".")]
+    except OSError:
+        return
+    if any(entry.name == FILE_NAME for entry in entries):
+        return
+    for entry in entries:
+        if entry.is_file(follow_symlinks=False) and entry.name.lower().endswith(".toml"):
+            yield Path(entry.path)
+        elif depth and entry.is_dir(follow_symlinks=False):
+            yield from _toml_files(Path(entry.path), depth - 1)

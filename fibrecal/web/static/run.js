@@ -1,0 +1,89 @@
+import { poll, post, say } from "./parts.js";
+
+// A foot switch bounces, and the second contact must not confirm a fibre that nobody has moved.
+const DEAF_MS = 400;
+const SCAN_MS = 1000;
+
+const run = document.querySelector("main").dataset.run;
+const dialog = document.getElementById("abort");
+const title = document.title;
+const prompt = () => document.getElementById("prompt");
+const alive = () => Boolean(document.getElementById("hold"));
+let seen = { prompt: null, alive: alive() };
+let strayKeyAt = -Infinity;
+
+const lookAtRecord = poll(() => `/parts/record/${run}`, { everyMs: () => (alive() ? 1000 : 5000) });
+const lookAtNow = poll(() => `/parts/now/${run}`, {
+  everyMs: () => (alive() ? 300 : 1500),
+  vital: true,
+  after: noticeChanges,
+});
+
+function noticeChanges() {
+  const now = { prompt: prompt(), alive: alive() };
+  if (now.prompt && now.prompt !== seen.prompt) {
+    say("");
+    focusPrompt();
+    setTimeout(() => now.prompt.classList.add("ready"), DEAF_MS);
+  }
+  if (seen.alive && !now.alive) {
+    dialog.close();
+    document.querySelector("#operator a")?.focus();
+  }
+  if (now.prompt !== seen.prompt || now.alive !== seen.alive) lookAtRecord();
+  document.title = now.prompt ? `Waiting for you · ${title}` : title;
+  seen = now;
+}
+
+function focusPrompt() {
+  if (dialog.open || !prompt()) return;
+  document.activeElement.blur();
+  prompt().querySelector("[data-first]")?.focus({ preventScroll: true });
+  prompt().scrollIntoView({ block: "nearest" });
+}
+
+document.addEventListener("submit", async (event) => {
+  const { target: form, submitter: button } = event;
+  if (button?.formMethod === "dialog") return;
+  event.preventDefault();
+  if (form === prompt() && !mayAnswer(form)) return;
+  dialog.close();
+  const sent = (await post(form, button)) !== null;
+  if (sent) form.classList.remove("ready");
+  await lookAtNow();
+  if (form !== prompt()) focusPrompt(); // so that the foot switch does not press Pause again
+});
+
+function mayAnswer(form) {
+  if (form.querySelector("input[name=text]")) return form.matches(".ready") || form.text.value;
+  if (performance.now() - strayKeyAt < SCAN_MS) {
+    say("This prompt takes no text, so that was ignored.");
+    return false;
+  }
+  return form.matches(".ready");
+}
+
+document.addEventListener("click", ({ target }) => {
+  if (target.id === "ask-abort") dialog.showModal();
+});
+dialog.addEventListener("close", focusPrompt);
+
+document.addEventListener("keydown", (event) => {
+  const { key, target } = event;
+  if (key === "Enter" && event.repeat) return event.preventDefault();
+  const form = prompt();
+  if (!form || dialog.open || event.ctrlKey || event.metaKey || event.altKey) return;
+  const field = form.querySelector("input[name=text]");
+  const choices = [...form.querySelectorAll("button[name=text]")];
+  if (key === "Enter" && !target.closest("a, button, input")) {
+    event.preventDefault();
+    form.querySelector("button[data-first]")?.click();
+  } else if (key.startsWith("Arrow") && choices.length && (form.contains(target) || target === document.body)) {
+    event.preventDefault();
+    const step = key === "ArrowLeft" || key === "ArrowUp" ? -1 : 1;
+    choices.at((choices.indexOf(target) + step) % choices.length).focus();
+  } else if (key.length === 1 && key !== " ") {
+    if (field) field.focus(); // a scan lands in the field wherever the focus was
+    else strayKeyAt = performance.now();
+  }
+});

@@ -1,0 +1,44 @@
+import { post, say, swap } from "./parts.js";
+
+const form = document.getElementById("start");
+let latest = 0;
+let checking = false;
+
+async function check() {
+  const turn = ++latest;
+  const query = new URLSearchParams({ plan: form.plan.value, bench: form.bench.value });
+  checking = true;
+  history.replaceState(null, "", `/start?${query}`);
+  try {
+    const response = await fetch(`/parts/check?${query}`);
+    const text = await response.text();
+    if (turn !== latest) return;
+    say(response.ok ? "" : text);
+    if (response.ok) swap(text);
+    checking = !response.ok;
+  } catch {
+    say("The server did not answer.");
+  }
+}
+
+form?.addEventListener("change", ({ target }) => {
+  if (target === form.plan) form.bench.value = target.selectedOptions[0].dataset.bench;
+  if (target === form.plan || target === form.bench) check();
+});
+
+// A scanner ends with Enter, and that must not start a laser: only the button does.
+form?.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !event.target.matches("input, select")) return;
+  event.preventDefault();
+  const fields = [...form.querySelectorAll("input, select")];
+  fields[fields.indexOf(event.target) + 1]?.focus();
+});
+
+form?.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (checking || !form.querySelector("[data-checked]")) {
+    return say("This plan has not passed its check, so it cannot start.");
+  }
+  const address = await post(form, event.submitter);
+  if (address) location.assign(address);
+});

@@ -1,0 +1,165 @@
+"""What the browser can look at. Nothing here changes a run."""
+
+import math
+import threading
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+
+from fibrecal.certificate import report
+from fibrecal.errors import Refused, refusing
+from fibrecal.runs.record import Run
+from fibrecal.web.findings import Finding, findings
+from fibrecal.web.follower import Follower, Progress
+from fibrecal.web.rendering import in_url, rendered
+from fibrecal.web.shelf import Card, Missing, Shelf, is_plain_file
+from fibrecal.web.situation import Situation, situation
+from fibrecal.web.starting import LABELS, propose
+
+RUNS_A_PAGE = 50
+
+_MEDIA_TYPES = {"html": "text/html", "pdf": "application/pdf"}  # the others are downloads
+# A certificate is a file that anyone may have put there, so it gets no script and no origin.
+_CERTIFICATE_POLICY = (
+    "sandbox allow-modals; default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "font-src data:; frame-ancestors 'none'"
+)
+
+
+class Views:
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
+        self._drawing = threading.Lock()  # matplotlib draws in one thread at a time
+
+    def runs(self, request: Request) -> Response:
+        if self._shelf.is_one_run:
+            name = self._shelf.name_of(self._shelf.root)
+            return RedirectResponse(f"/runs/{in_url(name)}", 303)
+        return self._page("runs", **self._listing(request))
+
+    def runs_part(self, request: Request) -> Response:
+        return rendered("parts/runs", **self._listing(request))
+
+    def run(self, request: Request) -> Response:
+        return self._page("run", **self._now(request))
+
+    def now_part(self, request: Request) -> Response:
+        return rendered("parts/now", **self._now(request))
+
+    def record_part(self, request: Request) -> Response:
+        """Apart from `now_part`, so that an evaluation never holds up a prompt."""
+        card = self._card(request)
+        progress = _progress(card)
+        version = f'"{card.begun.timestamp()}-{progress.head}-{card.edition}"'
+        if request.headers.get("if-none-match") == version:
+            return Response(status_code=304)
+        try:
+            found, why_not = (
+                _findings(card.folder, card.begun, progress.last_step, card.edition),
+                "",
+            )
+        except Refused as error:
+            found, why_not = [], str(error)
+        response = rendered(
+            "parts/record", card=card, progress=progress, findings=found, why_not=why_not
+        )
+        response.headers["ETag"] = version
+        return response
+
+    def start(self, request: Request) -> Response:
+        unfinished = [
+            card
+            for card in self._shelf.cards()
+            if card.live and not (card.complete or card.running)
+        ]
+        return self._page("start", unfinished=unfinished[:10], **self._checked(request))
+
+    def check_part(self, request: Request) -> Response:
+        return rendered("parts/check", **self._checked(request))
+
+    def certificate(self, request: Request) -> Response:
+        card, form = self._card(request), request.path_params["form"]
+        if form not in report.FILE_NAMES or not card.complete:
+            raise Missing(f"{card.name} has no certificate in the form {form}.")
+        path = card.folder / report.FILE_NAMES[form]
+        if is_plain_file(path):
+            with refusing(OSError, where=f"{path.name} cannot be read"):
+                content = path.read_bytes()
+        else:
+            with self._drawing:
+                content = report.render(Run(card.folder), form)
+        how = "inline" if form in _MEDIA_TYPES else "attachment"
+        name = in_url(f"{card.folder.name}-{path.name}")
+        headers = {"Content-Disposition": f"{how}; filename*=UTF-8''{name}"}
+        if form == "html":
+            headers["Content-Security-Policy"] = _CERTIFICATE_POLICY
+        return Response(content, 200, headers, _MEDIA_TYPES.get(form, "application/octet-stream"))
+
+    def problem(self, request: Request, error: Exception) -> Response:
+        status = 404 if isinstance(error, Missing) else 409
+        if request.url.path.startswith(("/parts/", "/do/")):
+            return Response(str(error).encode(errors="replace"), status, media_type="text/plain")
+        return self._page("problem", status=status, text=str(error))
+
+    def _page(self, template: str, **values: Any) -> Response:
+        return rendered(template, shelf=self._shelf, **values)
+
+    def _card(self, request: Request) -> Card:
+        return self._shelf.card(request.path_params["name"])
+
+    def _now(self, request: Request) -> dict[str, Any]:
+        now = situation(self._shelf, self._card(request))
+        progress = _progress(now.card) if now.card.live and not now.card.complete else None
+        return {"now": now, "card": now.card, "progress": progress, "forms": report.FILE_NAMES}
+
+    def _listing(self, request: Request) -> dict[str, Any]:
+        query, asked = request.query_params.get("q", ""), request.query_params.get("page", "")
+        everything = [situation(self._shelf, card) for card in self._shelf.cards()]
+        words = query.casefold().split()
+        found = [each for each in everything if _matches(each, words)]
+        found.sort(key=lambda each: not each.card.running)
+        pages = max(1, math.ceil(len(found) / RUNS_A_PAGE))
+        page = min(pages, max(1, int(asked[:9]))) if asked.isdecimal() else 1
+        return {
+            "runs": found[(page - 1) * RUNS_A_PAGE : page * RUNS_A_PAGE],
+            "found": len(found),
+            "total": len(everything),
+            "query": query,
+            "page": page,
+            "pages": pages,
+            "forms": report.FILE_NAMES,
+        }
+
+    def _checked(self, request: Request) -> dict[str, Any]:
+        asked = request.query_params
+        proposal = propose(self._shelf.root, asked.get("plan", ""), asked.get("bench", ""))
+        return {**vars(proposal), "labels": LABELS}
+
+
+def _matches(run: Situation, words: list[str]) -> bool:
+    if not words:
+        return True
+    card = run.card
+    facts = (card.name, card.title, card.customer, card.device, card.number, run.state)
+    marks = (card.verdict or "", card.day, "simulated" * card.simulated, "draft" * card.draft)
+    text = " ".join(facts + marks).casefold()
+    return all(word in text for word in words)
+
+
+def _progress(card: Card) -> Progress:
+    return _follower(card.folder, card.begun).progress()
+
+
+# `begun` tells a run from an earlier one that had the same folder.
+@lru_cache(maxsize=16)
+def _follower(folder: Path, begun: datetime) -> Follower:
+    return Follower(folder, begun.timestamp())
+
+
+@lru_cache(maxsize=8)
+def _findings(folder: Path, begun: datetime, last_step: int, edition: int) -> list[Finding]:
+    return findings(folder)

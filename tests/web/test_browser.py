@@ -1,0 +1,231 @@
+"""The page in headless Chromium, as a technician uses it."""
+
+import re
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+import fibrecal
+from fibrecal import examples, wording
+from fibrecal.web.guard import Access
+
+expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.slow
+
+SWEEP = """
+title = "Temperature sweep"
+
+[[procedure]]
+name = "osa-temperature"
+temperatures = ["18 degC", "23 degC", "28 degC"]
+soak = "30 min"
+"""
+
+
+def prompt_saying(page, text):
+    expect(page.locator("#prompt.ready #question")).to_contain_text(text)
+
+
+def tab_to(page, selector):
+    for _ in range(30):
+        if page.locator(f"{selector}:focus").count():
+            return
+        page.keyboard.press("Tab")
+    raise AssertionError(f"Tab never reaches {selector}")
+
+
+def press(page, selector):
+    page.wait_for_selector(selector)
+    tab_to(page, selector)
+    page.keyboard.press("Enter")
+
+
+def fits_its_width(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def only_run(lab):
+    (folder,) = (lab / "runs").iterdir()
+    return fibrecal.open_run(folder)
+
+
+def test_a_connector_batch_from_start_to_certificate_by_keyboard(lab, serve, page):
+    plan = (lab / "plan.toml").read_text(encoding="utf-8").replace("count = 3", "count = 2")
+    plan = plan.replace("3 dB", "0.001 dB") + "ask_serial = true\n"
+    (lab / "scanned.toml").write_text(plan, encoding="utf-8")
+    keys = page.keyboard
+    page.goto(serve(lab).url)
+    press(page, "nav a[href='/start']")
+
+    expect(page.locator("#plan")).to_be_focused()
+    keys.press("ArrowDown")
+    expect(page.locator("#outlook")).to_contain_text("3 steps")
+    tab_to(page, "#customer")
+    keys.type("<b>Łódź</b> Optics")
+    tab_to(page, "[name='device.serial']")
+    keys.type("0042" + "\n" * 5)  # a scanner's Enter moves on, and starts nothing
+    expect(page.locator("#simulate")).to_be_focused()
+    assert not page.locator("#start[aria-busy]").count()
+    keys.press("Space")
+    press(page, "#go")
+
+    prompt_saying(page, "Reference")
+    expect(page.locator(".diagram li")).to_have_text(["source", "launch cord", "meter"])
+    keys.type("SN-TOO-EARLY\n")
+    expect(page.locator("#message")).to_contain_text("takes no text")
+    page.wait_for_timeout(1100)
+    keys.press("Enter")
+
+    prompt_saying(page, "Mate C-001")
+    expect(page.locator("#laser")).to_contain_text("LASER ON")
+    keys.press("Enter")
+    expect(page.locator("#message")).to_contain_text("Type or scan it first")
+    keys.type("SN-1\n")
+    prompt_saying(page, "Keep this reading")
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"FAIL\s+SN-1"))
+    keys.press("Enter")  # after a first failure, that is "clean and measure again"
+    prompt_saying(page, "Mate C-001")
+    keys.type("SN-1\n")
+    prompt_saying(page, "Keep this reading")
+    keys.press("Enter")  # and after the second, "keep"
+
+    prompt_saying(page, "Mate C-002")
+    expect(page.locator("#results")).to_contain_text("SN-1")
+    keys.type("<i>SN")
+    page.wait_for_timeout(1200)  # several refreshes, which must leave the typing alone
+    keys.type("-2\n")
+    prompt_saying(page, "<i>SN-2")
+    keys.press("ArrowLeft")
+    keys.press("Enter")
+
+    expect(page.locator("#operator a").first).to_be_focused()
+    expect(page.locator("#laser")).to_contain_text("Bench left safe")
+    keys.press("Enter")
+    page.wait_for_url("**/certificates/html/**")
+    run = only_run(lab)
+    for text in ("<b>Łódź</b> Optics", "0042", "<i>SN-2", wording.stated(run.results[0])):
+        expect(page.locator("body")).to_contain_text(text)
+    readings = [entry.data["rows"][0] for entry in run.entries("step")][1:]
+    assert [row["item"] for row in readings] == ["SN-1", "SN-1", "<i>SN-2"]
+    assert run.rows["1.insertion-loss/item/C-001"] == [readings[1]] != [readings[0]]
+
+
+def test_pause_abort_and_resume_at_phone_width(lab, serve, page):
+    site = serve(lab)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{site.url}/start")
+    assert fits_its_width(page)
+    page.check("#simulate")
+    page.click("#go")
+
+    prompt_saying(page, "Reference")
+    assert fits_its_width(page)
+    press(page, "#hold")
+    expect(page.locator("#prompt button")).to_be_focused()
+    page.keyboard.down("Enter")  # a foot left on the switch
+    expect(page.locator("#about .state")).to_have_text("paused")
+    page.click("#hold")
+    prompt_saying(page, "Mate C-001")
+    page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+
+    press(page, "#ask-abort")
+    page.keyboard.press("Enter")  # the harmless choice has the focus
+    expect(page.locator("#prompt button")).to_be_focused()
+    press(page, "#ask-abort")
+    press(page, "dialog .danger")
+    expect(page.locator("#about .state")).to_have_text("interrupted")
+    expect(page.locator("#laser")).to_contain_text("Bench left safe")
+    assert only_run(lab).status()["steps_done"] == 1
+    assert [entry.name for entry in only_run(lab).entries("event")].count("answer") == 1
+
+    page.goto(site.url)
+    assert fits_its_width(page)
+    page.goto(f"{site.url}/start")
+    press(page, ".notices a")
+    press(page, "#resume")
+    prompt_saying(page, "Reference")
+
+
+def test_a_temperature_sweep_through_a_kill_and_resume(lab, serve, page, command, detached, until):
+    (lab / "plan.toml").write_text(SWEEP, encoding="utf-8")
+    (lab / "bench.toml").unlink()
+    served = lab / "bench.toml"
+    command("simulate", examples.folder("osa") / "bench.toml", "--write", served, "--speed", 600)
+    until(served.exists)
+    page.goto(f"{serve(lab).url}/start")
+    page.click("#go")
+
+    chamber = page.locator("figure", has_text="Hours since the start")
+    expect(chamber.locator("polyline")).to_have_count(2)
+    expect(page.locator("#progress")).to_contain_text(re.compile(r"Finishes about.*set to", re.S))
+    expect(page.locator("figure", has_text="Readings").locator("circle").first).to_be_visible()
+    expect(page.locator("#laser")).to_contain_text("LASER ON")
+
+    runner = min(detached(), key=lambda process: process.create_time())
+    runner.kill()
+    expect(page.locator("#about .state")).to_have_text("interrupted")
+    expect(page.locator("#laser")).to_contain_text("Bench left safe")  # by the guardian
+    before = only_run(lab).entries("step")
+
+    page.click("#resume")
+    expect(page.locator("#about .state")).to_have_text("running")
+    expect(page.locator("#notices")).to_contain_text("was interrupted")
+    expect(chamber.locator("polyline")).to_have_count(4)  # no line bridges the gap
+    expect(page.locator("#about .state")).to_have_text("complete")
+    run = only_run(lab)
+    assert run.entries("step")[: len(before)] == before
+    expect(page.locator("#results")).to_contain_text(wording.stated(run.results[0]))
+
+
+def test_a_page_that_has_lost_its_server_claims_nothing(lab, finished, command, page):
+    shutil.copytree(finished, lab / "run")
+    server = command("serve", lab / "run", "--port", 0)
+    page.goto(server.stdout.readline().split()[-1])
+    expect(page.locator("#laser")).to_be_visible()
+    server.kill()
+    expect(page.locator("#lost")).to_be_visible()
+    expect(page.locator("#laser")).to_be_hidden()
+
+
+@pytest.fixture
+def other_site(tmp_path):
+    """Serves a page from another port of loopback, which is another origin."""
+    (folder := tmp_path / "other").mkdir()
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+
+        def publish(html):
+            (folder / "index.html").write_text(html, encoding="utf-8")
+            return f"http://127.0.0.1:{server.server_port}/"
+
+        yield publish
+        server.shutdown()
+
+
+def test_the_guards_refuse_another_site_and_a_missing_token(lab, serve, page, other_site):
+    token = "0123456789-abcdefghij"
+    site = serve(lab, Access.for_address("127.0.0.1", token))
+    assert page.goto(site.url).status == 403
+    expect(page.locator("body")).to_contain_text("needs its token")
+    page.goto(f"{site.url}/start?token={token}")
+    assert page.url == f"{site.url}/start"
+    expect(page.locator("#go")).to_be_visible()
+
+    # The browser now holds the cookie, and sends it along with the other site's form.
+    page.goto(
+        other_site(f"""
+            <iframe src="{site.url}/start"></iframe>
+            <form method="post" action="{site.url}/do/start">
+              <input name="plan" value="plan.toml"><input name="bench" value="bench.toml">
+              <input name="simulate"><button>Send</button>
+            </form>""")
+    )
+    assert not page.frame_locator("iframe").locator("#go").count()
+    page.click("button")
+    expect(page.locator("body")).to_contain_text("Only the bench page itself")
+    assert not (lab / "runs").exists()
