@@ -1,0 +1,100 @@
+"""Finds the round things in an image, roughly."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from procedures.geometry.imaging.ellipse import Ellipse, circle_of_majority, fit_majority
+from procedures.geometry.imaging.picture import Array, noise_of
+
+_LEVELS = 9
+_SLACK = 0.08  # of the radius: room for pixels that are not square
+_SECTORS = 36
+_CONTOURS_PER_LEVEL = 24
+_LARGEST_SIDE = 700
+
+
+@dataclass(frozen=True)
+class Outline:
+    ellipse: Ellipse
+    bright: bool  # inside
+    share: float  # of the full circle, along which it was seen
+    doubt: float  # how far the true edge may be from it
+
+    def encloses(self, other: "Outline") -> bool:
+        own, inner = self.ellipse, other.ellipse
+        return own.radius > inner.radius + own.distance_to(inner)
+
+
+def round_outlines(grey: Array, detail: float, smallest_radius: float) -> list[Outline]:
+    """Sharp edges that follow part of a circle, largest first. `detail` is the least to resolve."""
+    block = max(1, min(int(detail), min(grey.shape) // 48), max(grey.shape) // _LARGEST_SIDE)
+    rows, columns = (side // block for side in grey.shape)
+    small = grey[: rows * block, : columns * block].reshape(rows, block, -1).mean(axis=1)
+    small = small.reshape(rows, columns, block).mean(axis=2, dtype=float)
+    noise = noise_of(small)
+    small = ndimage.gaussian_filter(small, 0.7)
+    found: list[Outline] = []
+    for level in _edge_levels(small, noise):
+        for contour in sorted(find_contours(small, level), key=len)[-_CONTOURS_PER_LEVEL:]:
+            long_enough = len(contour) >= max(16, 2 * smallest_radius / block)
+            if long_enough and (outline := _outline(small, contour, noise, block)):
+                found.append(outline)
+    return _distinct([each for each in found if each.ellipse.radius >= smallest_radius])
+
+
+def _edge_levels(small: Array, noise: float) -> Array:
+    """Grey levels that edges pass through, however little of the image those take up."""
+    slope = np.hypot(*np.gradient(small))
+    steep = slope > max(1.5 * noise, 3 * np.median(slope), 0.004 * slope.max())
+    if not steep.any():
+        return np.empty(0)
+    shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
+    return np.unique(np.quantile(small[steep], shares, weights=slope[steep], method="inverted_cdf"))
+
+
+def _outline(small: Array, contour: Array, noise: float, block: int) -> Outline | None:
+    y, x = contour[:: max(1, len(contour) // 150)].T
+    if not (agreed := circle_of_majority(x, y, _SLACK)):
+        return None
+    shape, close = agreed
+    sectors = np.arctan2(y[close] - shape.y, x[close] - shape.x) / math.tau % 1 * _SECTORS
+    share = len(np.unique(sectors.astype(int))) / min(_SECTORS, len(x))
+    if share > 0.7:
+        nearby = np.abs(shape.residuals(x, y)) < 2 * _SLACK * shape.radius
+        shape = fit_majority(x[nearby], y[nearby], shape) or shape
+    if share < 0.1 or shape.minor < 0.75 * shape.major:
+        return None
+    angles = np.arctan2(y[close] - shape.y, x[close] - shape.x)[:, None]
+    across_x, across_y = shape.points(angles, np.array([-7, -2, 2, 7]))
+    across = ndimage.map_coordinates(small, (across_y, across_x), order=1, mode="nearest")
+    step, whole = np.median(across[:, 1] - across[:, 2]), np.median(across[:, 0] - across[:, 3])
+    if abs(step) < max(3 * noise, 0.42 * abs(whole)) and abs(step) < 0.3 * np.ptp(small):
+        return None  # shading, or the flank of a graded core
+    x0, y0 = (block * (each + 0.5) - 0.5 for each in (shape.x, shape.y))
+    full_size = Ellipse(x0, y0, block * shape.major, block * shape.minor, shape.angle)
+    return Outline(full_size, bool(step > 0), share, 1.5 * block)
+
+
+def _distinct(found: list[Outline]) -> list[Outline]:
+    """One for each edge: several levels cross the same one."""
+    groups: list[list[Outline]] = []
+    for outline in sorted(found, key=lambda each: -each.share):
+        for group in groups:
+            first, own = group[0].ellipse, outline.ellipse
+            apart = abs(first.radius - own.radius) + first.distance_to(own)
+            room = 2 * outline.doubt + (0.02 if outline.share > 0.7 else 0.3) * first.radius
+            if group[0].bright == outline.bright and apart < room:
+                group.append(outline)
+                break
+        else:
+            groups.append([outline])
+    return sorted(map(_middle, groups), key=lambda each: -each.ellipse.radius)
+
+
+def _middle(group: list[Outline]) -> Outline:
+    fullest = [each for each in group if each.share > group[0].share - 0.1]
+    return sorted(fullest, key=lambda each: each.ellipse.radius)[len(fullest) // 2]
