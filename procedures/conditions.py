@@ -1,5 +1,6 @@
 """A plan's reference conditions, and the conditions in the room."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
@@ -29,3 +30,9 @@ class Conditions(Settings):
     humidity: Annotated[Fraction, Field(le=1)] | None = None
     pressure_hpa: Annotated[float, Field(gt=0), quantity("hPa")] | None = None
     warm_up_s: Duration | None = None
+
+
+def dew_point_c(temperature_c: float, humidity: float) -> float:
+    """By the Magnus formula over water. `humidity` is a fraction."""
+    exponent = math.log(max(humidity, 1e-6)) + 17.62 * temperature_c / (243.12 + temperature_c)
+    return 243.12 * exponent / (17.62 - exponent)

@@ -1,9 +1,15 @@
 """Light in a fibre."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from simulators.hidden import Vector
+
+Samples = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -11,6 +17,8 @@ class Light:
     power_w: float
     wavelength_nm: float
     stokes: Vector = (0.0, 0.0, 0.0)  # normalised; shorter than 1 if partly polarized
+    lines: tuple[tuple[float, float], ...] = ()  # of a lamp: wavelength in nm, share of the power
+    continuum: "Callable[[Samples], Samples] | None" = None  # share of the power per nm
 
     @property
     def dbm(self) -> float:

@@ -6,14 +6,16 @@ from pydantic import AfterValidator, Field, model_validator
 
 from drivers.links.address import transport_of
 from procedures.bench.certificates import Certificate, PowerCertificate, WavelengthCertificate
+from procedures.bench.meter_sheet import MeterSheet
 from procedures.settings import (
     Duration,
-    Fraction,
     Level,
     LossSpread,
     Settings,
     Spectral,
     Temperature,
+    Wavelength,
+    Wavelengths,
     by_wavelength,
     quantity,
 )
@@ -47,7 +49,8 @@ class Attenuator(Declaration):
 
 class PolarizationController(Declaration):
     kind = "polarization"
-    retardance_error_deg: Annotated[float, Field(ge=0), quantity("deg")] | None = None
+    retardance_error_deg: Annotated[float, Field(ge=0), quantity("deg")] | None = None  # half-width
+    design_wavelength_nm: Wavelength | None = None  # where its plates have their nominal retardance
 
 
 class Port(Settings):
@@ -74,11 +77,9 @@ class Detector(Declaration):
     max_input_dbm: Level | None = None
 
 
-class Meter(Detector):
+class Meter(Detector, MeterSheet):
     kind = "meter"
     certificate: PowerCertificate | None = None
-    linearity: Fraction = 0.0  # half-widths
-    polarization: Fraction = 0.0
 
 
 class Wavemeter(Detector):
@@ -88,6 +89,7 @@ class Wavemeter(Detector):
 
 class Osa(Detector):
     kind = "osa"
+    changes_nm: Wavelengths = ()  # where it changes its grating, order or detector
 
 
 class Chamber(Declaration):
@@ -95,6 +97,7 @@ class Chamber(Declaration):
     limits_c: tuple[Temperature, Temperature] | None = None
     safe_temperature_c: Temperature = 23.0
     rate_k_per_s: Annotated[float, Field(gt=0), quantity("K/s")] = 1 / 60
+    accuracy_k: Annotated[float, Field(ge=0), quantity("K")] | None = None  # half-width
     holds: tuple[str, ...] = ()  # the instruments inside it; by default the OSA
 
     @model_validator(mode="after")

@@ -41,6 +41,7 @@ class Navigator(ABC):
         self._attenuator = bench.find("attenuator") if lit else None
         self._controller = bench.find("polarization") if lit else None
         self._highest_level_dbm = highest_level_dbm or 0.0
+        self._input_limits_dbm = {max_input_dbm(each) for each in bench.instruments.values()}
         self._known: dict[tuple[str, str], Any] = {}
         self._zeroed: set[str] = set()
         self._path_loss_db: dict[str, float] = {}
@@ -48,6 +49,7 @@ class Navigator(ABC):
         self._hookup: Hookup | None = None
         self._plugged: str | None = None
         self.state = State()
+        self.progress: dict[str, Any] = {}  # of a long step; it outlasts a recovery, not a resume
         self.answer = ""  # what the operator typed at the last hookup
         self.expected_dbm: float | None = None  # the level that the last state could reach
 
@@ -143,7 +145,9 @@ class Navigator(ABC):
         if laser is None or state.level_dbm is None:
             return []
         loss_db = self._path_loss_db.get(_setup(state), 0.0)
-        limit_dbm = max_input_dbm(detector) if detector else math.inf
+        # One cap for every detector that may take this level, so that they compare like with like.
+        limits_dbm = (limit for limit in self._input_limits_dbm if limit >= state.level_dbm)
+        limit_dbm = min([max_input_dbm(detector) if detector else math.inf, *limits_dbm])
         wanted_dbm = min(state.level_dbm, limit_dbm - INPUT_MARGIN_DB) + loss_db
         lowest_dbm, highest_dbm = self._laser_limits_dbm(laser)
         if attenuator:

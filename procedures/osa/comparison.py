@@ -9,15 +9,15 @@ from drivers.kinds import Polarization
 from procedures.bands import scatter
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
-from procedures.osa.views import read_peak_w, view
-from procedures.procedure import Context, Procedure, grouped
+from procedures.osa.osa_procedure import OsaProcedure
+from procedures.osa.repeatability import OF_LEVEL, scatters, term_of
+from procedures.osa.views import look
+from procedures.procedure import Context, grouped
 from procedures.reference_meter import ReferenceMeter
-from procedures.settings import Wavelength
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.decibels import w_to_dbm
 
-STANDARD = "IEC PAS 62129:2004"
-REPEATABILITY = "repeatability of the displayed level"
 UNKNOWN_STATES = 24
 
 # Three orthogonal pairs: their mean is the response to unpolarized light.
@@ -50,18 +50,13 @@ class Comparison:
     def read(self, rig: Rig, **labels: object) -> list[Row]:
         references_w = [rig.read_power_w(state) for state in self.at_meter]
         return [
-            {**labels, "reference_w": reference_w, "osa_w": read_peak_w(rig, state)}
+            {**labels, "reference_w": reference_w, "osa_w": look(rig, state).peak_w()}
             for reference_w, state in zip(references_w, self.at_osa, strict=True)
         ]
 
 
-class OsaProcedure(Procedure):
-    osa: str | None = None  # only where the bench has several
-    meter: str | None = None
-    resolution_nm: Wavelength | None = None  # by default that of [reference]
-
-    def resolution(self, context: Context) -> float:
-        return self.resolution_nm or context.reference.resolution_nm
+class PowerProcedure(OsaProcedure):
+    meter: str | None = None  # only where the bench has several
 
     def comparison(
         self,
@@ -70,12 +65,12 @@ class OsaProcedure(Procedure):
         level_dbm: float,
         polarizations: Sequence[Polarization] = ((0.0, 0.0),),
     ) -> Comparison:
-        meter, osa = context.bench.need("meter", self.meter), context.bench.need("osa", self.osa)
+        meter, view = context.bench.need("meter", self.meter), self.view(context)
         lit = [State(None, wavelength_nm, level_dbm, each) for each in polarizations]
-        settings = view(osa, wavelength_nm, self.resolution(context), level_dbm)
+        settings = view.settings(wavelength_nm, level_dbm)
         return Comparison(
             tuple(replace(state, route=meter.name) for state in lit),
-            tuple(replace(state, route=osa.name, settings=settings) for state in lit),
+            tuple(replace(state, route=view.osa.name, settings=settings) for state in lit),
         )
 
     def reference_meter(self, context: Context) -> ReferenceMeter:
@@ -83,30 +78,16 @@ class OsaProcedure(Procedure):
         meter = context.bench.find("meter", self.meter)
         return ReferenceMeter(context, meter, osa.name if osa else None)
 
-    def instrument_state(
-        self, context: Context, wavelength_nm: float | None, level_dbm: float | None
-    ) -> dict[str, str]:
-        """For the certificate. Of typed readings, nothing is known beyond the table."""
-        if not context.live:
-            return {}
-        resolution_nm = self.resolution(context)
-        settings = view(context.bench.need("osa", self.osa), 0.0, resolution_nm, 0.0)
-        values = {setting: value for _, setting, value in settings}
-        return {
-            **({} if wavelength_nm is None else {"wavelength": f"{wavelength_nm:g} nm"}),
-            **({} if level_dbm is None else {"level": f"{level_dbm:g} dBm"}),
-            "resolution": f"{resolution_nm:g} nm",
-            "span": f"{values['span_nm']:g} nm, {values['points']:g} points",
-            "medium": "vacuum",
-        }
+
+def sets_known_states(context: Context) -> bool:
+    controller = context.bench.find("polarization")
+    return bool(controller and getattr(controller.driver, "sets_known_states", False))
 
 
 def averaging_states(context: Context) -> Sequence[Polarization]:
-    controller = context.bench.find("polarization")
-    if controller is None:
+    if context.bench.find("polarization") is None:
         return ((0.0, 0.0),)
-    known = getattr(controller.driver, "sets_known_states", False)
-    return _OCTAHEDRON if known else sphere(UNKNOWN_STATES)
+    return _OCTAHEDRON if sets_known_states(context) else sphere(UNKNOWN_STATES)
 
 
 def ratios(rows: Sequence[Row]) -> list[float]:
@@ -125,17 +106,18 @@ def averaging_term(rows: Sequence[Row], context: Context) -> Term:
     return scatter(source, [row["osa_w"] / row["reference_w"] for row in states])
 
 
-def repeatability(values: Sequence[float], context: Context) -> Term:
-    """Of a point's mean ratio. A single reading borrows the scatter found in 6.2."""
-    if len(values) > 1:
-        return scatter(REPEATABILITY, [value / statistics.fmean(values) for value in values])
-    return reference_term(context, REPEATABILITY)
+def mean_level_dbm(rows: Sequence[Row]) -> float:
+    return w_to_dbm(statistics.fmean(row.get("reference_w", row["osa_w"]) for row in rows))
+
+
+def repeatabilities(points: Sequence[Sequence[float]], context: Context) -> list[Term]:
+    """Of each point's mean ratio. With single readings throughout, the scatter found in 6.2."""
+    relative = [[value / statistics.fmean(values) for value in values] for values in points]
+    return scatters(reference_term(context, OF_LEVEL), relative)
 
 
 def reference_term(context: Context, source: str) -> Term:
-    """A term from the budget of an earlier osa-power-reference; zero if there is none."""
-    terms = (term for each in context.results("osa-power-reference") for term in each.budget)
-    return next((term for term in terms if term.source == source), Term(source, 0.0))
+    return term_of(context.results("osa-power-reference"), source)
 
 
 def polarization_departures(context: Context) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from pydantic import Field, field_validator
@@ -11,22 +12,22 @@ from procedures import columns
 from procedures.bands import Point, sweep
 from procedures.errors import ReadingsError
 from procedures.osa import comparison
+from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context, grouped
 from procedures.reference_meter import common
 from procedures.results import Evaluation
 from procedures.settings import Levels, Wavelength
 from sequencer.steps import Row
 from uncertainty.budget import Term
-from uncertainty.decibels import w_to_dbm
 
 LEAST_LEVELS = 5
 
 
-class PowerLinearity(comparison.OsaProcedure):
+class PowerLinearity(comparison.PowerProcedure):
     name = "osa-power-linearity"
     title = "Linearity of the displayed power level"
-    method = f"{comparison.STANDARD}, 6.3.3"
-    columns = (columns.power("reference"), columns.power("osa"), columns.label("point"))
+    method = f"{STANDARD}, 6.3.3"
+    columns = (columns.power("reference"), columns.power("osa"), columns.group("point"))
 
     levels_dbm: Levels = (0.0, -10.0, -20.0, -30.0, -40.0)
     wavelength_nm: Wavelength | None = None
@@ -60,7 +61,12 @@ class PowerLinearity(comparison.OsaProcedure):
         if len(levels) < 2:
             raise ReadingsError("it needs the reference level in the first row, then other levels.")
         wavelength_nm = self.wavelength_nm or context.reference.wavelength_nm
-        points = [self._point(level, levels[0], wavelength_nm, context) for level in levels]
+        spreads = comparison.repeatabilities([comparison.ratios(each) for each in levels], context)
+        both = [replace(spread, u=math.hypot(spread.u, spreads[0].u)) for spread in spreads]
+        points = [
+            self._point(level, levels[0], spread, wavelength_nm, context)
+            for level, spread in zip(levels, both, strict=True)
+        ]
         evaluation = sweep(self, context, points, "Level (dBm)")
         evaluation.state = self.instrument_state(context, wavelength_nm, None)
         evaluation.notes.append(f"Deviations are relative to that at {points[0].item}.")
@@ -71,29 +77,29 @@ class PowerLinearity(comparison.OsaProcedure):
         return evaluation
 
     def _point(
-        self, rows: list[Row], reference: list[Row], wavelength_nm: float, context: Context
+        self,
+        rows: list[Row],
+        reference: list[Row],
+        spread: Term,
+        wavelength_nm: float,
+        context: Context,
     ) -> Point:
-        level_dbm = _level_dbm(rows)
+        level_dbm = comparison.mean_level_dbm(rows)
         item = rows[0].get("point") or f"{level_dbm:.1f} dBm"
         at = {
             "wavelength_nm": wavelength_nm,
             "level_dbm": level_dbm,
-            "reference_level_dbm": _level_dbm(reference),
+            "reference_level_dbm": comparison.mean_level_dbm(reference),
         }
         if rows is reference:
-            return Point(item, level_dbm, 0.0, at)
+            return Point(item, level_dbm, 0.0, {**at, "by_definition": True})
         here, there = comparison.ratios(rows), comparison.ratios(reference)
         meter = self.reference_meter(context)
-        scatters = [comparison.repeatability(values, context) for values in (here, there)]
         return Point(
             item,
             level_dbm,
             statistics.fmean(here) / statistics.fmean(there) - 1,  # equation 25
             at,
             common(meter.linearity(), meter.switching(2 / len(here) + 2 / len(there))),
-            [Term(comparison.REPEATABILITY, math.hypot(*(term.u for term in scatters)))],
+            [spread],
         )
-
-
-def _level_dbm(rows: Sequence[Row]) -> float:
-    return w_to_dbm(statistics.fmean(row["reference_w"] for row in rows))

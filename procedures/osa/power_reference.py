@@ -11,6 +11,8 @@ from procedures import columns
 from procedures.bands import plot
 from procedures.errors import ReadingsError
 from procedures.osa import comparison
+from procedures.osa.osa_procedure import STANDARD
+from procedures.osa.repeatability import OF_LEVEL
 from procedures.procedure import BenchStep, Context
 from procedures.reference_meter import common
 from procedures.results import Evaluation
@@ -21,11 +23,11 @@ from uncertainty.budget import Term
 LEAST_REPEATS = 10
 
 
-class PowerReference(comparison.OsaProcedure):
+class PowerReference(comparison.PowerProcedure):
     name = "osa-power-reference"
     title = "Displayed power level under reference conditions"
-    method = f"{comparison.STANDARD}, 6.2"
-    columns = (columns.power("reference"), columns.power("osa"), columns.label("repeat"))
+    method = f"{STANDARD}, 6.2"
+    columns = (columns.power("reference"), columns.power("osa"), columns.group("repeat"))
 
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
     wavelength_nm: Wavelength | None = None  # by default those of [reference]
@@ -50,7 +52,7 @@ class PowerReference(comparison.OsaProcedure):
 
     def warnings(self, context: Context) -> list[str]:
         missing = self.reference_meter(context).departures(self.reference_u)
-        return missing + comparison.polarization_departures(context)
+        return super().warnings(context) + missing + comparison.polarization_departures(context)
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         wavelength_nm, level_dbm = self._condition(context)
@@ -60,11 +62,11 @@ class PowerReference(comparison.OsaProcedure):
             raise ReadingsError(f"it needs {LEAST_REPEATS} pairs of readings, and has only one.")
         # Equation 13 takes the scatter of single readings, not of their mean, as a known figure.
         terms = [
-            Term(comparison.REPEATABILITY, statistics.stdev(deviations)),
+            Term(OF_LEVEL, statistics.stdev(deviations)),
             comparison.averaging_term(rows, context),
             *self._terms(context),
         ]
-        at = {"wavelength_nm": wavelength_nm, "level_dbm": level_dbm}
+        at = {"wavelength_nm": wavelength_nm, "level_dbm": comparison.mean_level_dbm(rows)}
         result = self.result(context, statistics.fmean(deviations), terms, at=at)
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations]
         evaluation = Evaluation(

@@ -12,7 +12,8 @@ from procedures.bands import Point, sweep
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
 from procedures.errors import PlanError, ReadingsError
-from procedures.osa import comparison
+from procedures.osa import comparison, fits
+from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context, grouped
 from procedures.reference_meter import CALIBRATION, common
 from procedures.results import Evaluation
@@ -22,21 +23,22 @@ from uncertainty.budget import Term
 from uncertainty.decibels import w_to_dbm
 
 
-class PowerWavelength(comparison.OsaProcedure):
+class PowerWavelength(comparison.PowerProcedure):
     name = "osa-power-wavelength"
     title = "Wavelength dependence of the displayed power level"
-    method = f"{comparison.STANDARD}, 6.3.1"
+    method = f"{STANDARD}, 6.3.1"
     columns = (
         columns.wavelength(),
         columns.power("reference"),
         columns.power("osa"),
-        columns.label("repeat"),
+        columns.group("repeat"),
     )
 
     wavelengths_nm: Wavelengths = ()
     level_dbm: Level | None = None
     repeats: int = Field(2, ge=1, le=100)  # at each wavelength
     reference_u: Fraction | None = None  # takes the place of the meter's certificate
+    changes_nm: Wavelengths = ()  # of grating or detector, besides those in the bench file
 
     def steps(self, context: Context) -> list[BenchStep]:
         if len(wavelengths_nm := list(dict.fromkeys(self.wavelengths_nm))) < 2:
@@ -60,8 +62,10 @@ class PowerWavelength(comparison.OsaProcedure):
 
     def warnings(self, context: Context) -> list[str]:
         if not context.live:
-            return []
-        missing = self.reference_meter(context).departures(self.reference_u)
+            return super().warnings(context)
+        missing = super().warnings(context) + self.reference_meter(context).departures(
+            self.reference_u
+        )
         if not context.bench.find("wavemeter"):
             missing.append("There is no wavelength meter, so wavelengths are as the laser was set.")
         return missing + comparison.polarization_departures(context)
@@ -70,9 +74,15 @@ class PowerWavelength(comparison.OsaProcedure):
         groups = grouped(rows, "wavelength_nm")
         if len(groups) < 2:
             raise ReadingsError("it needs readings at two wavelengths or more.")
-        points = [self._point(nm, group, context) for nm, group in groups.items()]
+        ratios = [comparison.ratios(group) for group in groups.values()]
+        spreads = comparison.repeatabilities(ratios, context)
+        points = [
+            self._point(nm, group, spread, context)
+            for (nm, group), spread in zip(groups.items(), spreads, strict=True)
+        ]
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self.instrument_state(context, None, self._level_dbm(context))
+        fits.describe(evaluation, self.changes(context, self.changes_nm))
         return evaluation
 
     def _level_dbm(self, context: Context) -> float:
@@ -84,7 +94,9 @@ class PowerWavelength(comparison.OsaProcedure):
         absolute = meter.absolute_terms(wavelength_nm, self.reference_u)
         return absolute + common(meter.linearity(), meter.switching(2 / repeats))
 
-    def _point(self, wavelength_nm: float, rows: list[Row], context: Context) -> Point:
+    def _point(
+        self, wavelength_nm: float, rows: list[Row], spread: Term, context: Context
+    ) -> Point:
         values, factor = (
             comparison.ratios(rows),
             self.reference_meter(context).factor(wavelength_nm),
@@ -93,7 +105,7 @@ class PowerWavelength(comparison.OsaProcedure):
             *self._terms(context, wavelength_nm, len(values)),
             comparison.averaging_term(rows, context),
         ]
-        own_terms = [comparison.repeatability(values, context)]
+        own_terms = [spread]
         if all(term.source != CALIBRATION for term in terms):
             own_terms.append(comparison.reference_term(context, CALIBRATION))
         measured_nm = statistics.fmean(row.get("measured_nm", wavelength_nm) for row in rows)

@@ -1,18 +1,22 @@
 """A grating spectrum analyzer, with each error that IEC PAS 62129 looks for."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulators.hidden import Vector
-from simulators.light import Light, dot, rotated
+from simulators.light import Light, Samples, dot, rotated
 from simulators.part import ROOM_C, Part, Travel
 
 Trace = tuple[NDArray[np.float64], NDArray[np.float64]]  # wavelengths in nm, levels in W
 
 _AIR_INDEX = 1.000273  # standard air, near 1550 nm
 _NOMINAL_NM, _NOMINAL_DBM = 1550.0, -7.0  # where only the two offsets remain
+_GEAR_PERIOD_NM = 0.45  # of the error in its span
+_MARGIN_NM = 5.0  # more than its scale is ever off by
+_FINEST_NM = 0.001
 _EMPTY: Trace = (np.empty(0), np.empty(0))
 
 
@@ -30,6 +34,7 @@ class Osa(Part):
         self.wavelength_ripple_nm = hidden.normal("wavelength_ripple", "nm", 0.002)
         self.wavelength_nm_per_k = hidden.normal("wavelength_temperature", "nm/K", 0.002)
         self.resolution_error = hidden.normal("resolution_error", "1", 0.03)
+        self.resolution_ripple = hidden.given("resolution_ripple", "1", 0.0)
         self.time_constant_s = hidden.given("time_constant", "s", 1200)
         self.power_noise = hidden.given("power_noise", "1", 3e-4)
         self.wavelength_noise_nm = hidden.given("wavelength_noise", "nm", 3e-4)
@@ -103,14 +108,47 @@ class Osa(Part):
         levels_dbm = 10 * np.log10(np.maximum(self.trace()[1], 1e-30) * 1e3)
         return np.asarray(np.maximum(levels_dbm, floor_dbm))
 
-    def _response_w(self, light: Light, axis_nm: NDArray[np.float64]) -> NDArray[np.float64]:
+    def bandwidth_nm(self, resolution_nm: float, wavelength_nm: float) -> float:
+        """The full width at half maximum that a setting gives."""
+        ripple = self.resolution_ripple * math.sin(math.tau * wavelength_nm / _GEAR_PERIOD_NM)
+        return resolution_nm * (1 + self.resolution_error + ripple)
+
+    def _response_w(self, light: Light, axis_nm: Samples) -> Samples:
         temperature_c = self.bench.temperature_of(self.name)
-        gain = 1 + self.power_deviation(light.wavelength_nm, light.dbm, temperature_c, light.stokes)
-        line_nm = light.wavelength_nm + self.jitter(self.wavelength_noise_nm)
-        line_nm += self.wavelength_deviation_nm(light.wavelength_nm, temperature_c)
-        half_widths = (axis_nm - line_nm) / (self.resolution_nm * (1 + self.resolution_error) / 2)
-        slit = np.exp2(-np.minimum(half_widths**4, 100))  # flat-topped, as two slits make it
-        return np.asarray(light.power_w * gain * (1 + self.jitter(self.power_noise)) * slit)
+        shown_nm = axis_nm - self.jitter(self.wavelength_noise_nm)
+        if light.continuum:
+            shares = self._through_the_slit(light, shown_nm, temperature_c)
+        else:
+            shares = np.zeros_like(axis_nm)
+            for line_nm, share in light.lines or ((light.wavelength_nm, 1.0),):
+                line = replace(light, wavelength_nm=line_nm).times(share)
+                gain = 1 + self.power_deviation(line_nm, line.dbm, temperature_c, line.stokes)
+                at_nm = line_nm + self.wavelength_deviation_nm(line_nm, temperature_c)
+                width_nm = self.bandwidth_nm(self.resolution_nm, line_nm)
+                shares += share * gain * _slit(shown_nm - at_nm, width_nm)
+        return np.asarray(light.power_w * (1 + self.jitter(self.power_noise)) * shares)
+
+    def _through_the_slit(self, light: Light, shown_nm: Samples, temperature_c: float) -> Samples:
+        """The share of a continuum's power that each sample takes in."""
+        assert light.continuum
+        knots_nm = np.linspace(shown_nm[0] - _MARGIN_NM, shown_nm[-1] + _MARGIN_NM, 200)
+        deviations_nm = [self.wavelength_deviation_nm(nm, temperature_c) for nm in knots_nm]
+        gains = [1 + self.power_deviation(nm, _NOMINAL_DBM, temperature_c) for nm in knots_nm]
+        true_nm = np.interp(shown_nm, knots_nm + deviations_nm, knots_nm)
+        width_nm = self.bandwidth_nm(self.resolution_nm, self.centre_nm)
+        step_nm = max(_FINEST_NM, self.span_nm / 50_000)
+        reach = math.ceil(1.2 * width_nm / step_nm)
+        first, last = (round(nm / step_nm) for nm in (true_nm[0], true_nm[-1]))
+        fine_nm = np.arange(first - reach - 1, last + reach + 2) * step_nm
+        slit = _slit(np.arange(-reach, reach + 1) * step_nm, width_nm) * step_nm
+        taken = np.convolve(light.continuum(fine_nm), slit, "same")
+        return np.asarray(np.interp(true_nm, fine_nm, taken) * np.interp(true_nm, knots_nm, gains))
+
+
+def _slit(detuning_nm: Samples, width_nm: float) -> Samples:
+    """Flat-topped, as two slits make it."""
+    squared = np.square(2 * detuning_nm / width_nm)
+    return np.asarray(np.exp2(-np.minimum(squared * squared, 100)))
 
 
 def _ripple(cycles: float, phase: float) -> float:

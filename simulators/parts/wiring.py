@@ -17,6 +17,11 @@ class Wiring(Part):
     def do_restore(self) -> None:
         """The standing set-up, as the bench file declares it."""
         instruments = [self.bench.part(spec.name) for spec in self.bench.specs]
+        if any(part.name == "attenuator" for part in instruments):  # others are wired in on demand
+            spares = [
+                part for part in self.bench.of_kind("attenuator") if part.name != "attenuator"
+            ]
+            instruments = [part for part in instruments if part not in spares]
         self.source: Part | None = next(iter(self.bench.of_kind("laser")), None)
         self.path = sorted(
             (part for part in instruments if part.place is not None), key=lambda part: part.place
@@ -25,6 +30,7 @@ class Wiring(Part):
         ports = self.switch.declared["ports"] if self.switch else {}
         self.ports: dict[str, int] = {name: port["port"] for name, port in ports.items()}
         self.connection_db: dict[str, float] = {}
+        self.direct: dict[str, Part] = {}  # sources with a fibre of their own, by detector
 
     def do_connect(self, to: str, port: int | None = None) -> None:
         """Moves a switch port's fibre, or the loose one, to a detector, with nothing between."""
@@ -33,8 +39,15 @@ class Wiring(Part):
         self.ports[to] = port
         self.connection_db[to] = self.jitter(self.repeatability_db)
         self.inserted = None
+        self.direct.pop(to, None)
+
+    def do_connect_source(self, source: str, to: str) -> None:
+        self.do_restore()
+        self.direct[to] = self.bench.part(source)
 
     def light_at(self, detector: str) -> Light:
+        if detector in self.direct:
+            return self.direct[detector].emit()
         selected = self.switch.port if self.switch else LOOSE_FIBRE
         if self.source is None or self.ports.get(detector) != selected:
             return DARK

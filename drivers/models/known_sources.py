@@ -1,0 +1,31 @@
+"""Sources of known wavelength. They have no remote control; an operator connects them."""
+
+from drivers.driver import Driver, DriverOptions, Identity
+
+
+class SourceOptions(DriverOptions):
+    description: str | None = None  # its make and model, for the certificate
+
+
+class _Unlinked(Driver):
+    Options = SourceOptions
+    has_link = False
+
+    def connect(self) -> Identity:
+        return self.identify()
+
+    def identify(self) -> Identity:
+        description = self.options.description or self.description
+        return Identity(description, "", "", description)
+
+
+class FixedSource(_Unlinked):
+    model = "fixed-source"
+    kind = "fixed-source"
+    description = "Gas laser or spectral lamp"
+
+
+class GasCell(_Unlinked):
+    model = "gas-cell"
+    kind = "gas-cell"
+    description = "Gas absorption cell with a broadband source"

@@ -1,0 +1,155 @@
+"""Holding the chamber at one temperature, and keeping watch over it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from drivers.errors import NeedsAttention
+from drivers.kinds import AmbientLogger, Chamber
+from procedures.bench.bench import Instrument
+from procedures.bench.rig import Rig
+from procedures.conditions import Conditions, dew_point_c
+from sequencer.steps import Row
+
+BAND_K = 0.5  # half-width
+MAX_RESTARTS = 5
+
+_POLL_S, _POLL_BY_HAND_S = 120.0, 600.0
+_UNWATCHED_S = 900.0  # beyond the polling interval; after that nothing vouches for the soak
+_LEAST_WAIT_S = 5.0
+_HUMID_ROOM = (26.0, 0.7)  # the worst that IEC PAS 62129 allows, in °C and as a fraction
+
+
+@dataclass
+class Held:
+    """A soak so far."""
+
+    since: float | None = None  # when the air last entered its band
+    polled: float = 0.0
+    seconds: float = 0.0
+    restarts: int = 0
+    air_c: float = math.nan
+    watched: list[Row] = field(default_factory=list)  # each has `watched_s`, counted from `since`
+
+
+@dataclass(frozen=True)
+class Soak:
+    """A step whose states have this `temperature_c` calls `hold`, reads, then asks `has_held`."""
+
+    chamber: Instrument
+    temperature_c: float
+    seconds: float  # within the band
+    band_k: float = BAND_K
+    longest_s: float = 0.0  # how long it may go on while it has not settled
+
+    def ramp_s(self, from_c: float) -> float:
+        distance_k = max(0.0, abs(self.temperature_c - from_c) - self.band_k)
+        return float(distance_k / self.chamber.declared.rate_k_per_s)
+
+    def hold(
+        self,
+        rig: Rig,
+        watch: Callable[[], Row] | None = None,
+        every_s: float = _POLL_S,
+        settled: Callable[[Sequence[Row]], bool] = lambda watched: True,
+    ) -> Held:
+        """Waits for the band, then stays in it. `watch` takes a reading `every_s`."""
+        held, clock = self._progress(rig), rig.session.clock
+        poll_s = _POLL_BY_HAND_S if self.chamber.driver.worked_by_hand else _POLL_S
+        if held.since is not None and clock.now() - held.polled > poll_s + _UNWATCHED_S:
+            self._restart(rig, held, "it went unwatched")
+        while True:
+            if not self._poll(rig, held):
+                self._await_band(rig, held, poll_s)
+            if held.since is None:
+                held.since = clock.now()
+            held.seconds = clock.now() - held.since
+            if watch and held.seconds >= len(held.watched) * every_s - _LEAST_WAIT_S:
+                held.watched.append({**watch(), "watched_s": held.seconds})
+            if held.seconds >= self.seconds and (
+                held.seconds >= self.longest_s or settled(held.watched)
+            ):
+                return held
+            ends_s = [end for end in (self.seconds, self.longest_s) if end > held.seconds]
+            next_s = min(held.seconds + poll_s, *ends_s)
+            if watch:
+                next_s = min(next_s, max(len(held.watched) * every_s, held.seconds + 30))
+            rig.session.wait(max(0.0, held.since + next_s - clock.now()) + 0.001)
+            if clock.now() - held.polled > poll_s + _UNWATCHED_S:
+                self._restart(rig, held, "it went unwatched")
+
+    def has_held(self, rig: Rig) -> bool:
+        """Ends the soak, or else says that the air left its band and `hold` must start over."""
+        if inside := self._poll(rig, self._progress(rig)):
+            rig.progress.clear()
+        return inside
+
+    def _progress(self, rig: Rig) -> Held:
+        held: Held = rig.progress.setdefault(f"soak at {self.temperature_c}", Held())
+        return held
+
+    def _poll(self, rig: Rig, held: Held) -> bool:
+        held.air_c = rig.driver(self.chamber.name, Chamber).read_temperature_c()
+        held.polled = rig.session.clock.now()
+        rig.session.sample("chamber", temperature_c=held.air_c, setpoint_c=self.temperature_c)
+        rig.log_ambient()
+        inside = abs(held.air_c - self.temperature_c) <= self.band_k
+        if not inside and held.since is not None:
+            self._restart(rig, held, f"the chamber left its band, reading {held.air_c:.1f} °C")
+        return inside
+
+    def _await_band(self, rig: Rig, held: Held, poll_s: float) -> None:
+        allowed_s = 3 * self.ramp_s(held.air_c) + 1800
+        deadline = rig.session.clock.now() + allowed_s
+        # Aims a little past the band's edge, so that the first reading inside is not a lucky one.
+        margin_s = self.band_k / 2 / self.chamber.declared.rate_k_per_s
+        while rig.session.clock.now() < deadline:
+            rig.session.wait(min(poll_s, max(_LEAST_WAIT_S, self.ramp_s(held.air_c) + margin_s)))
+            if self._poll(rig, held):
+                return
+        raise NeedsAttention(
+            f"{self.chamber.name} reads {held.air_c:.1f} °C and has not reached "
+            f"{self.temperature_c:g} °C in {allowed_s / 60:.0f} min. Check its door and its panel, "
+            "and its `rate` in the bench file."
+        )
+
+    def _restart(self, rig: Rig, held: Held, why: str) -> None:
+        held.since, held.watched, held.restarts = None, [], held.restarts + 1
+        if held.restarts > MAX_RESTARTS:
+            raise NeedsAttention(
+                f"{self.chamber.name} does not hold {self.temperature_c:g} °C within "
+                f"± {self.band_k:g} K. Check it, or widen the `band` in the plan."
+            )
+        rig.session.event("warning", f"The soak at {self.temperature_c:g} °C restarted: {why}.")
+
+
+def dew_warnings(conditions: Conditions, coldest_c: float) -> list[str]:
+    room_c, humidity = conditions.temperature_c, conditions.humidity
+    known = room_c is not None and humidity is not None
+    dew_c = dew_point_c(
+        _HUMID_ROOM[0] if room_c is None else room_c,
+        _HUMID_ROOM[1] if humidity is None else humidity,
+    )
+    if coldest_c > dew_c:
+        return []
+    where = (
+        f"below the room's dew point of {dew_c:.1f} °C"
+        if known
+        else f"and the room's dew point is not recorded; it could be as high as {dew_c:.0f} °C"
+    )
+    return [
+        f"The chamber cools to {coldest_c:g} °C, {where}. "
+        "Water may condense in the instrument unless the chamber's air is dry."
+    ]
+
+
+def warn_of_dew(rig: Rig, coldest_c: float) -> None:
+    """From what the bench's logger reads now, if it has one."""
+    for name, instrument in rig.bench.instruments.items():
+        if instrument.kind == "ambient" and not instrument.driver.worked_by_hand:
+            room = rig.driver(name, AmbientLogger).read_ambient()
+            now = Conditions.model_construct(
+                temperature_c=room.temperature_c, humidity=room.humidity_percent / 100
+            )
+            for text in dew_warnings(now, coldest_c):
+                rig.session.event("warning", text)

@@ -1,0 +1,56 @@
+"""The settings that every OSA procedure has."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from procedures.osa import room
+from procedures.osa.views import View, choose_view
+from procedures.procedure import Context, Procedure
+from procedures.settings import Wavelength
+
+STANDARD = "IEC PAS 62129:2004"
+
+
+class OsaProcedure(Procedure):
+    osa: str | None = None  # only where the bench has several
+    resolution_nm: Wavelength | None = None  # by default that of [reference]
+    span_nm: Wavelength | None = None  # by default these two are chosen to suit equation 39
+    points: int | None = Field(None, ge=11)
+
+    def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
+        return choose_view(
+            context.bench.need("osa", self.osa),
+            self.resolution_nm or context.reference.resolution_nm,
+            self.span_nm,
+            self.points,
+            wanted_span_nm=wanted_span_nm,
+        )
+
+    def changes(self, context: Context, listed_nm: Sequence[float]) -> list[float]:
+        """Where the OSA changes its grating or detector, from the plan and the bench file."""
+        osa = context.bench.find("osa", self.osa)
+        return sorted({*listed_nm, *(osa.declared.changes_nm if osa else ())})
+
+    def warnings(self, context: Context) -> list[str]:
+        first = not any(isinstance(each, OsaProcedure) for each in context.planned)
+        return room.breaches(context) if first else []
+
+    def instrument_state(
+        self,
+        context: Context,
+        wavelength_nm: float | None,
+        level_dbm: float | None,
+        view: View | None = None,
+    ) -> dict[str, str]:
+        """For the certificate. Of typed readings, nothing is known beyond the table."""
+        if not context.live:
+            return {}
+        view = view or self.view(context)
+        return {
+            **({} if wavelength_nm is None else {"wavelength": f"{wavelength_nm:.10g} nm"}),
+            **({} if level_dbm is None else {"level": f"{level_dbm:g} dBm"}),
+            "resolution": f"{view.resolution_nm:g} nm",
+            "span": f"{view.span_nm:g} nm, {view.points} points",
+            "medium": "vacuum",
+        }

@@ -1,0 +1,188 @@
+"""Polarization dependence of the displayed power level: IEC PAS 62129, 6.3.2."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.kinds import Polarization
+from procedures import columns
+from procedures.bands import Point, sweep
+from procedures.bench.rig import Rig
+from procedures.errors import PlanError, ReadingsError
+from procedures.osa import comparison
+from procedures.osa.chamber_visit import POWER, indication
+from procedures.osa.osa_procedure import STANDARD
+from procedures.osa.repeatability import OF_LEVEL
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.reference_meter import common
+from procedures.results import Evaluation
+from procedures.settings import Level, Wavelengths
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+KNOWN_STATES, UNKNOWN_STATES = 40, 100
+
+# Horizontal, vertical, diagonal and circular.
+_MUELLER_STATES = ((0.0, 0.0), (90.0, 0.0), (45.0, 0.0), (0.0, 45.0))
+_CHECKS = 6  # returns to the first state during a scan, which show noise and drift
+_ASSUMED_RETARDANCE_DEG = 10.0  # where the bench file gives none; it holds what wavelength adds
+
+
+class PowerPolarization(comparison.PowerProcedure):
+    name = "osa-power-polarization"
+    title = "Polarization dependence of the displayed power level"
+    method = f"{STANDARD}, 6.3.2"
+    columns = (
+        columns.wavelength(),
+        columns.power("osa"),
+        columns.power("reference", required=False),
+    )
+
+    wavelengths_nm: Wavelengths = ()  # by default that of [reference]
+    level_dbm: Level | None = None
+    way: Literal["scan", "mueller"] = Field("scan", alias="method")
+    states: int | None = Field(None, ge=12, le=2000)  # of a scan
+    repeats: int = Field(3, ge=2, le=100)  # of the four Mueller states
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        controller = context.bench.need("polarization")
+        if self.way == "mueller" and not comparison.sets_known_states(context):
+            raise PlanError(
+                f"the Mueller method needs known states, which {controller.name} "
+                f'({controller.driver.model}) cannot set. Use method = "scan".'
+            )
+        return [
+            context.step(
+                f"{nm:g} nm",
+                f"Polarization dependence at {nm:g} nm",
+                pair.states,
+                partial(_read, pair, nm),
+            )
+            for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm])
+            for pair in [self.comparison(context, nm, self._level(context), self._states(context))]
+        ]
+
+    def warnings(self, context: Context) -> list[str]:
+        found = super().warnings(context)
+        if self.way == "mueller" and self._declared_retardance_deg(context) is None:
+            found.append(
+                "The polarization controller's retardance_error is not declared, so the Mueller "
+                f"method takes it to be within ± {_ASSUMED_RETARDANCE_DEG:g}°."
+            )
+        return found
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        if len({"reference_w" in row for row in rows}) > 1:
+            raise ReadingsError("give the reference power in every row, or in none.")
+        meter = (
+            common(self.reference_meter(context).polarization()) if "reference_w" in rows[0] else []
+        )
+        points = []
+        for nm, own in grouped(rows, "wavelength_nm").items():
+            find = self._by_mueller if self.way == "mueller" else self._by_scan
+            swing, terms = find(own, nm, context)
+            at = {"wavelength_nm": nm, "level_dbm": comparison.mean_level_dbm(own)}
+            points += [  # equations 18 and 19
+                Point(
+                    f"{nm:g} nm, {end}",
+                    nm,
+                    sign * swing,
+                    {**at, "end": end},
+                    [*meter, *terms],
+                    k=None,
+                )
+                for end, sign in (("highest", 1), ("lowest", -1))
+            ]
+        evaluation = sweep(self, context, points, "Wavelength (nm)")
+        if context.live:
+            count = len(set(self._states(context)))
+            evaluation.state = self.instrument_state(context, None, self._level(context))
+            evaluation.state["polarization states"] = str(count)
+        if self.way == "mueller":
+            evaluation.notes.append(
+                "The extremes are computed from four states by the Mueller method, "
+                "in place of the scan of 6.3.2.2."
+            )
+        return evaluation
+
+    def _level(self, context: Context) -> float:
+        return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+
+    def _states(self, context: Context) -> list[Polarization]:
+        if self.way == "mueller":
+            return list(_MUELLER_STATES * self.repeats)
+        usual = KNOWN_STATES if comparison.sets_known_states(context) else UNKNOWN_STATES
+        states = comparison.sphere(self.states or usual)
+        for place in range(_CHECKS, 0, -1):
+            states.insert(place * (self.states or usual) // _CHECKS, states[0])
+        return states
+
+    def _by_scan(
+        self, rows: Sequence[Row], nm: float, context: Context
+    ) -> tuple[float, list[Term]]:
+        if len(rows) < 2:
+            raise ReadingsError(f"it needs the highest and the lowest reading at {nm:g} nm.")
+        values = [indication(row, POWER) for row in rows]
+        swing = (max(values) - min(values)) / (max(values) + min(values))
+        if not context.live:
+            return swing, []
+        checks = [
+            value / values[0] for value, row in zip(values, rows, strict=True) if row["state"] == 0
+        ]
+        count = len({row["state"] for row in rows})
+        # The nearest of n even states falls short of an extreme by up to 2/n of the swing; that of
+        # arbitrary ones by more. The highest of n noisy readings lies up to √(2 ln n) s too high.
+        shortfall = (2 if comparison.sets_known_states(context) else 4) / count
+        noise = statistics.stdev(checks) * math.sqrt(2 * math.log(count)) / 2
+        return swing, [
+            Term("gaps between the states", swing * shortfall),
+            Term(OF_LEVEL, noise, dof=len(checks) - 1),
+        ]
+
+    def _by_mueller(
+        self, rows: Sequence[Row], nm: float, context: Context
+    ) -> tuple[float, list[Term]]:
+        if len(rows) % 4:
+            raise ReadingsError(
+                f"the Mueller method needs rows in fours at {nm:g} nm: horizontal, vertical, "
+                "diagonal, circular."
+            )
+        values = [indication(row, POWER) for row in rows]
+        mean = statistics.fmean(values[0::4] + values[1::4])
+        by_state = [[value / mean for value in values[state::4]] for state in range(4)]
+        horizontal, _, diagonal, circular = (statistics.fmean(each) - 1 for each in by_state)
+        swing = math.hypot(horizontal, diagonal, circular)
+        spreads = comparison.repeatabilities(by_state, context)
+        noise = math.sqrt(2 * statistics.fmean(term.u**2 for term in spreads))
+        # To first order, a state that is off by an angle changes the swing by that share of it.
+        half_width_rad = math.radians(self._retardance_deg(context, nm))
+        return swing, [
+            Term.within("retardance of the controller", swing * half_width_rad * 1.5),
+            replace(spreads[0], u=noise),
+        ]
+
+    def _declared_retardance_deg(self, context: Context) -> float | None:
+        controller = context.bench.find("polarization")
+        return controller.declared.retardance_error_deg if controller else None
+
+    def _retardance_deg(self, context: Context, wavelength_nm: float) -> float:
+        """Of the half-wave plate. The quarter-wave plate adds half as much again."""
+        controller, error_deg = (
+            context.bench.find("polarization"),
+            self._declared_retardance_deg(context),
+        )
+        if controller is None or error_deg is None:
+            return _ASSUMED_RETARDANCE_DEG
+        design_nm: float = controller.declared.design_wavelength_nm or wavelength_nm
+        return error_deg + 180 * abs(design_nm / wavelength_nm - 1)
+
+
+def _read(pair: comparison.Comparison, wavelength_nm: float, rig: Rig) -> list[Row]:
+    numbers = {state: number for number, state in enumerate(dict.fromkeys(pair.at_osa))}
+    rows = pair.read(rig, wavelength_nm=wavelength_nm)
+    return [{**row, "state": numbers[state]} for row, state in zip(rows, pair.at_osa, strict=True)]

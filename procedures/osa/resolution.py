@@ -1,0 +1,149 @@
+"""Resolution bandwidth: IEC PAS 62129, clause 5."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from procedures import columns
+from procedures.bands import plot, scatter
+from procedures.bench.rig import Rig
+from procedures.bench.state import State
+from procedures.errors import PlanError, ReadingsError
+from procedures.osa.osa_procedure import STANDARD
+from procedures.osa.setups import SourceProcedure
+from procedures.osa.views import View, choose_view, look
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.results import Evaluation, Table
+from procedures.settings import MAX_POINTS, Wavelength, Wavelengths, WavelengthSpread
+from sequencer.steps import Row
+from uncertainty.budget import Term
+from uncertainty.rounding import round_result
+
+LEAST_REPEATS = 10
+
+_SAMPLES_PER_RESOLUTION = 40  # keeps the error of interpolating the crossings near 0.1 %
+
+
+class Resolution(SourceProcedure):
+    name = "osa-resolution"
+    title = "Resolution bandwidth, relative to its setting"
+    method = f"{STANDARD}, 5.2"
+    columns = (columns.wavelength("setting"), columns.wavelength("width"))
+
+    resolutions_nm: Wavelengths = ()  # several settings, in place of `resolution`
+    repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)  # at each setting
+    wavelength_nm: Wavelength | None = None
+    dither_nm: Annotated[WavelengthSpread, Field(le=10)] = 0.0  # the laser moves this far each way
+    linewidth_nm: WavelengthSpread = 0.0  # the most that the source's own width can be
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        if self.dither_nm and self.lit_by(context) != "laser":
+            raise PlanError("only a tunable laser can be dithered. Leave out `dither`.")
+        if self.resolutions_nm and self.resolution_nm:
+            raise PlanError("give `resolution` or `resolutions`, not both.")
+        wanted_nm, steps = self.wavelength_nm or context.reference.wavelength_nm, []
+        for view in self._views(context):
+            state = self.sighting(context, wanted_nm, view).at_osa
+            for index in range(self.repeats):
+                if self.dither_nm:  # the line moves across a display that stays where it is
+                    offset_nm = self.dither_nm * ((2 * index + 1) / self.repeats - 1)
+                    state = replace(state, wavelength_nm=round(wanted_nm + offset_nm, 4))
+                setting = f"{view.resolution_nm:g} nm"
+                steps.append(
+                    context.step(
+                        f"{setting}/{index + 1}",
+                        f"Resolution at {setting}, reading {index + 1} of {self.repeats}",
+                        [state],
+                        partial(_read, state, view.resolution_nm),
+                        uses=self.uses(context),
+                    )
+                )
+        return steps
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        settings = grouped(rows, "setting_nm")
+        evaluation, widths = Evaluation([]), []
+        at = {"wavelength_nm": self._wavelength_nm(context), "dither_nm": self.dither_nm}
+        for setting_nm, own in settings.items():
+            if len(own) < 2:
+                raise ReadingsError(f"it needs ten widths at {setting_nm:g} nm, and has only one.")
+            if len(own) < LEAST_REPEATS:
+                evaluation.departures.append(
+                    f"{self.title}: {len(own)} readings at {setting_nm:g} nm, where 5.2.2 asks for ten."
+                )
+            width_nm = statistics.fmean(row["width_nm"] for row in own)  # equation 8
+            result = self.result(
+                context,
+                width_nm / setting_nm - 1,  # equation 9
+                self._terms(own, setting_nm, width_nm),
+                item=f"{setting_nm:g} nm" if len(settings) > 1 else None,
+                at={**at, "resolution_nm": setting_nm, "width_nm": width_nm},
+                k=None,
+            )
+            evaluation.results.append(result)
+            widths.append((f"{setting_nm:g}", *round_result(width_nm, result.U * setting_nm)))
+        names = [f"{setting_nm:g}" for setting_nm in settings]
+        evaluation.plots.append(plot(self.title, "Setting (nm)", names, evaluation.results))
+        evaluation.tables.append(
+            Table("3 dB widths", ("Setting (nm)", "Width (nm)", "U (nm)"), widths)
+        )
+        if context.live:
+            evaluation.state = self._state(context)
+        return evaluation
+
+    def _views(self, context: Context) -> list[View]:
+        osa = context.bench.need("osa", self.osa)
+        settings_nm = self.resolutions_nm or [self.resolution_nm or context.reference.resolution_nm]
+        views = [
+            choose_view(
+                osa,
+                setting_nm,
+                self.span_nm,
+                self.points,
+                wanted_span_nm=2 * self.dither_nm + max(2.0, 8 * setting_nm),
+                density=_SAMPLES_PER_RESOLUTION,
+            )
+            for setting_nm in dict.fromkeys(settings_nm)
+        ]
+        for view in views:
+            if view.span_nm < 2 * self.dither_nm + 4 * view.resolution_nm:
+                raise PlanError(
+                    f"a `dither` of ± {self.dither_nm:g} nm takes the line out of the span of "
+                    f"{view.span_nm:g} nm. Dither less."
+                )
+        return views
+
+    def _wavelength_nm(self, context: Context) -> float:
+        wanted_nm = self.wavelength_nm or context.reference.wavelength_nm
+        if not context.live:
+            return wanted_nm
+        return self.sighting(context, wanted_nm, self._views(context)[0]).nominal_nm
+
+    def _terms(self, rows: Sequence[Row], setting_nm: float, width_nm: float) -> list[Term]:
+        if self.linewidth_nm >= width_nm:
+            raise ReadingsError(
+                f"the source's `linewidth` is not below the width of {width_nm:g} nm."
+            )
+        other_nm = statistics.fmean(row.get("linear_width_nm", row["width_nm"]) for row in rows)
+        broadening_nm = width_nm - math.sqrt(width_nm**2 - self.linewidth_nm**2)
+        return [
+            scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),
+            Term("interpolation between samples", abs(other_nm - width_nm) / setting_nm),
+            Term.within("width of the source", broadening_nm / setting_nm),
+        ]
+
+    def _state(self, context: Context) -> dict[str, str]:
+        views = self._views(context)
+        each = [self.source_state(context, self._wavelength_nm(context), view) for view in views]
+        state = {key: "; ".join(dict.fromkeys(one[key] for one in each)) for key in each[0]}
+        return {**state, "dither": f"± {self.dither_nm:g} nm"} if self.dither_nm else state
+
+
+def _read(state: State, setting_nm: float, rig: Rig) -> list[Row]:
+    width_nm, linear_width_nm = look(rig, state).widths_nm()
+    return [{"setting_nm": setting_nm, "width_nm": width_nm, "linear_width_nm": linear_width_nm}]

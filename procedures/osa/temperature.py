@@ -1,0 +1,315 @@
+"""Temperature dependence of level and wavelength: IEC PAS 62129, 6.3.4 and 7.3.2."""
+
+import itertools
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field, PlainValidator
+
+from procedures import columns
+from procedures.bands import Point, sweep
+from procedures.bench.bench import Instrument
+from procedures.bench.soak import BAND_K, Soak, dew_warnings
+from procedures.columns import Column
+from procedures.errors import PlanError, ReadingsError
+from procedures.osa import comparison, wavelength
+from procedures.osa.chamber_visit import POWER, WAVELENGTH, Visit, counted, indication
+from procedures.osa.osa_procedure import STANDARD
+from procedures.osa.setups import WavelengthProcedure
+from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, SoakRecord
+from procedures.procedure import BenchStep, Context
+from procedures.reference_meter import common
+from procedures.results import Evaluation, Result
+from procedures.settings import Temperatures, Wavelength, quantity
+from sequencer.steps import Row
+from uncertainty.budget import Term
+from uncertainty.quantities import parse
+
+LEAST_TEMPERATURES = 5
+
+_USUAL_S = 2700.0  # what the forecast allows for a soak until stable
+_WATCHES = 12  # in a soak of fixed length
+_TITLES = {
+    POWER: "Temperature dependence of the displayed power level",
+    WAVELENGTH: "Temperature dependence of the displayed wavelength",
+}
+_UNITS = {POWER: "1", WAVELENGTH: "nm"}
+
+
+def _soak_s(text: Any) -> float | None:
+    if str(text).strip().lower() == "until-stable":
+        return None
+    try:
+        seconds = parse(text, "s")
+    except ValueError as error:
+        raise ValueError(f'{error}; or write "until-stable"') from None
+    if not 0 <= seconds <= 48 * 3600:
+        raise ValueError("give from 0 s to 48 h")
+    return seconds
+
+
+class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
+    quantities: ClassVar[Sequence[str]]
+
+    temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
+    soak_s: Annotated[float | None, PlainValidator(_soak_s)] = STANDARD_SOAK_S  # None: until stable
+    band_k: Annotated[float, Field(ge=0.1, le=5), quantity("K")] = BAND_K
+    wavelength_nm: Wavelength | None = None
+    repeats: int = Field(5, ge=1, le=100)  # at each temperature
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        chamber, reference_c = self._chamber(context), context.reference.temperature_c
+        others_c = [each for each in dict.fromkeys(self.temperatures_c) if each != reference_c]
+        if not others_c:
+            raise PlanError("give `temperatures`, besides the reference temperature.")
+        sweep_c = (reference_c, *others_c, reference_c)
+        points = [*(f"{each:g} °C" for each in sweep_c[:-1]), f"{reference_c:g} °C again"]
+        steps, from_c = [], context.conditions.temperature_c or reference_c
+        for point, temperature_c in zip(points, sweep_c, strict=True):
+            visit = self._visit(context, point, self._soak(chamber, temperature_c), sweep_c)
+            soak_s = _USUAL_S if self.soak_s is None else self.soak_s
+            steps.append(
+                context.step(
+                    point,
+                    f"Soak and read at {point}",
+                    visit.states,
+                    visit.take if steps else visit.begin_the_sweep,
+                    extra_s=visit.soak.ramp_s(from_c) + soak_s,
+                    uses=(chamber.name, *self.uses(context)),
+                )
+            )
+            from_c = temperature_c
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        found = super().warnings(context)
+        if WAVELENGTH in self.quantities and context.live:
+            found += self.reference_warnings(context)
+        if not (context.live and self.temperatures_c):
+            return found
+        if POWER in self.quantities and not self._meter(context):
+            found.append(
+                "No meter watches the source through the temperature sweep, "
+                "so its drift counts as the OSA's."
+            )
+        if not context.bench.find("ambient"):  # a logger is asked when the sweep begins
+            found += dew_warnings(context.conditions, min(self.temperatures_c))
+        return found
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        visits = [list(own) for _, own in itertools.groupby(rows, lambda r: r["temperature_c"])]
+        temperatures_c = [visit[0]["temperature_c"] for visit in visits]
+        if len(set(temperatures_c)) < 2:
+            raise ReadingsError("it needs readings at two temperatures or more.")
+        soaks = SoakRecord(visits, self.quantities, until_stable=self.soak_s is None)
+        evaluation = Evaluation([])
+        for each in self.quantities:
+            make = self._power_points if each == POWER else self._wavelength_points
+            readings = [counted(visit) for visit in visits]
+            points = self._completed(make(readings, context), each, soaks, context)
+            name, title = f"osa-{each}-temperature", _TITLES[each]
+            part = sweep(
+                self, context, points, "Temperature (°C)", name=name, title=title, unit=_UNITS[each]
+            )
+            evaluation.results += [*part.results, *self._hysteresis(points, each, soaks, context)]
+            evaluation.plots += part.plots
+            evaluation.notes += [note for note in part.notes if note not in evaluation.notes]
+            evaluation.departures += part.departures
+        if POWER in self.quantities:
+            evaluation.notes.append(f"Levels are relative to that at {temperatures_c[0]:g} °C.")
+        if WAVELENGTH in self.quantities and len(set(temperatures_c)) < LEAST_TEMPERATURES:
+            evaluation.departures.append(
+                f"{self.title}: {len(set(temperatures_c))} temperatures, where 7.3.2 asks for five."
+            )
+        if context.live:
+            evaluation.state = self.source_state(context, self._nominal_nm(context))
+            soaks.report(evaluation)
+        return evaluation
+
+    def _chamber(self, context: Context) -> Instrument:
+        chamber, osa = context.bench.need("chamber"), context.bench.need("osa", self.osa)
+        holds = chamber.declared.holds or (osa.name,)
+        outside = (self._meter(context), self.measuring(context), self.light(context))
+        if osa.name not in holds or any(each and each.name in holds for each in outside):
+            raise PlanError(
+                f"{chamber.name} must hold {osa.name}, with the source and the meters outside it. "
+                "See its `holds` in the bench file."
+            )
+        if self.soak_s is None and osa.driver.worked_by_hand:
+            raise PlanError(f"{osa.name} is worked by hand, so give the `soak` a fixed length.")
+        return chamber
+
+    def _meter(self, context: Context) -> Instrument | None:
+        watched = POWER in self.quantities and self.lit_by(context) == "laser"
+        return context.bench.find("meter", self.meter) if watched else None
+
+    def _soak(self, chamber: Instrument, temperature_c: float) -> Soak:
+        if self.soak_s is None:
+            return Soak(chamber, temperature_c, SHORTEST_S, self.band_k, LONGEST_S)
+        return Soak(chamber, temperature_c, self.soak_s, self.band_k)
+
+    def _nominal_nm(self, context: Context) -> float:
+        wanted_nm = self.wavelength_nm or context.reference.wavelength_nm
+        if not context.live:
+            return wanted_nm
+        return self.sighting(context, wanted_nm, self.view(context)).nominal_nm
+
+    def _visit(self, context: Context, point: str, soak: Soak, sweep_c: Sequence[float]) -> Visit:
+        nominal_nm, meter = self._nominal_nm(context), self._meter(context)
+        if WAVELENGTH in self.quantities:
+            sighting = self.measured(context, nominal_nm)
+        else:
+            sighting = self.sighting(context, nominal_nm, self.view(context))
+        at_osa = replace(sighting.at_osa, temperature_c=soak.temperature_c)
+        at_meter, at_wavemeter = (
+            replace(at_osa, route=name, settings=()) if name else None
+            for name in (
+                meter and meter.name,
+                sighting.at_wavemeter and sighting.at_wavemeter.route,
+            )
+        )
+
+        def is_remote(state: Any) -> bool:
+            return not (state and context.bench.instruments[state.route].driver.worked_by_hand)
+
+        switch = context.bench.find("switch")
+        switched = bool(switch and not switch.driver.worked_by_hand)
+        every_s = 120.0 if self.soak_s is None else min(600.0, max(60.0, self.soak_s / _WATCHES))
+        return Visit(
+            point,
+            soak,
+            replace(sighting, at_osa=at_osa, at_wavemeter=at_wavemeter),
+            at_meter,
+            self.quantities,
+            self.repeats,
+            every_s if is_remote(at_osa) else None,
+            switched and is_remote(at_meter) and is_remote(at_wavemeter),
+            sweep_c,
+            context.prefix,
+        )
+
+    def _power_points(self, visits: Sequence[Sequence[Row]], context: Context) -> list[Point]:
+        """Equation 28, with each reading taken over the meter's."""
+        if len({"reference_w" in row for rows in visits for row in rows}) > 1:
+            raise ReadingsError("give the reference power in every row, or in none.")
+        ratios = [[indication(row, POWER) for row in rows] for rows in visits]
+        first = statistics.fmean(ratios[0])
+        relative = [[ratio / first for ratio in each] for each in ratios]
+        spreads = comparison.repeatabilities(relative, context)
+        at = {
+            "wavelength_nm": self._nominal_nm(context),
+            "level_dbm": comparison.mean_level_dbm(visits[0]),
+            "reference_temperature_c": visits[0][0]["temperature_c"],
+        }
+        points = [_point(visits[0], 0.0, {**at, "by_definition": True})]
+        for rows, values, spread in list(zip(visits, relative, spreads, strict=True))[1:]:
+            switchings = 2 / len(rows) + 2 / len(visits[0]) if "reference_w" in rows[0] else 0.0
+            terms = common(self.reference_meter(context).switching(switchings))
+            own = replace(spread, u=math.hypot(spread.u, spreads[0].u))
+            point = _point(rows, statistics.fmean(values) - 1, at)
+            points.append(replace(point, terms=terms if switchings else [], own_terms=[own]))
+        return points
+
+    def _wavelength_points(self, visits: Sequence[Sequence[Row]], context: Context) -> list[Point]:
+        """Equation 47."""
+        deviations_nm = [self.deviations_nm(rows, context) for rows in visits]
+        spreads = wavelength.repeatabilities(deviations_nm, context)
+        points = []
+        for rows, values, spread in zip(visits, deviations_nm, spreads, strict=True):
+            reference_nm = statistics.fmean(row["reference_nm"] for row in rows)
+            point = _point(rows, statistics.fmean(values), {"wavelength_nm": reference_nm})
+            terms = self.reference_terms(context, reference_nm)
+            points.append(replace(point, terms=terms, own_terms=[spread]))
+        return points
+
+    def _completed(
+        self, points: list[Point], of: str, soaks: SoakRecord, context: Context
+    ) -> list[Point]:
+        """With what the chamber and the soaks add, and with repeated temperatures told apart."""
+        chamber = context.bench.find("chamber")
+        accuracy_k = chamber.declared.accuracy_k if chamber else None
+        if accuracy_k is None:
+            accuracy_k = self.band_k if context.live else 0.0
+        slope = statistics.linear_regression([p.x for p in points], [p.value for p in points]).slope
+        temperature = replace(Term.within("chamber temperature", accuracy_k, slope), unit="K")
+        completed: list[Point] = []
+        for index, point in enumerate(points):
+            before = sum(earlier.x == point.x for earlier in completed)
+            item = point.item + (
+                "" if not before else " again" if before == 1 else f" ({before + 1})"
+            )
+            drift = soaks.term(of, *({0, index} if of == POWER else {index}))
+            terms = [] if point.at.get("by_definition") else [*point.terms, temperature, drift]
+            completed.append(replace(point, item=item, terms=terms))
+        return completed
+
+    def _hysteresis(
+        self, points: Sequence[Point], of: str, soaks: SoakRecord, context: Context
+    ) -> list[Result]:
+        """The last point less the first, if the sweep came back to where it began."""
+        first, last = points[0], points[-1]
+        if first.x != last.x:
+            return []
+        own = [*first.own_terms, *last.own_terms]
+        terms = [
+            replace(own[-1], u=math.hypot(*(term.u for term in own))),
+            soaks.term(of, 0, len(points) - 1),
+            *(term for term in last.terms if term.source == "switch repeatability"),
+        ]
+        result = self.result(
+            context,
+            last.value - first.value,
+            terms,
+            unit=_UNITS[of],
+            name=f"osa-{of}-temperature-hysteresis",
+            title=f"Change of the displayed {of} on returning to {first.x:g} °C",
+            at=last.at,
+            k=None,
+            judged=False,
+        )
+        return [result]
+
+
+def _point(rows: Sequence[Row], value: float, at: dict[str, Any]) -> Point:
+    temperature_c = rows[0]["temperature_c"]
+    at = {**at, "temperature_c": temperature_c}
+    return Point(f"{temperature_c:g} °C", temperature_c, value, at, k=None)
+
+
+class OsaTemperature(_Sweep):
+    name = "osa-temperature"
+    title = "Temperature dependence of the displayed level and wavelength"
+    method = f"{STANDARD}, 6.3.4 and 7.3.2"
+    quantities = (POWER, WAVELENGTH)
+    units = ("1", "nm")
+    columns = (
+        columns.temperature(),
+        Column("reference power", "reference_w", "W", required=False, positive=True, gaps=False),
+        Column("osa power", "osa_w", "W", positive=True),
+        Column("reference wavelength", "reference_nm", "nm", positive=True),
+        Column("osa wavelength", "osa_nm", "nm", positive=True),
+    )
+
+
+class PowerTemperature(_Sweep):
+    name = "osa-power-temperature"
+    title = _TITLES[POWER]
+    method = f"{STANDARD}, 6.3.4"
+    quantities = (POWER,)
+    columns = (
+        columns.temperature(),
+        columns.power("osa"),
+        columns.power("reference", required=False),
+    )
+
+
+class WavelengthTemperature(_Sweep):
+    name = "osa-wavelength-temperature"
+    title = _TITLES[WAVELENGTH]
+    method = f"{STANDARD}, 7.3.2"
+    quantities = (WAVELENGTH,)
+    units = ("nm",)
+    columns = (columns.temperature(), columns.wavelength("reference"), columns.wavelength("osa"))

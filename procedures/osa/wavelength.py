@@ -1,0 +1,186 @@
+"""Wavelength under reference conditions, and its dependence on wavelength: IEC PAS 62129, 7.2, 7.3.1."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+
+from procedures import columns
+from procedures.bands import Point, plot, sweep
+from procedures.errors import PlanError, ReadingsError
+from procedures.osa import fits
+from procedures.osa.osa_procedure import STANDARD
+from procedures.osa.repeatability import OF_WAVELENGTH, scatters, term_of
+from procedures.osa.setups import WavelengthProcedure, clear_lines
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.results import Evaluation
+from procedures.settings import MAX_POINTS, Wavelength, Wavelengths
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+LEAST_REPEATS = 10
+
+_NEAR_NM = 1.0  # a listed wavelength picks a known line no further away than this
+
+
+class _Sighted(WavelengthProcedure):
+    units = ("nm",)
+    repeats: int
+
+    def warnings(self, context: Context) -> list[str]:
+        return super().warnings(context) + self.reference_warnings(context)
+
+    def _steps(self, context: Context, wavelengths_nm: Sequence[float]) -> list[BenchStep]:
+        return [
+            context.step(
+                f"{sighting.point}/{repeat}",
+                f"Wavelength at {sighting.point}, reading {repeat} of {self.repeats}",
+                sighting.states,
+                sighting.read,
+                uses=self.uses(context),
+            )
+            for sighting in self.sightings(context, wavelengths_nm)
+            for repeat in range(1, self.repeats + 1)
+        ]
+
+    def _lines(self, rows: Sequence[Row], context: Context) -> list[list[Row]]:
+        """The readings of each line. A weak one that some sweep missed is left out."""
+        groups = grouped(rows, "point" if "point" in rows[0] else "reference_nm").values()
+        return [group for group in groups if not context.live or len(group) == self.repeats]
+
+    def _state(self, context: Context, wavelength_nm: float | None) -> dict[str, str]:
+        view = self.widest_view(context) if context.live else None
+        return self.source_state(context, wavelength_nm, view)
+
+    def _at(self, rows: Sequence[Row], context: Context) -> dict[str, Any]:
+        return {"wavelength_nm": self.true_nm(context, _reference_nm(rows))}
+
+
+class WavelengthReference(_Sighted):
+    name = "osa-wavelength-reference"
+    title = "Wavelength under reference conditions"
+    method = f"{STANDARD}, 7.2"
+    columns = (columns.wavelength("reference"), columns.wavelength("osa"))
+
+    repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
+    wavelength_nm: Wavelength | None = None  # by default that of [reference]; or the nearest line
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        return self._steps(context, [self.wavelength_nm or context.reference.wavelength_nm])
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        if context.live:
+            wanted_nm = self.wavelength_nm or context.reference.wavelength_nm
+            rows = _nearest(self._lines(rows, context), wanted_nm)
+        references_nm = [row["reference_nm"] for row in rows]
+        if len(rows) < 2:
+            raise ReadingsError(f"it needs {LEAST_REPEATS} pairs of readings, and has only one.")
+        if max(references_nm) - min(references_nm) > _NEAR_NM:
+            raise ReadingsError(
+                "its rows are of several wavelengths. Use osa-wavelength-dependence for those."
+            )
+        deviations_nm, at = self.deviations_nm(rows, context), self._at(rows, context)
+        # Equation 43 takes the scatter of single readings, not of their mean.
+        terms = [
+            Term(OF_WAVELENGTH, statistics.stdev(deviations_nm)),
+            *self.reference_terms(context, at["wavelength_nm"]),
+        ]
+        result = self.result(context, statistics.fmean(deviations_nm), terms, at=at)  # equation 41
+        readings = [replace(result, value=deviation, U=0.0) for deviation in deviations_nm]
+        evaluation = Evaluation(
+            [result],
+            [plot(self.title, "Reading", range(1, len(readings) + 1), readings, result)],
+            state=self._state(context, round(at["wavelength_nm"], 4)),
+        )
+        if len(rows) < LEAST_REPEATS:
+            evaluation.departures.append(
+                f"{self.title}: {len(rows)} readings, where 7.2.2 asks for ten."
+            )
+        return evaluation
+
+
+class WavelengthDependence(_Sighted):
+    name = "osa-wavelength-dependence"
+    title = "Wavelength dependence of the displayed wavelength"
+    method = f"{STANDARD}, 7.3.1"
+    columns = (columns.wavelength("reference"), columns.wavelength("osa"), columns.group("point"))
+
+    wavelengths_nm: Wavelengths = ()  # by default, every line of a fixed source or a gas cell
+    repeats: int = Field(4, ge=1, le=100)  # at each wavelength
+    changes_nm: Wavelengths = ()  # of grating or detector, besides those in the bench file
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        light, wavelengths_nm = self.light(context), list(self.wavelengths_nm)
+        if light and light.kind != "laser":
+            cell = light.kind == "gas-cell"
+            lines = light.declared.lines if cell else clear_lines(light, self.view(context))
+            known_nm = [line.wavelength_nm for line in lines]
+            wavelengths_nm = [_known(nm, known_nm, light.name) for nm in wavelengths_nm] or known_nm
+        if len(set(wavelengths_nm)) < 2:
+            raise PlanError("give `wavelengths`, two or more.")
+        return self._steps(context, wavelengths_nm)
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        lines, missing = self._lines(rows, context), []
+        if context.live and self.wavelengths_nm and self.lit_by(context) == "gas-cell":
+            lines, missing = self._listed(lines, context)
+        if len(lines) < 2:
+            raise ReadingsError("it needs readings at two wavelengths or more.")
+        deviations_nm = [self.deviations_nm(line, context) for line in lines]  # equation 44
+        points = []
+        for line, values, scatter in zip(
+            lines, deviations_nm, repeatabilities(deviations_nm, context), strict=True
+        ):
+            at = self._at(line, context)
+            item = str(line[0].get("point") or f"{at['wavelength_nm']:.10g} nm")
+            terms = self.reference_terms(context, at["wavelength_nm"])
+            value = statistics.fmean(values)
+            points.append(Point(item, at["wavelength_nm"], value, at, terms, [scatter], k=None))
+        evaluation = sweep(self, context, points, "Wavelength (nm)")
+        evaluation.state = self._state(context, None)
+        evaluation.departures += [
+            f"{self.title}: the line at {nm:.3f} nm was too weak to be found." for nm in missing
+        ]
+        fits.describe(evaluation, self.changes(context, self.changes_nm))
+        return evaluation
+
+    def _listed(
+        self, lines: list[list[Row]], context: Context
+    ) -> tuple[list[list[Row]], list[float]]:
+        """Of a cell's lines, those that the plan lists; and which of these were not found."""
+        cell = self.light(context)
+        assert cell
+        table_nm = [line.wavelength_nm for line in cell.declared.lines]
+        wanted_nm = sorted({_known(nm, table_nm, cell.name) for nm in self.wavelengths_nm})
+        found = {line[0]["reference_nm"]: line for line in lines}
+        return [found[nm] for nm in wanted_nm if nm in found], [
+            nm for nm in wanted_nm if nm not in found
+        ]
+
+
+def repeatabilities(deviations_nm: Sequence[Sequence[float]], context: Context) -> list[Term]:
+    """Of each point's mean. With single readings throughout, the scatter found in 7.2."""
+    earlier = term_of(context.results("osa-wavelength-reference"), OF_WAVELENGTH)
+    return scatters(earlier, deviations_nm)
+
+
+def _reference_nm(rows: Sequence[Row]) -> float:
+    return statistics.fmean(row["reference_nm"] for row in rows)
+
+
+def _nearest(lines: Sequence[list[Row]], wavelength_nm: float) -> list[Row]:
+    if not lines:
+        raise ReadingsError("no line was found in every sweep.")
+    return min(lines, key=lambda line: abs(_reference_nm(line) - wavelength_nm))
+
+
+def _known(wavelength_nm: float, known_nm: Sequence[float], source: str) -> float:
+    nearest_nm = min(known_nm, key=lambda nm: abs(nm - wavelength_nm))
+    if abs(nearest_nm - wavelength_nm) > _NEAR_NM:
+        raise PlanError(
+            f"{source} has no usable line at {wavelength_nm:g} nm; the nearest is at "
+            f"{nearest_nm:.3f} nm. Change `wavelengths`, or leave it out to use every line."
+        )
+    return nearest_nm
