@@ -14,7 +14,8 @@ from sequencer.steps import Row
 BAND_K = 0.5  # half-width
 MAX_RESTARTS = 5
 
-_POLL_S, _POLL_BY_HAND_S = 120.0, 600.0
+_POLL_S, _POLL_BY_HAND_S = 30.0, 600.0
+_LOG_S = 120.0  # while all is well
 _UNWATCHED_S = 900.0  # beyond the polling interval; after that nothing vouches for the soak
 _LEAST_WAIT_S = 5.0
 _HUMID_ROOM = (26.0, 0.7)  # the worst that IEC PAS 62129 allows, in °C and as a fraction
@@ -26,6 +27,7 @@ class Held:
 
     since: float | None = None  # when the air last entered its band
     polled: float = 0.0
+    logged: float = 0.0
     seconds: float = 0.0
     restarts: int = 0
     air_c: float = math.nan
@@ -50,7 +52,7 @@ class Soak:
         self,
         rig: Rig,
         watch: Callable[[], Row] | None = None,
-        every_s: float = _POLL_S,
+        every_s: float = _LOG_S,
         settled: Callable[[Sequence[Row]], bool] = lambda watched: True,
     ) -> Held:
         """Waits for the band, then stays in it. `watch` takes a reading `every_s`."""
@@ -64,16 +66,17 @@ class Soak:
             if held.since is None:
                 held.since = clock.now()
             held.seconds = clock.now() - held.since
-            if watch and held.seconds >= len(held.watched) * every_s - _LEAST_WAIT_S:
+            due = held.seconds >= len(held.watched) * every_s - _LEAST_WAIT_S
+            if watch and due:
                 held.watched.append({**watch(), "watched_s": held.seconds})
-            if held.seconds >= self.seconds and (
-                held.seconds >= self.longest_s or settled(held.watched)
+            if held.seconds >= max(self.seconds, self.longest_s) or (
+                held.seconds >= self.seconds and due and settled(held.watched)
             ):
                 return held
             ends_s = [end for end in (self.seconds, self.longest_s) if end > held.seconds]
             next_s = min(held.seconds + poll_s, *ends_s)
             if watch:
-                next_s = min(next_s, max(len(held.watched) * every_s, held.seconds + 30))
+                next_s = min(next_s, max(len(held.watched) * every_s, held.seconds + _LEAST_WAIT_S))
             rig.session.wait(max(0.0, held.since + next_s - clock.now()) + 0.001)
             if clock.now() - held.polled > poll_s + _UNWATCHED_S:
                 self._restart(rig, held, "it went unwatched")
@@ -91,9 +94,11 @@ class Soak:
     def _poll(self, rig: Rig, held: Held) -> bool:
         held.air_c = rig.driver(self.chamber.name, Chamber).read_temperature_c()
         held.polled = rig.session.clock.now()
-        rig.session.sample("chamber", temperature_c=held.air_c, setpoint_c=self.temperature_c)
-        rig.log_ambient()
         inside = abs(held.air_c - self.temperature_c) <= self.band_k
+        if inside != (held.since is not None) or held.polled - held.logged > _LOG_S - _POLL_S / 2:
+            rig.session.sample("chamber", temperature_c=held.air_c, setpoint_c=self.temperature_c)
+            held.logged = held.polled
+        rig.log_ambient()
         if not inside and held.since is not None:
             self._restart(rig, held, f"the chamber left its band, reading {held.air_c:.1f} °C")
         return inside

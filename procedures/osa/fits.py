@@ -20,7 +20,7 @@ def displayed_nm(point: Result) -> float:
 
 
 class Fit:
-    """A polynomial through calibration points, or one point alone. It holds from `low_nm` to `high_nm`.
+    """A polynomial through calibration points, or one alone. It holds from `low_nm` to `high_nm`.
 
     `single` is the scatter of one reading, which whatever is corrected has too.
     """

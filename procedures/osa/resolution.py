@@ -74,7 +74,8 @@ class Resolution(SourceProcedure):
                 raise ReadingsError(f"it needs ten widths at {setting_nm:g} nm, and has only one.")
             if len(own) < LEAST_REPEATS:
                 evaluation.departures.append(
-                    f"{self.title}: {len(own)} readings at {setting_nm:g} nm, where 5.2.2 asks for ten."
+                    f"{self.title}: {len(own)} readings at {setting_nm:g} nm, "
+                    "where 5.2.2 asks for ten."
                 )
             width_nm = statistics.fmean(row["width_nm"] for row in own)  # equation 8
             result = self.result(

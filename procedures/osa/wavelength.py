@@ -1,4 +1,4 @@
-"""Wavelength under reference conditions, and its dependence on wavelength: IEC PAS 62129, 7.2, 7.3.1."""
+"""The displayed wavelength, at one wavelength and at several: IEC PAS 62129, 7.2 and 7.3.1."""
 
 import statistics
 from collections.abc import Sequence
