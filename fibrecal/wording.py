@@ -18,7 +18,7 @@ def rounded(result: "Result") -> tuple[str, str, str]:
 
 def stated(result: "Result") -> str:
     value, expanded, symbol = rounded(result)
-    if not result.U:  # a count, or the point that defines a sweep's zero
+    if not result.U and not (result.unit and result.value):  # a count, or a sweep's own zero
         return f"{value} {symbol}".strip()
     return f"({value} ± {expanded}) {symbol}".strip()
 

@@ -1,35 +1,41 @@
-"""The certificate as one self-contained page."""
+"""A document as one self-contained page, which also prints on A4."""
 
 import base64
+from functools import cache
 
 import jinja2
+from markupsafe import Markup
 
-from fibrecal import wording
 from fibrecal.certificate import plots
-from fibrecal.runs.record import Run
-from procedures.results import Plot, for_people
+from fibrecal.certificate.blocks import Document, printable
+from fibrecal.files.particulars import image_type
 
 
-def render(run: Run) -> bytes:
+def page(document: Document) -> bytes:
+    return printable(_template().render(document=document)).encode()
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    departures = [text for section in run.sections for text in section.evaluation.departures]
-    departures += [
-        event.data["text"]
-        for event in run.entries("event")
-        if event.name in ("warning", "departure", "resumed")
-    ]
-    page = environment.get_template("certificate.html").render(
-        run=run,
-        plan=run.plan.settings,
-        departures=dict.fromkeys(departures),
-        wording=wording,
-        for_people=for_people,
-        picture=_picture,
+    environment.filters.update(
+        address=_address, css=_css_string, svg=plots.svg, kind=lambda block: type(block).__name__
     )
-    return page.encode()
+    return environment.get_template("document.html")
 
 
-def _picture(plot: Plot) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(plots.svg(plot)).decode()
+def _address(image: bytes) -> str:
+    media = image_type(image).replace("svg", "svg+xml")
+    return f"data:image/{media};base64,{base64.b64encode(image).decode()}"
+
+
+def _css_string(text: str) -> Markup:
+    """HTML's escapes mean nothing in a style sheet."""
+    escaped = (each if each.isalnum() or each == " " else f"\\{ord(each):06x} " for each in text)
+    return Markup(f'"{"".join(escaped)}"')

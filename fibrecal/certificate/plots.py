@@ -1,49 +1,86 @@
 """Draws a procedure's plots."""
 
 import io
+import threading
+import warnings
+from typing import TYPE_CHECKING
 
-from procedures.results import Plot
+from fibrecal.certificate.blocks import printable
+from procedures.results import Plot, Series
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWING = threading.Lock()  # matplotlib's style is global, and the page renders in threads
 _MAX_LABELS = 25
+_MANY_POINTS = 100
+_STYLE = {
+    "font.size": 8,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fibrecal",
+    "text.parse_math": False,
+    "axes.formatter.useoffset": False,
+    "axes.linewidth": 0.6,
+}
 
 
 def svg(plot: Plot) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    style = {"font.size": 9, "svg.hashsalt": "fibrecal", "text.parse_math": False}
-    with matplotlib.rc_context(style):  # type: ignore[arg-type]
-        figure = Figure(figsize=(7, 2.8))
-        axes = figure.add_axes((0.1, 0.17, 0.88, 0.72))
-        if plot.band:
-            middle, expanded = plot.band
-            axes.axhspan(middle - expanded, middle + expanded, color="#dbe7f3", label="result ± U")
-            axes.axhline(middle, color="#7f9fc0", linewidth=0.8)
-        for number, limit in enumerate(plot.limits):
-            axes.axhline(
-                limit, color="#b3261e", linestyle="--", label=None if number else "tolerance"
-            )
-        for series in plot.series:
-            named = bool(series.x) and isinstance(series.x[0], str)
-            x = range(1, len(series.x) + 1) if named else series.x
-            marks = "-" if series.style == "line" else "o"
-            axes.errorbar(
-                x,
-                series.y,
-                series.error,
-                fmt=marks,
-                markersize=3.5,
-                capsize=2,
-                linewidth=1,
-                label=series.label,
-            )
-            if named and len(x) <= _MAX_LABELS:
-                axes.set_xticks(x, [str(name)[:12] for name in series.x], fontsize=7)
-        if plot.logarithmic:
-            axes.loglog()
-        axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
-        axes.grid(linewidth=0.3)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False)
-        drawn = io.BytesIO()
-        figure.savefig(drawn, format="svg", metadata={"Date": None})
-    return drawn.getvalue()
+    # A user's own matplotlibrc must not change a certificate.
+    style = {**matplotlib.rcParamsDefault, **_STYLE}
+    del style["backend"]
+    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")  # the reader's fonts draw the text
+        figure = Figure(figsize=(7, 2.6))
+        _draw(figure.add_axes((0.11, 0.19, 0.87, 0.69)), plot)
+        drawn = io.StringIO()
+        figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
+    return printable(drawn.getvalue()).encode()
+
+
+def _draw(axes: "Axes", plot: Plot) -> None:
+    if plot.band:
+        middle, expanded = plot.band
+        axes.axhspan(middle - expanded, middle + expanded, color="#dbe7f3", label="result ± U")
+        axes.axhline(middle, color="#7f9fc0", linewidth=0.8)
+    for number, limit in enumerate(plot.limits):
+        label = None if number else "tolerance"
+        axes.axhline(limit, color="#b3261e", linestyle="--", linewidth=1, label=label)
+    texts = (x for series in plot.series for x in series.x if isinstance(x, str))
+    places = {name: place for place, name in enumerate(dict.fromkeys(texts), start=1)}
+    for series in plot.series:
+        _draw_series(axes, series, places)
+    if 0 < len(places) <= _MAX_LABELS:
+        names = [name if len(name) <= 14 else f"…{name[-13:]}" for name in places]
+        if len(names) * max(map(len, names)) > 90:
+            axes.set_position((0.11, 0.32, 0.87, 0.56))
+            axes.set_xticks(list(places.values()), names, fontsize=6, rotation=30, ha="right")
+        else:
+            axes.set_xticks(list(places.values()), names, fontsize=7)
+    if plot.logarithmic:
+        axes.loglog()
+        axes.minorticks_off()
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    axes.grid(linewidth=0.3)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, frameon=False)
+
+
+def _draw_series(axes: "Axes", series: Series, places: dict[str, int]) -> None:
+    crowded = len(series.x) > _MANY_POINTS
+    axes.errorbar(
+        [places[x] if isinstance(x, str) else x for x in series.x],
+        series.y,
+        series.error,
+        fmt="-" if series.style == "line" else "o",
+        markersize=1.5 if crowded else 3.5,
+        capsize=0 if crowded else 2,
+        elinewidth=0.2 if crowded else 1,
+        linewidth=1,
+        label=series.label,
+    )

@@ -1,14 +1,18 @@
 """Writes the files that are derived from a finished journal."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from fibrecal import results_json
-from fibrecal.certificate import html
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import Refused
 from fibrecal.runs.record import Run
-from procedures.settings import unknown
 
+if TYPE_CHECKING:
+    from fibrecal.certificate.content import Content
+
+RESULTS_FILE = "results.json"
 FILE_NAMES = {
     "html": "certificate.html",
     "pdf": "certificate.pdf",
@@ -16,27 +20,62 @@ FILE_NAMES = {
     "xlsx": "results.xlsx",
     "csv": "results.csv",
 }
-_FORMS = {"html": ("certificate.html", html.render)}
 
 
 def write_report(run: Run, formats: Sequence[str]) -> list[Path]:
+    """A certificate that has been replaced goes into a folder of its own, under `replaced`."""
+    from fibrecal.certificate.content import content_of
+    from procedures.settings import unknown
+
+    formats = [formats] if isinstance(formats, str) else formats
     for form in formats:
-        if form not in _FORMS:
-            raise Refused(f"--format: {unknown('form', form, _FORMS)}")
-    document = results_json.document(run.results, simulated=run.simulated)
-    written = [_write(run.folder / "results.json", results_json.dumps(document).encode())]
-    return written + [
-        _write(run.folder / _FORMS[form][0], _FORMS[form][1](run)) for form in formats
-    ]
+        if form not in FILE_NAMES:
+            raise Refused(f"--format: {unknown('form', form, FILE_NAMES)}")
+    content, folder = content_of(run), run.folder
+    if run.edition != run.editions[-1]:
+        name = re.sub(r"[^\w-]+", "-", run.number or "")
+        folder = folder / "replaced" / f"{name}-{content.digest[:8]}"
+    files = {RESULTS_FILE: content.results_json()}
+    files |= {FILE_NAMES[form]: rendered(content, form) for form in dict.fromkeys(formats)}
+    return [write_whole(folder / name, data) for name, data in files.items()]
+
+
+def forms_present(run: Run) -> list[str]:
+    return [form for form, name in FILE_NAMES.items() if (run.folder / name).is_file()]
 
 
 def render(run: Run, form: str) -> bytes:
-    return _FORMS[form][1](run)
+    from fibrecal.certificate.content import content_of
+
+    return rendered(content_of(run), form)
 
 
-def _write(path: Path, content: bytes) -> Path:
-    with refusing(OSError, where=f"{path} cannot be written"):
-        draft = path.with_name(path.name + ".draft")
-        draft.write_bytes(content)
+def rendered(content: "Content", form: str) -> bytes:
+    from fibrecal.certificate import dcc, html, layout, pdf, spreadsheets
+
+    if form == "html":
+        return html.page(layout.document(content))
+    others = {
+        "pdf": pdf.render,
+        "dcc": dcc.render,
+        "xlsx": spreadsheets.as_workbook,
+        "csv": spreadsheets.as_csv,
+    }
+    return others[form](content)
+
+
+def write_whole(path: Path, data: bytes) -> Path:
+    """Leaves the old file or the new one, never part of one."""
+    draft = path.with_name(path.name + ".draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(data)
         draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise Refused(
+            f"{path} cannot be written: {error.strerror}. Close any program that has it open, "
+            "and check the folder's permissions."
+        ) from error
     return path

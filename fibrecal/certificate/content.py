@@ -1,0 +1,186 @@
+"""The content model: everything that a certificate says, from the journal alone."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from fibrecal import results_json
+from fibrecal.files.particulars import Lab, Particulars
+from fibrecal.runs.circumstances import Circumstances
+from fibrecal.runs.issuing import Section
+from fibrecal.runs.record import Run
+from procedures.results import Result
+from sequencer.steps import Row
+from uncertainty.decision import Verdict
+
+SIMULATED = "SIMULATED: this rests on simulated instruments or data, and certifies nothing."
+SCOPE = (
+    "The results relate only to the items identified here, and to the conditions and instrument "
+    "state stated. This certificate may be reproduced only in full, unless the laboratory "
+    "approves otherwise."
+)
+UNCERTAINTY = (
+    "Each result is stated as (y ± U). The expanded uncertainty U is the standard uncertainty, "
+    "evaluated according to JCGM 100, times the coverage factor k; p is the approximate coverage "
+    "probability."
+)
+CLAIMED_COVERAGE = 0.95
+
+_DEPARTURES = {"warning", "departure"}
+_INTERRUPTIONS = {"stopped", "resumed", "paused", "fault", "recovered", "unsafe"}
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """What the certificate replaces, and why."""
+
+    number: str
+    day: str
+    digest: str
+    reason: str
+    changes: list[str]
+
+
+@dataclass(frozen=True)
+class Content:
+    particulars: Particulars
+    lab: Lab
+    logo: bytes
+    simulated: bool
+    missing: list[str]  # the keys without which it is a draft
+    amendment: Amendment | None
+    written: date  # the day of this edition
+    first_day: date | None  # of the work; None if typed readings do not say
+    last_day: date | None
+    live: bool
+    sections: list[Section]
+    verdict: Verdict | None
+    around: Circumstances
+    states: dict[str, dict[str, str]]  # by instrument: the settings that were left as found
+    departures: list[str]
+    interruptions: list[tuple[str, str]]  # when and what
+    readings: dict[str, list[Row]]  # by step
+    software: str
+    digest: str
+
+    @property
+    def number(self) -> str | None:
+        return self.particulars.certificate.number
+
+    @property
+    def issued(self) -> date | None:
+        return None if self.missing else self.written
+
+    @property
+    def results(self) -> list[Result]:
+        return [result for section in self.sections for result in section.evaluation.results]
+
+    @property
+    def marks(self) -> list[str]:
+        return ["SIMULATED"] * self.simulated + ["DRAFT"] * bool(self.missing)
+
+    @property
+    def notices(self) -> list[str]:
+        """What a reader must see before anything else."""
+        notices = [SIMULATED] if self.simulated else []
+        if self.missing:
+            notices.append(f"DRAFT: not valid until these are given: {', '.join(self.missing)}.")
+        if old := self.amendment:
+            notices.append(
+                f"Amended certificate. It replaces certificate {old.number} of {old.day} in full. "
+                f"Reason: {old.reason}"
+            )
+        return notices
+
+    @property
+    def traceability(self) -> str | None:
+        stated = self.particulars.certificate.traceability
+        if not any(each.certificate for each in self.around.equipment):
+            return stated
+        through = "The results are traceable through the certificates of the standards listed."
+        return " ".join(filter(None, (through, stated)))
+
+    def results_json(self) -> bytes:
+        document = results_json.document(self.results, simulated=self.simulated)
+        return results_json.dumps(document).encode()
+
+    def readings_of(self, section: Section) -> Iterator[tuple[str, Row]]:
+        for step, rows in self.readings.items():
+            if section.prefix and step.startswith(section.prefix):
+                yield from ((step.removeprefix(section.prefix), row) for row in rows)
+
+
+def content_of(run: Run) -> Content:
+    run.refuse_if_altered()
+    edition, live = run.finished(), run.header["live"]
+    particulars = dict(run.particulars)
+    lab = Lab.model_validate(particulars.pop("lab"))
+    around = TypeAdapter(Circumstances).validate_python(run.issued.data["circumstances"])
+    events, steps = run.entries("event"), run.entries("step")
+    first_day = run.day if live or particulars["certificate"]["calibrated"] else None
+    with run.journal() as journal:
+        logo = journal.content(edition)
+    told = Counter(event.data["text"] for event in events if event.name in _DEPARTURES)
+    departures = [
+        *(text if times == 1 else f"{text} ({times} times)" for text, times in told.items()),
+        *around.departures,
+        *(text for each in run.sections for text in each.evaluation.departures if text not in told),
+    ]
+    amendment = edition.data["amendment"]
+    return Content(
+        particulars=Particulars.model_validate(particulars),
+        lab=lab,
+        logo=logo,
+        simulated=run.simulated,
+        missing=edition.data["missing"],
+        amendment=Amendment(**amendment) if amendment else None,
+        written=date.fromisoformat(edition.data["day"]),
+        first_day=first_day,
+        last_day=run.local(steps[-1].time).date() if live and steps else first_day,
+        live=live,
+        sections=run.sections,
+        verdict=run.verdict,
+        around=around,
+        states={entry.name: entry.data for entry in run.entries("state")},
+        departures=list(dict.fromkeys(departures)),
+        interruptions=[
+            (f"{run.local(event.time):%Y-%m-%d %H:%M}", event.data["text"])
+            for event in events
+            if event.name in _INTERRUPTIONS
+        ],
+        readings=run.rows,
+        software=run.issued.data["software"],
+        digest=edition.digest,
+    )
+
+
+def coverage(result: Result) -> float:
+    """95 %, or less where k is too small for that with the degrees of freedom at hand."""
+    if math.isinf(result.dof):
+        reached = math.erf(result.k / math.sqrt(2))
+    else:
+        from scipy import special
+
+        reached = 2 * float(special.stdtr(result.dof, result.k)) - 1
+    return min(CLAIMED_COVERAGE, round(reached, 2))
+
+
+def pairs(before: list[Result], after: list[Result]) -> Iterator[tuple[Result, Result | None]]:
+    """Each earlier result, with the later one of the same quantity."""
+    later = {quantity_of(result): result for result in after}
+    return ((result, later.get(quantity_of(result))) for result in before)
+
+
+def quantity_of(result: Result) -> tuple[Any, ...]:
+    """Equal for results of different runs that can be compared."""
+    return result.name, result.item, result.unit, nominal_wavelength(result.at)
+
+
+def nominal_wavelength(at: Mapping[str, Any]) -> int | None:
+    wavelength_nm = at.get("wavelength_nm")
+    return round(wavelength_nm) if isinstance(wavelength_nm, int | float) else None

@@ -1,0 +1,106 @@
+"""The certificate as PDF/A-3, with the DCC and results.json attached."""
+
+import json
+import tempfile
+from dataclasses import asdict
+from datetime import UTC, datetime, time
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from fibrecal.certificate import dcc, layout, plots
+from fibrecal.certificate.blocks import Block, Figure, Grid, printable
+from fibrecal.certificate.content import Content
+from fibrecal.errors import Refused
+from fibrecal.files.particulars import image_type
+
+_ATTACHMENTS = [
+    {
+        "name": "certificate.xml",
+        "relationship": "alternative",
+        "media": "application/xml",
+        "description": "Digital Calibration Certificate",
+    },
+    {
+        "name": "results.json",
+        "relationship": "data",
+        "media": "application/json",
+        "description": "Unrounded results and budgets",
+    },
+]
+
+
+def render(content: Content) -> bytes:
+    document = layout.document(content)
+    files = {
+        "document.typ": resources.files(__package__)
+        .joinpath("templates/document.typ")
+        .read_bytes(),
+        "certificate.xml": dcc.render(content),
+        "results.json": content.results_json(),
+    }
+    logo = f"logo.{image_type(document.logo)}" if document.logo else None
+    if logo:
+        files[logo] = document.logo
+    blocks = [_described(block, files) for block in document.blocks]
+    described = {**vars(document), "logo": logo, "blocks": blocks, "attachments": _ATTACHMENTS}
+    files["document.json"] = json.dumps(_printable(described)).encode()
+    with tempfile.TemporaryDirectory() as folder:
+        for name, data in files.items():
+            Path(folder, name).write_bytes(data)
+        return _compiled(
+            Path(folder, "document.typ"), datetime.combine(content.written, time(), UTC)
+        )
+
+
+def _compiled(source: Path, dated: datetime) -> bytes:
+    """The packaged fonts give the same file on any PC. Other scripts need the system's."""
+    import matplotlib
+    import typst
+
+    fonts = [str(Path(matplotlib.get_data_path(), "fonts", "ttf"))]
+    for packaged_only in (True, False):
+        compiler = typst.Compiler(source, font_paths=fonts, ignore_system_fonts=packaged_only)  # type: ignore[arg-type]
+        try:
+            made = compiler.compile(
+                format="pdf", pdf_standards=["a-3b"], timestamp=dated, pdf_tags=False
+            )
+        except typst.TypstError as error:
+            reason = error.message
+        else:
+            assert isinstance(made, bytes)
+            return made
+    raise Refused(
+        f"The PDF cannot be made: {reason}. Install a font that has every character of the "
+        "certificate, and check its logo. The other forms can be written as they are."
+    )
+
+
+def _described(block: Block, files: dict[str, bytes]) -> dict[str, Any]:
+    kind = {"kind": type(block).__name__}
+    if isinstance(block, Figure):
+        files[name := f"plot-{len(files)}.svg"] = plots.svg(block.plot)
+        return {**kind, "title": block.plot.title, "file": name}
+    if isinstance(block, Grid):
+        return {**kind, **vars(block), "short": block.short, "widths": _widths(block)}
+    return {**kind, **asdict(block)}
+
+
+def _widths(grid: Grid) -> list[int | None]:
+    """Shares of the spare width. A column with None takes just what it needs."""
+    longest = [max(map(len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
+    wordy = [
+        size if size > 20 and not numeric else None
+        for size, numeric in zip(longest, grid.numeric, strict=True)
+    ]
+    if any(wordy):
+        return [size and min(size, 60) for size in wordy]
+    return [size + 3 for size in longest] if sum(longest) < 95 else wordy
+
+
+def _printable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _printable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_printable(each) for each in value]
+    return printable(value) if isinstance(value, str) else value

@@ -1,0 +1,171 @@
+"""Results, budgets and readings as tables for people."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from fibrecal import wording
+from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
+from fibrecal.certificate.content import Content, coverage, nominal_wavelength, pairs
+from fibrecal.certificate.units import split_key
+from fibrecal.runs.issuing import Section
+from procedures.results import Result, for_people
+from uncertainty.decision import worst
+
+MAX_BUDGETS = 6  # printed for one procedure
+MAX_READINGS = 600
+MAX_READING_COLUMNS = 9  # side by side
+
+_HEADER = ("Quantity", "Result (y ± U)", "In dB", "k", "p", "Tolerance", "Verdict")
+
+
+def name_of(result: Result) -> str:
+    name, wavelength_nm = (
+        joined(result.title or result.name, result.item),
+        nominal_wavelength(result.at),
+    )
+    return f"{name}, {wavelength_nm} nm" if wavelength_nm and " nm" not in name else name
+
+
+def is_doubtful(result: Result) -> bool:
+    return result.verdict not in (None, "pass")
+
+
+def results_grid(caption: str, groups: Sequence[Sequence[Result]]) -> Grid:
+    """One row for each group: a result, or the summary of many of one kind."""
+    rows = [_row(group[0]) if len(group) == 1 else _summary(group) for group in groups]
+    flagged = [place for place, group in enumerate(groups) if any(map(is_doubtful, group))]
+    return grid(caption, _HEADER, rows, flagged)
+
+
+def items_grid(results: Sequence[Result]) -> Grid:
+    """Results of one kind, under their common title."""
+    if len({result.title for result in results}) > 1 or not all(each.item for each in results):
+        return results_grid("", [[result] for result in results])
+    rows = [[result.item, *_row(result)[1:]] for result in results]
+    flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
+    first = "Point" if results[0].is_point else "Item"
+    return grid(results[0].title, (first, *_HEADER[1:]), rows, flagged)
+
+
+def by_kind(results: Sequence[Result]) -> list[list[Result]]:
+    kinds: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        kinds.setdefault((result.name, result.unit), []).append(result)
+    return list(kinds.values())
+
+
+def before_and_after(before: list[Result], after: list[Result]) -> Grid:
+    rows = [
+        [
+            name_of(old),
+            *(wording.stated(old), f"{old.k:.3g}", old.verdict),
+            *((wording.stated(new), f"{new.k:.3g}", new.verdict) if new else ()),
+        ]
+        for old, new in pairs(before, after)
+    ]
+    header = ("Quantity", "Before (as found)", "k", "Verdict", "After (as left)", "k", "Verdict")
+    return grid("", header, rows)
+
+
+def budgets(results: Sequence[Result]) -> Iterator[Block]:
+    """Equal budgets are printed once. Of points, or of too many, the largest stands for all."""
+    chosen: list[list[Result]] = []
+    left_out = False
+    for kind in by_kind([result for result in results if result.budget]):
+        alike: dict[Any, list[Result]] = {}
+        for result in kind:
+            alike.setdefault((result.budget, result.k), []).append(result)
+        if len(alike) > (1 if kind[0].is_point else MAX_BUDGETS):
+            chosen.append(max(alike.values(), key=lambda group: group[0].U))
+            left_out = True
+        else:
+            chosen += alike.values()
+    yield from map(_budget, chosen)
+    if left_out:
+        text = "Among points or many items, the budget shown is that with the largest U."
+        yield Paragraph(f"{text} Every budget is in results.json.", "small")
+
+
+def readings(content: Content, section: Section) -> Iterator[Block]:
+    taken = list(content.readings_of(section))
+    keys = list(dict.fromkeys(key for _, row in taken for key in row))
+    shown = taken[:MAX_READINGS]
+    tables = math.ceil(len(keys) / MAX_READING_COLUMNS)
+    for part in range(tables):
+        some = keys[part * len(keys) // tables : (part + 1) * len(keys) // tables]
+        rows = [
+            [step if content.live else str(number), *(_reading(row.get(key)) for key in some)]
+            for number, (step, row) in enumerate(shown, start=1)
+        ]
+        header = ["Step" if content.live else "Row", *map(heading_of, some)]
+        yield grid(section.title + ", further columns" * bool(part), header, rows)
+    if len(taken) > len(shown):
+        text = f"These are the first {len(shown)} of {len(taken)} rows; results.xlsx has all."
+        yield Paragraph(text, "small")
+
+
+def heading_of(key: str) -> str:
+    name, unit = split_key(key)
+    return f"{name} ({for_people(unit)[1]})" if unit else name
+
+
+def _row(result: Result) -> list[str | None]:
+    factor = (f"{result.k:.3g}", f"{100 * coverage(result):.0f} %") if result.U else ("", "")
+    stated = wording.stated(result), wording.in_decibels(result)
+    return [name_of(result), *stated, *factor, wording.tolerance(result), result.verdict]
+
+
+def _summary(group: Sequence[Result]) -> list[str | None]:
+    lowest, highest = (end(group, key=lambda each: each.value) for end in (min, max))
+    _, expanded, symbol = wording.rounded(max(group, key=lambda each: each.U))
+    span = f"{wording.rounded(lowest)[0]} to {wording.rounded(highest)[0]} {symbol}"
+    common = [set(cells) for cells in zip(*(_row(each)[3:6] for each in group), strict=True)]
+    counts = Counter(each.verdict for each in group if each.verdict)
+    verdicts = "\n".join(f"{count} {verdict}" for verdict, count in counts.most_common())
+    return [
+        f"{group[0].title or group[0].name}: {len(group)} results, listed further on",
+        f"{span}\nU ≤ {expanded} {symbol}",
+        "",
+        *(cells.pop() if len(cells) == 1 else "various" for cells in common),
+        verdicts if worst(counts) != "pass" else f"all {verdicts}",
+    ]
+
+
+def _budget(group: Sequence[Result]) -> Grid:
+    result = group[0]
+    scale, symbol = for_people(result.unit)
+    rows = []
+    for term in result.budget:
+        own_scale, own_symbol = for_people(result.unit if term.unit is None else term.unit)
+        rows.append(
+            [
+                term.source,
+                term.group,
+                term.distribution,
+                f"{term.u * own_scale:.3g} {own_symbol}".strip(),
+                f"{term.sensitivity * scale / own_scale:.3g}",
+                f"{term.contribution * scale:.3g}",
+                _freedom(term.dof),
+            ]
+        )
+    combined, blank = f"{result.u * scale:.3g}", [""] * 4
+    rows.append(["Combined standard uncertainty", *blank, combined, _freedom(result.dof)])
+    rows.append([f"Expanded uncertainty, k = {result.k:.3g}", *blank, wording.rounded(result)[1]])
+    contribution = f"Contribution ({symbol})" if symbol else "Contribution"
+    header = ("Source", "Group", "Distribution", "u", "Sensitivity", contribution, "ν")
+    others = f", and {len(group) - 1} more with the same budget" if len(group) > 1 else ""
+    return grid(f"Budget: {name_of(result)}{others}", header, rows)
+
+
+def _freedom(dof: float) -> str:
+    return "∞" if dof >= 1e4 else f"{dof:.0f}" if dof >= 10 else f"{dof:.2g}"
+
+
+def _reading(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return f"{len(value)} values"
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    return "" if value is None else str(value)
