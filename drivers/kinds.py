@@ -27,6 +27,19 @@ class Laser(Driver):
     output: Setting[bool]
 
 
+class MonitoredLaser(Laser):
+    """A laser that may have no power to report while it is dark."""
+
+    def verify(self, name: str) -> None:
+        try:
+            super().verify(name)
+        except DoubtfulReading:
+            if name != "power_dbm" or self.output:
+                raise
+        if name == "output" and self.applied[name] and "power_dbm" in self.applied:
+            self.verify("power_dbm")
+
+
 class Attenuator(Driver):
     kind = "attenuator"
     wavelength_nm: Number
@@ -95,6 +108,7 @@ class Osa(Detector, ABC):
     resolution_nm: Number
     points: Number
     sensitivity: Setting[Sensitivity]
+    _last_levels = b""
 
     @abstractmethod
     def take_sweep(self) -> Sweep:
@@ -109,11 +123,19 @@ class Osa(Detector, ABC):
         points = round(self.applied.get("points", len(x)))
         if not len(x) == len(y) == points or points < 3:
             raise DoubtfulReading(f"{self.name}: the trace has {len(y)} of {points} points.")
-        if not (np.all(np.abs(y) < 300) and np.all(np.diff(x) > 0)):
+        # Bytes read in the wrong order make levels that are huge, or all but zero.
+        sane = (np.abs(y) < 300) & ((y == 0) | (np.abs(y) > 1e-20))
+        if not (np.all(sane) and np.all(np.diff(x) > 0)):
             raise DoubtfulReading(f"{self.name}: the trace holds invalid samples.")
         middle_nm = (x[0] + x[-1]) / 2
         if abs(middle_nm - self.applied.get("centre_nm", middle_nm)) > 0.1 * (x[-1] - x[0]):
             raise DoubtfulReading(f"{self.name}: the trace is not of the span that was set.")
+        before, self._last_levels = self._last_levels, y.tobytes()
+        if before == self._last_levels and np.ptp(y) and not self.worked_by_hand:
+            raise DoubtfulReading(
+                f"{self.name}: the trace repeats the last one, noise and all. "
+                "Set trace A to be written by each sweep."
+            )
         return sweep
 
 

@@ -27,6 +27,7 @@ class ScpiDriver(Driver):
         while len(errors) < _QUEUE_LENGTH:
             reply = self.query(self.error_query)
             if not (code := re.match(r"[+-]? ?(\d+) *(,|$)", reply)):
+                self.link.close()  # it answers some other query
                 raise LinkError(f"{self.name}: {self.error_query} gave {reply[:60]!r}.")
             if int(code[1]) == 0:
                 break

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Duration = float | Callable[[Any, Any], float]  # seconds, or seconds from the old and new value
+Limits = tuple[float, float]
 
 _UNITS = {"nm": "nm", "db": "dB", "dbm": "dBm", "s": "s", "c": "°C", "deg": "°"}
 
@@ -84,7 +85,7 @@ class Setting(Generic[T]):
 
 class Number(Setting[float]):
     """`scale` turns the reply into this setting's unit. `limits` are the widest in the family;
-    `limit_queries` ask the instrument at hand for its own."""
+    `limit_queries` ask the instrument at hand for its own, as two templates or one function."""
 
     def __init__(
         self,
@@ -93,8 +94,8 @@ class Number(Setting[float]):
         *,
         tolerance: float = 0.0,
         scale: float = 1.0,
-        limits: tuple[float, float] = (-math.inf, math.inf),
-        limit_queries: Sequence[str] = (),
+        limits: Limits = (-math.inf, math.inf),
+        limit_queries: tuple[str, str] | Callable[[Any], Limits] | None = None,
         steps: Sequence[float] = (),
         seconds: Duration = 0.0,
     ) -> None:
@@ -108,16 +109,20 @@ class Number(Setting[float]):
     def matches(self, wanted: float, got: float) -> bool:
         return abs(wanted - got) <= self._tolerance + 1e-9
 
-    def limits_of(self, driver: "Driver | None") -> tuple[float, float]:
-        if driver is None or not self._limit_queries:
+    def limits_of(self, driver: "Driver | None") -> Limits:
+        if driver is None or not (asking := self._limit_queries):
             return self.limits
         if self.name not in driver.own_limits:
-            queries = (query.format(**driver.fields) for query in self._limit_queries)
-            low, high = (self._decode(driver, query) for query in queries)
+            if callable(asking):
+                low, high = asking(driver)
+            else:
+                low, high = (self._decode(driver, each.format(**driver.fields)) for each in asking)
             driver.own_limits[self.name] = (low, high)
         return driver.own_limits[self.name]
 
     def objection(self, value: float, driver: "Driver | None" = None) -> str | None:
+        if not math.isfinite(value):
+            return f"{self.label} cannot be {value}"
         if self.steps and not any(math.isclose(value, step) for step in self.steps):
             allowed = ", ".join(f"{step:g}" for step in self.steps)
             return f"{self.label} {self.show(value)} is not one of {allowed} {self.unit}".strip()
@@ -136,7 +141,7 @@ class Choice(Setting[T]):
 
     def __init__(
         self,
-        write: str,
+        write: str | Callable[[Any, T], object],
         read: str,
         words: Mapping[T, str | tuple[str, str]],
         *,
@@ -163,7 +168,13 @@ class Choice(Setting[T]):
 
 class Flag(Choice[bool]):
     def __init__(
-        self, write: str, read: str, *, on: str = "1", off: str = "0", seconds: Duration = 0.0
+        self,
+        write: str | Callable[[Any, bool], object],
+        read: str,
+        *,
+        on: str = "1",
+        off: str = "0",
+        seconds: Duration = 0.0,
     ) -> None:
         super().__init__(write, read, {True: on, False: off}, seconds=seconds)
 

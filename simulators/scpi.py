@@ -29,6 +29,8 @@ class ScpiInstrument(SimulatedInstrument):
     identity: ClassVar[str]  # with {serial}
     no_error: ClassVar[str] = '+0,"No error"'
     signed_integers: ClassVar[bool] = False
+    reply_separator: ClassVar[str] = ";"
+    relative_headers: ClassVar[bool] = True  # after a semicolon, a header continues the last
     # Settings that are only remembered, in `self.modes`: header -> (name, words, initial place).
     # Each is set by word or by place, and read back as its place.
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {}
@@ -37,6 +39,7 @@ class ScpiInstrument(SimulatedInstrument):
         super().reset()
         self.errors: deque[ScpiError] = deque()
         self.event_status = 0
+        self._completion_awaited = False
         self.modes = {name: initial for name, _, initial in self.remembered.values()}
 
     def respond(self, line: str, client: Client) -> str | None:
@@ -49,17 +52,21 @@ class ScpiInstrument(SimulatedInstrument):
                 header = f":{header}"
             else:
                 header = header if header.startswith(":") else f"{path}:{header}"
-                path = header.rpartition(":")[0]
+                path = header.rpartition(":")[0] if self.relative_headers else ""
             try:
                 handler, suffixes = _lookup(speaker, header)
                 arguments = [argument.strip() for argument in rest.split(",")] if rest else []
+                self.admit(header)
                 reply = handler(self, Command(suffixes, arguments))
             except ScpiError as error:
                 self.report(error)
                 break
             if reply is not None:
                 replies.append(self.formatted(reply))
-        return ";".join(replies) if replies else None
+        return self.reply_separator.join(replies) if replies else None
+
+    def admit(self, header: str) -> None:
+        """Raises if the instrument is in no state to take this command."""
 
     def formatted(self, reply: object) -> str:
         if isinstance(reply, int):
@@ -92,12 +99,18 @@ class ScpiInstrument(SimulatedInstrument):
     @on("*CLS")
     def clear_status(self, _: Command) -> None:
         self.errors.clear()
-        self.event_status = 0
+        self.event_status, self._completion_awaited = 0, False
 
     @on("*ESR?")
     def read_event_status(self, _: Command) -> int:
+        if self._completion_awaited and not self.is_busy():
+            self.event_status, self._completion_awaited = self.event_status | 1, False
         status, self.event_status = self.event_status, 0
         return status
+
+    @on("*OPC")
+    def await_completion(self, _: Command) -> None:
+        self._completion_awaited = True
 
     @on("*WAI")
     def wait(self, _: Command) -> None:

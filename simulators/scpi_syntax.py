@@ -1,5 +1,6 @@
 """SCPI's syntax: long and short forms, optional nodes, numeric suffixes and units."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ METRES = {"": 1.0, "M": 1.0, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9, "PM": 1e-12}
 SECONDS = {"": 1.0, "S": 1.0, "MS": 1e-3, "US": 1e-6, "NS": 1e-9}
 DECIBELS = {"": 1.0, "DB": 1.0, "MDB": 1e-3}
 WATTS = {"W": 1.0, "WATT": 1.0, "MW": 1e-3, "UW": 1e-6, "NW": 1e-9, "PW": 1e-12}
+LEVELS = {"": 1.0, "DBM": 1.0}
 PLAIN = {"": 1.0}
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z/]*)")
@@ -74,6 +76,17 @@ class Command:
             raise ScpiError(-131, "Invalid suffix")
         return within(number * units[unit], limits)
 
+    def level_dbm(self, limits: tuple[float, float], bare_unit: str) -> float:
+        """A power in dBm or in any multiple of the watt."""
+        if (limit := self.limit(limits)) is not None:
+            return limit
+        number, unit = self.quantity()
+        if (unit := unit or bare_unit) in WATTS:
+            return within(10 * math.log10(max(number * WATTS[unit], 1e-30) * 1e3), limits)
+        if unit != "DBM":
+            raise ScpiError(-131, "Invalid suffix")
+        return within(number, limits)
+
     def flag(self, index: int = 0) -> bool:
         return bool(self.choice(("OFF", "ON"), index))
 
@@ -93,9 +106,9 @@ def within(value: float, limits: tuple[float, float]) -> float:
     return value
 
 
-def exponential(value: float) -> str:
+def exponential(value: float, decimals: int = 8) -> str:
     """The form with a three-digit exponent: +1.55000000E-006."""
-    mantissa, exponent = f"{value:+.8E}".split("E")
+    mantissa, exponent = f"{value:+.{decimals}E}".split("E")
     return f"{mantissa}E{int(exponent):+04d}"
 
 

@@ -8,6 +8,7 @@ from drivers.driver import DriverOptions, Identity
 from drivers.errors import CommandRefused, DoubtfulReading, LinkError, NeedsAttention
 from drivers.kinds import Chamber
 from drivers.links.serial_port import SerialSettings
+from drivers.pacing import Paced
 from drivers.settings import Number, Setting
 
 _PAUSE_AFTER_QUERY_S = 0.2
@@ -18,14 +19,13 @@ class EspecOptions(DriverOptions):
     bus_address: int | None = Field(None, ge=1, le=16)  # for RS-485
 
 
-class EspecP300(Chamber):
+class EspecP300(Paced, Chamber):
     model = "espec-p300"
     description = "Espec chamber with a P300 or SCP-220 controller"
     identity_pattern = r"(\w+,){1,2}(?P<model>[A-Z][\w -]*), *\d+\.\d$"
     identity_query = "TYPE?"
     serial_settings = SerialSettings(baud=19200)
     Options = EspecOptions
-    _ready_at = 0.0
 
     def terminators(self) -> tuple[str, str]:
         return "\r\n", "\n"
@@ -38,10 +38,11 @@ class EspecP300(Chamber):
         return replace(identity, firmware=firmware, text=f"{identity.text} {firmware}")
 
     def query(self, text: str, *, takes_s: float = 0.0) -> str:
-        self.clock.sleep(self._ready_at - self.clock.now())
+        self.wait_for_pause()
         reply = super().query(text, takes_s=takes_s)
-        pause_s = _PAUSE_AFTER_QUERY_S if "?" in text else _PAUSE_AFTER_SETTING_S
-        self._ready_at = self.clock.now() + pause_s
+        if "?" in text and reply.startswith("OK:"):  # E-BUS mode echoes before it answers
+            reply = self.read_line(text)
+        self.pause(_PAUSE_AFTER_QUERY_S if "?" in text else _PAUSE_AFTER_SETTING_S)
         if reply.startswith("NA:"):
             raise CommandRefused(f"{self.name}: {text} was refused: {reply[3:]}.")
         return reply

@@ -1,7 +1,7 @@
 """JDSU (Viavi) HA9 attenuator, in its own command set or in SCPI, as chosen at its panel."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from drivers.driver import Driver, DriverOptions
 from drivers.jdsu import JdsuDriver
@@ -33,8 +33,11 @@ class JdsuHa9(JdsuDriver, Attenuator):
     identity_pattern = r"JDS UNIPHASE (?P<model>HA9\w*),[^,]*,(?P<serial>[^,]*),(?P<firmware>.*)"
     Options = Ha9Options
 
+    def _travel(self) -> tuple[float, float]:
+        return 0.0, self.number("ATT? MAX")  # the wide model stops at 60 dB
+
     wavelength_nm = Number("WVL {value:.0f}NM", "WVL?", **_WAVELENGTH)
-    attenuation_db = Number("ATT {value:.2f} dB", "ATT?", **_ATTENUATION)
+    attenuation_db = Number("ATT {value:.2f} dB", "ATT?", limit_queries=_travel, **_ATTENUATION)
     shutter_open = Flag("D {value}", "D?", on="0", off="1", seconds=0.02)  # D 1 blocks the beam
 
     @classmethod
@@ -49,7 +52,9 @@ class _Ha9Scpi(ScpiDriver, Attenuator):
     Options = Ha9Options
     serial_settings = SerialSettings(baud=1200)
     error_query = ":SYST:ERR?"
+    standing: ClassVar[Mapping[str, Any]] = {"offset_db": 0.0}  # its attenuation includes this
 
+    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?")
     wavelength_nm = Number(":INP:WAV {value:.0f} nm", ":INP:WAV?", **_WAVELENGTH)
     attenuation_db = Number(":INP:ATT {value:.2f}", ":INP:ATT?", **_ATTENUATION)
     shutter_open = Flag(":OUTP {value}", ":OUTP?", seconds=0.02)

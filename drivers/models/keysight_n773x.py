@@ -1,21 +1,16 @@
 """Keysight N773x and 8159x optical switches, used as 1 × N."""
 
-from pydantic import Field
-
 from drivers import keysight
 from drivers.kinds import Switch
 from drivers.settings import Number
 
 
-class SwitchOptions(keysight.SlotOptions):
-    channel: int = Field(1, ge=1, le=2)
-
-
 class KeysightN773x(keysight.Lightwave, Switch):
     model = "keysight-n773x"
-    description = "Keysight N773x optical switch"
-    identity_pattern = keysight.identity_of("N773")
-    Options = SwitchOptions
+    description = "Keysight N773x optical switch, or 8159x module"
+    identity_pattern = keysight.identity_of(f"N773|{keysight.MAINFRAME}")
+    modules = "8159"
+    Options = keysight.ChannelOptions
 
     def _port(self) -> float:
         query = "ROUT{slot}:CHAN{channel}?".format(**self.fields)

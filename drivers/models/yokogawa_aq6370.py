@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
 from drivers.driver import DriverOptions
-from drivers.errors import DoubtfulReading, LinkError, WrongInstrument
-from drivers.kinds import Osa, Sensitivity, Sweep
+from drivers.errors import LinkError, WrongInstrument
+from drivers.kinds import Sensitivity, Sweep
 from drivers.scpi import ScpiDriver
 from drivers.settings import Choice, Flag, Number
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+from drivers.sweeping import RemoteOsa, length
 
 
 class LoginOptions(DriverOptions):
@@ -22,11 +19,7 @@ class LoginOptions(DriverOptions):
     password: str = Field("", pattern=r"^[ -~]{0,32}$", repr=False)
 
 
-def _length(header: str, **more: Any) -> Number:
-    return Number(header + " {value:.3f}NM", header + "?", scale=1e9, **more)
-
-
-class YokogawaAq6370(ScpiDriver, Osa):
+class YokogawaAq6370(ScpiDriver, RemoteOsa):
     model = "yokogawa-aq6370"
     description = "Yokogawa AQ6370 series optical spectrum analyzer"
     identity_pattern = r"YOKOGAWA,(?P<model>AQ637\w+),(?P<serial>[^,]*),(?P<firmware>.*)"
@@ -42,9 +35,9 @@ class YokogawaAq6370(ScpiDriver, Osa):
         "sweep_mode": "single",
     }
 
-    centre_nm = _length(":SENS:WAV:CENT", tolerance=1e-3, limits=(350, 2400))
-    span_nm = _length(":SENS:WAV:SPAN", tolerance=0.05, limits=(0.1, 1200))
-    resolution_nm = _length(":SENS:BAND:RES", steps=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10))
+    centre_nm = length(":SENS:WAV:CENT", tolerance=1e-3, limits=(350, 2400))
+    span_nm = length(":SENS:WAV:SPAN", tolerance=0.05, limits=(0.1, 1200))
+    resolution_nm = length(":SENS:BAND:RES", steps=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10))
     points = Number(":SENS:SWE:POIN {value:.0f}", ":SENS:SWE:POIN?", limits=(101, 50001))
     sensitivity = Choice[Sensitivity](
         ":SENS:SENS {value}",
@@ -107,6 +100,7 @@ class YokogawaAq6370(ScpiDriver, Osa):
         return {
             "wavelength shift": f"{self.number(':SENS:CORR:WAV:SHIF?') * 1e9:g} nm",
             "level shift": f"{self.number(':SENS:CORR:LEV:SHIF?'):g} dB",
+            "resolution correction": "on" if self.number(":SENS:SETT:CORR?") else "off",
         }
 
     def close(self) -> None:
@@ -118,22 +112,7 @@ class YokogawaAq6370(ScpiDriver, Osa):
     def take_sweep(self) -> Sweep:
         self.write("*CLS")  # so that an earlier sweep's event cannot end the wait
         self.command(":INIT")
-        self.wait_until(
-            lambda: bool(int(self.number(":STAT:OPER:EVEN?")) & 1),
-            "its sweep",
-            limit_s=1800,
-            like=(self.applied.get("sensitivity"), self.applied.get("points")),
-        )
-        sweep = Sweep(self._array(":TRAC:X? TRA") * 1e9, self._array(":TRAC:Y? TRA"))
+        self.wait_for_sweep(lambda: bool(int(self.number(":STAT:OPER:EVEN?")) & 1))
+        wavelengths_m, levels_dbm = (self.doubles(f":TRAC:{axis}? TRA", "<") for axis in "XY")
         self.check_errors("its sweep")
-        return sweep
-
-    def _array(self, query: str) -> "NDArray[np.float64]":
-        import numpy as np
-
-        data = self.block(query)
-        if len(data) % 8:
-            raise DoubtfulReading(
-                f"{self.name}: {query} gave {len(data)} bytes, not whole numbers."
-            )
-        return np.frombuffer(data, "<f8")
+        return Sweep(wavelengths_m * 1e9, levels_dbm)

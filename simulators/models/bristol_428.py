@@ -1,15 +1,15 @@
 """Bristol 428 wavelength meter, on its USB serial port or by Telnet."""
 
+import math
+
+from simulators.parts.wavemeter import AIR_INDEX
 from simulators.scpi import ScpiInstrument, on
 from simulators.scpi_syntax import Command, ScpiError
 
 _ALREADY_READ, _POWER_OUT_OF_RANGE = 1, 8
+_READING = ":MEASure|READ|FETCh[:SCALar|ARRay]"
 _LIGHT_NM_THZ = 299792.458
 _BANNER = ("MityDSP Telnet Server", "Copyright Critical Link", "", "Ctrl-D exit", "Ctrl-E echo")
-
-
-def _readings(quantity: str) -> tuple[str, ...]:
-    return tuple(f":{verb}[:SCALar]:{quantity}?" for verb in ("MEASure", "READ"))
 
 
 class Bristol428(ScpiInstrument):
@@ -21,7 +21,7 @@ class Bristol428(ScpiInstrument):
     def reset(self) -> None:
         super().reset()
         self._line: tuple[float, float] | None = None
-        self._was_read = False
+        self._was_read = self._as_array = False
         self._in_milliwatts = False
 
     def restart(self, _: Command) -> None:
@@ -35,40 +35,42 @@ class Bristol428(ScpiInstrument):
     def describe(self, error: ScpiError) -> str:
         return f'{error.code}, "{error.text}"'
 
-    def _scan(self) -> None:
-        self._line, self._was_read = self.part.measure(), False
+    def admit(self, header: str) -> None:
+        """MEASure and READ wait for a new scan; FETCh repeats the last."""
+        self._as_array = ":ARR" in header
+        if header.startswith((":MEAS", ":READ")):
+            self._line = self.part.measure()
 
-    @on(*_readings("WAVelength"))
-    def read_wavelength(self, command: Command) -> str:
-        self._scan()
-        return self.fetch_wavelength(command)
-
-    @on(":FETCh[:SCALar]:WAVelength?")
-    def fetch_wavelength(self, _: Command) -> str:
+    def _reading(self, value: float, decimals: int) -> str:
         self._was_read = True
-        return f"{self._line[0] if self._line else 0:.4f}"
+        text = f"{value if self._line else 0:.{decimals}f}"
+        return (f"1, {text}" if self._line else "0") if self._as_array else text
 
-    @on(*_readings("FREQuency"))
-    def read_frequency(self, _: Command) -> str:
-        in_air, self.part.in_air = self.part.in_air, False
-        self._scan()
-        self.part.in_air = in_air
-        return f"{_LIGHT_NM_THZ / self._line[0] if self._line else 0:.5f}"
+    def _vacuum_nm(self) -> float:
+        return self._line[0] * (AIR_INDEX if self.part.in_air else 1) if self._line else math.inf
 
-    @on(*_readings("POWer"))
-    def read_power(self, command: Command) -> str:
-        self._scan()
-        return self.fetch_power(command)
+    @on(f"{_READING}:WAVelength?")
+    def wavelength(self, _: Command) -> str:
+        return self._reading(self._line[0] if self._line else 0, 4)
 
-    @on(":FETCh[:SCALar]:POWer?")
-    def fetch_power(self, _: Command) -> str:
-        level_dbm = self._line[1] if self._line else -99.0
-        return f"{10 ** (level_dbm / 10):.4f}" if self._in_milliwatts else f"{level_dbm:.2f}"
+    @on(f"{_READING}:FREQuency?")
+    def frequency(self, _: Command) -> str:
+        return self._reading(_LIGHT_NM_THZ / self._vacuum_nm(), 5)
 
-    @on(":MEASure:ARRay:WAVelength?", ":READ:ARRay:WAVelength?")
-    def read_wavelengths(self, command: Command) -> str:
-        wavelength = self.read_wavelength(command)
-        return f"1, {wavelength}" if self._line else "0"
+    @on(f"{_READING}:WNUMber?")
+    def wavenumber(self, _: Command) -> str:
+        return self._reading(1e7 / self._vacuum_nm(), 4)
+
+    @on(f"{_READING}:POWer?")
+    def power(self, _: Command) -> str:
+        level_dbm = self._line[1] if self._line else 0
+        if self._in_milliwatts:
+            return self._reading(10 ** (level_dbm / 10), 4)
+        return self._reading(level_dbm, 2)
+
+    @on(f"{_READING}:ENVironment?")
+    def environment(self, _: Command) -> str:
+        return "28.5 C, 740 MMHG"
 
     @on(":SENSe:MEDium")
     def set_medium(self, command: Command) -> None:

@@ -1,5 +1,6 @@
 """JDSU HA9 attenuator, in whichever command set the bench file says its panel is set to."""
 
+from simulators import attenuating
 from simulators.instrument import Client
 from simulators.jdsu import JdsuInstrument
 from simulators.scpi import on
@@ -7,7 +8,7 @@ from simulators.scpi_syntax import DECIBELS, METRES, Command, ScpiError
 
 _RANGE_M = (1200e-9, 1700e-9)
 _RANGE_DB = (0.0, 100.0)
-_OWN_WORDS = {"IDN", "ATT", "WVL", "D", "CNB", "OPC", "STB", "CSB", "LERR", "ERR", "RESET"}
+_OWN_WORDS = {"IDN", "ATT", "CAL", "WVL", "D", "CNB", "OPC", "STB", "CSB", "LERR", "ERR", "RESET"}
 
 
 class Ha9(JdsuInstrument):
@@ -30,13 +31,29 @@ class Ha9(JdsuInstrument):
     def own_identity(self, _: Command) -> str:
         return f"JDS UNIPHASE HA9S,01, {self.serial},00.100"
 
-    @on("ATT", ":INPut:ATTenuation")
+    @on("ATT")
     def attenuate(self, command: Command) -> None:
         self.part.attenuate(round(command.number(_RANGE_DB, DECIBELS), 2))
 
-    @on("ATT?", ":INPut:ATTenuation?")
+    @on("ATT?")
     def attenuation(self, command: Command) -> str:
         return f"{command.asked(self.part.attenuation_db.target, _RANGE_DB):.4f}"
+
+    @on(":INPut:ATTenuation")
+    def attenuate_with_offset(self, command: Command) -> None:
+        attenuating.set_total(self.part, command, _RANGE_DB[1], decimals=2)
+
+    @on(":INPut:ATTenuation?")
+    def attenuation_with_offset(self, command: Command) -> str:
+        return f"{attenuating.total(self.part, command, _RANGE_DB[1]):.4f}"
+
+    @on("CAL", ":INPut:OFFSet")
+    def set_offset(self, command: Command) -> None:
+        self.part.offset_db = command.number((-99.99, 99.99), DECIBELS)
+
+    @on("CAL?", ":INPut:OFFSet?")
+    def offset(self, _: Command) -> str:
+        return f"{self.part.offset_db:.4f}"
 
     @on("WVL", ":INPut:WAVelength")
     def tune(self, command: Command) -> None:

@@ -1,5 +1,8 @@
 """Keysight 8169A polarization controller."""
 
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
 from simulators.part import Travel
 from simulators.scpi import ScpiInstrument, on
 from simulators.scpi_syntax import Command
@@ -10,6 +13,9 @@ _POSITION = "[:INPut]:POSition"
 class Hp8169A(ScpiInstrument):
     models = ("keysight-8169a",)
     identity = "HEWLETT-PACKARD,HP8169A,{serial},1.00"
+    remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
+        "[:INPut]:PSPHere:RATE": ("scan rate", ("SLOW", "FAST"), 0)
+    }
 
     def operation_complete(self, _: Command) -> bool:
         return not self.is_busy()

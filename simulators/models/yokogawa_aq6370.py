@@ -7,12 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from simulators import spectra
 from simulators.instrument import Client, HangUp
-from simulators.scpi import ScpiInstrument, on
-from simulators.scpi_syntax import METRES, Command, ScpiError, block, exponential
+from simulators.scpi import on
+from simulators.scpi_syntax import DECIBELS, METRES, Command, ScpiError, block, exponential, within
 
-_RANGE_M = (600e-9, 1700e-9)
-_RESOLUTIONS_NM = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 # In the order of their codes: the noise floor in dBm, and the seconds that a sweep takes.
 _SENSITIVITIES = {
     "NHLD": (-55, 0.2),
@@ -27,12 +26,14 @@ _Y_SCALE = ":DISPlay[:WINDow]:TRACe:Y1[:SCALe]"
 _FLOOR_DBM = -210.0
 
 
-class Aq6370(ScpiInstrument):
+class Aq6370(spectra.ScpiAnalyzer):
     models = ("yokogawa-aq6370",)
     identity = "YOKOGAWA,AQ6370D,{serial},02.08"
     no_error = "0"
     reply_ending = "\r\n"
     single_client = True
+    resolutions_nm = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+    point_range = (101, 50001)
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         ":UNIT:X": ("frequency", ("WAVelength", "FREQuency"), 0),
         ":INITiate:SMODe": ("sweep", ("", "SINGle", "REPeat", "AUTO", "SEGMent"), 2),
@@ -40,12 +41,17 @@ class Aq6370(ScpiInstrument):
         f"{_Y_SCALE}:UNIT": ("unit", ("DBM", "W", "DBM/NM", "W/NM"), 0),
         ":TRACe:ATTRibute[:TRA]": ("trace", ("WRITe", "FIX", "MAX", "MIN", "RAVG", "CALC"), 0),
         ":SENSe:SWEep:POINts:AUTO": ("auto points", ("OFF", "ON"), 1),
+        ":SENSe:SETTing:CORRection": ("resolution correction", ("OFF", "ON"), 0),
+        ":CALCulate:CATegory": ("analysis", ("SWTHresh",), 0),
     }
 
     def reset(self) -> None:
         super().reset()
         self._format = "ASCII"
         self._sweep_unreported = False
+        self._reference_dbm, self._threshold_db = -10.0, 3.0
+        self._marker: tuple[float, float] | None = None
+        self._analysis: tuple[float, float] | None = None
         self._choose_sensitivity(1)
 
     def respond(self, line: str, client: Client) -> str | None:
@@ -79,39 +85,23 @@ class Aq6370(ScpiInstrument):
         super().clear_status(command)
         self._sweep_unreported = self.is_busy()
 
-    @on(":SENSe:WAVelength:CENTer")
-    def set_centre(self, command: Command) -> None:
-        self.part.centre_nm = round(command.number(_RANGE_M, METRES) * 1e9, 3)
-
-    @on(":SENSe:WAVelength:CENTer?")
-    def centre(self, _: Command) -> str:
-        return exponential(self.part.centre_nm * 1e-9)
-
-    @on(":SENSe:WAVelength:SPAN")
-    def set_span(self, command: Command) -> None:
-        self.part.span_nm = round(command.number((0, 1100e-9), METRES) * 1e9, 1)
-
-    @on(":SENSe:WAVelength:SPAN?")
-    def span(self, _: Command) -> str:
-        return exponential(self.part.span_nm * 1e-9)
-
-    @on(":SENSe:BANDwidth|BWIDth[:RESolution]")
-    def set_resolution(self, command: Command) -> None:
-        asked_nm = command.number((0, 10e-9), METRES) * 1e9
-        self.part.resolution_nm = min(_RESOLUTIONS_NM, key=lambda step: abs(step - asked_nm))
-
-    @on(":SENSe:BANDwidth|BWIDth[:RESolution]?")
-    def resolution(self, _: Command) -> str:
-        return exponential(self.part.resolution_nm * 1e-9)
-
-    @on(":SENSe:SWEep:POINts")
     def set_points(self, command: Command) -> None:
-        self.part.points = round(command.number((101, 50001)))
+        super().set_points(command)
         self.modes["auto points"] = 0
 
-    @on(":SENSe:SWEep:POINts?")
-    def points(self, _: Command) -> int:
-        return int(self.part.points)
+    @on(":SENSe:SWEep:STEP")
+    def set_step(self, command: Command) -> None:
+        step_nm = command.number((1e-12, 1e-6), METRES) * 1e9
+        self.part.points = round(within(self.part.span_nm / step_nm + 1, self.point_range))
+        self.modes["auto points"] = 0
+
+    @on(f"{_Y_SCALE}:RLEVel")
+    def set_reference_level(self, command: Command) -> None:
+        self._reference_dbm = command.level_dbm((-90, 30), "DBM")
+
+    @on(f"{_Y_SCALE}:RLEVel?")
+    def reference_level(self, _: Command) -> str:
+        return exponential(self._reference_dbm)
 
     def _choose_sensitivity(self, code: int) -> None:
         self._sensitivity = code
@@ -124,10 +114,6 @@ class Aq6370(ScpiInstrument):
     @on(":SENSe:SENSe?")
     def sensitivity(self, _: Command) -> int:
         return self._sensitivity
-
-    @on(":SENSe:CORRection:RVELocity:MEDium")
-    def set_medium(self, command: Command) -> None:
-        self.part.in_air = command.choice(("AIR", "VACuum")) == 0
 
     @on(":SENSe:CORRection:RVELocity:MEDium?")
     def medium(self, _: Command) -> int:
@@ -167,6 +153,30 @@ class Aq6370(ScpiInstrument):
     def data_format(self, _: Command) -> str:
         return self._format
 
+    @on(":CALCulate:MARKer:MAXimum")
+    def find_peak(self, _: Command) -> None:
+        self._marker = spectra.peak(self.part)
+
+    @on(":CALCulate:MARKer:X?")
+    def marker_wavelength(self, _: Command) -> str:
+        return exponential(_found(self._marker)[0] * 1e-9)
+
+    @on(":CALCulate:MARKer:Y?")
+    def marker_level(self, _: Command) -> str:
+        return exponential(_found(self._marker)[1])
+
+    @on(":CALCulate:PARameter[:CATegory]:SWTHresh:TH")
+    def set_threshold(self, command: Command) -> None:
+        self._threshold_db = command.number((0.01, 50), DECIBELS)
+
+    @on(":CALCulate[:IMMediate]")
+    def analyse(self, _: Command) -> None:
+        self._analysis = spectra.width(self.part, self._threshold_db)
+
+    @on(":CALCulate:DATA?")
+    def analysis(self, _: Command) -> str:
+        return ",".join(exponential(nm * 1e-9) for nm in _found(self._analysis)) + ",1"
+
     @on(":TRACe[:DATA]:SNUMber?")
     def sample_count(self, command: Command) -> int:
         return len(self.part.trace()[0]) if command.text() == "TRA" else 0
@@ -191,3 +201,9 @@ class Aq6370(ScpiInstrument):
         if self._format == "ASCII":
             return ",".join(map(exponential, values))
         return block(values.astype("<f4" if self._format == "REAL,32" else "<f8").tobytes())
+
+
+def _found(result: tuple[float, float] | None) -> tuple[float, float]:
+    if result is None:
+        raise ScpiError(-400, "Query error")
+    return result

@@ -17,6 +17,7 @@ class Attenuator(Part):
         self.attenuation_db = Travel(self.clock, 0.0)
         self.wavelength_nm = Travel(self.clock, 1310.0)
         self.shutter = Travel(self.clock, 0.0)  # the share of light that it passes
+        self.offset_db = 0.0  # some models add this to what they display
 
     @property
     def is_open(self) -> bool:

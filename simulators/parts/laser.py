@@ -9,6 +9,7 @@ from simulators.part import Part, Travel
 class Laser(Part):
     range_nm = (1450.0, 1650.0)
     range_dbm = (-10.0, 13.0)
+    _interlocked = False
 
     def draw_errors(self) -> None:
         hidden = self.hidden
@@ -23,6 +24,7 @@ class Laser(Part):
         self.power_noise = hidden.given("power_noise", "1", 1e-4)
         self.stokes = linear(hidden.uniform("azimuth", "deg", 40))
         self._phases = hidden.phase("slow drift"), hidden.phase("fast drift")
+        self.command_set = hidden.word("command_set", ("legacy", "scpi"))  # of a Santec
 
     def reset(self) -> None:
         self.wavelength_nm = Travel(
@@ -30,7 +32,20 @@ class Laser(Part):
         )
         self.power_dbm = Travel(self.clock, 0.0)
         self.emission = Travel(self.clock, 0.0)
-        self.in_watts = False
+        self.in_watts = True  # as its last user left it
+
+    @property
+    def interlocked(self) -> bool:
+        return self._interlocked
+
+    @interlocked.setter
+    def interlocked(self, is_open: bool) -> None:
+        self._interlocked = is_open
+        self.switch(self.is_on)
+
+    @property
+    def range_m(self) -> tuple[float, float]:
+        return self.range_nm[0] * 1e-9, self.range_nm[1] * 1e-9
 
     @property
     def is_on(self) -> bool:
@@ -43,6 +58,7 @@ class Laser(Part):
         self.power_dbm.go(power_dbm, 0.2)
 
     def switch(self, on: bool) -> None:
+        on = on and not self.interlocked
         self.emission.go(float(on), 1.0 if on and not self.is_on else 0.0)
 
     def is_busy(self) -> bool:

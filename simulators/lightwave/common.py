@@ -20,6 +20,9 @@ class Lightwave(ScpiInstrument):
             raise ScpiError(-303, "Module slot empty or slot / channel invalid")
         return part
 
+    def modules(self, kind: str) -> list[Any]:
+        return [part for _, part in sorted(self.slots.items()) if part.spec.kind == kind]
+
     def operation_complete(self, _: Command) -> bool:
         return not self.is_busy()
 

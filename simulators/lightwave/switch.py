@@ -1,14 +1,11 @@
-"""Keysight N773x optical switch."""
+"""The commands of N773x switches and 8159x modules."""
 
-from simulators.lightwave import Lightwave
+from simulators.lightwave.common import Lightwave
 from simulators.scpi import on
 from simulators.scpi_syntax import Command, ScpiError
 
 
-class N773x(Lightwave):
-    models = ("keysight-n773x",)
-    identity = "Keysight Technologies,N7734A,{serial},V1.20"
-
+class SwitchCommands(Lightwave):
     @on(":ROUTe#[:CHANnel#]")
     def route(self, command: Command) -> None:
         switch = self.module(command, "switch")

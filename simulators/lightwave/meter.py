@@ -1,14 +1,26 @@
-"""Keysight N774x power meter."""
+"""The commands of N774x power meters and 816x sensor modules."""
 
 import math
+import struct
 from dataclasses import dataclass
+from typing import Any
 
-from simulators.lightwave import LARGEST_FLOAT, Lightwave
+from simulators.lightwave.common import LARGEST_FLOAT, Lightwave
 from simulators.scpi import on
-from simulators.scpi_syntax import METRES, SECONDS, Command, ScpiError, exponential
+from simulators.scpi_syntax import (
+    DECIBELS,
+    LEVELS,
+    METRES,
+    SECONDS,
+    Command,
+    ScpiError,
+    block,
+    exponential,
+)
 
 _SENSE = ":SENSe#[:CHANnel#]"
 _POWER = f"{_SENSE}:POWer"
+_CORRECTION = f"{_SENSE}:CORRection[:LOSS][:INPut][:MAGNitude]"
 _FLAGS = {
     "relative": f"{_POWER}:REFerence:STATe",
     "auto_range": f"{_POWER}:RANGe:AUTO",
@@ -24,6 +36,7 @@ class _Port:
     auto_range: bool = True
     continuous: bool = True
     range_dbm: float = 10.0
+    offset_db: float = 0.0
     last_w: float | None = 1e-12
 
 
@@ -33,11 +46,38 @@ class MeterCommands(Lightwave):
         self._ports = {part.name: _Port() for part in self.slots.values()}
 
     def port(self, command: Command) -> _Port:
-        return self._ports[self.module(command, "meter").name]
+        """The first channel of a dual sensor whose second is in use is unused."""
+        meter = self.module(command, "meter")
+        return self._ports[meter.name] if self._is_wired(command) else _Port()
+
+    def _is_wired(self, command: Command) -> bool:
+        wired = self.module(command, "meter").declared.get("channel", 1)
+        if (channel := command.suffixes[1] or 1) > wired:
+            raise ScpiError(-303, "Module slot empty or slot / channel invalid")
+        return bool(channel == wired)
+
+    def governed(self, command: Command) -> Any:
+        """Zero, averaging, auto-range and trigger go to channel 1, and govern both channels."""
+        if (command.suffixes[1] or 1) != 1:
+            raise ScpiError(-303, "Module slot empty or slot / channel invalid")
+        return self.module(command, "meter")
+
+    def governed_port(self, command: Command) -> _Port:
+        return self._ports[self.governed(command).name]
+
+    @on(_CORRECTION)
+    def set_meter_offset(self, command: Command) -> None:
+        self.port(command).offset_db = command.number((-200, 200), DECIBELS)
+
+    @on(f"{_CORRECTION}?")
+    def meter_offset(self, command: Command) -> str:
+        return exponential(self.port(command).offset_db)
 
     @on(f"{_POWER}:WAVelength")
     def set_meter_wavelength(self, command: Command) -> None:
-        self.module(command, "meter").wavelength_nm = command.number(_RANGE_M, METRES) * 1e9
+        wavelength_m = command.number(_RANGE_M, METRES)
+        if self._is_wired(command):
+            self.module(command, "meter").wavelength_nm = wavelength_m * 1e9
 
     @on(f"{_POWER}:WAVelength?")
     def meter_wavelength(self, command: Command) -> str:
@@ -62,24 +102,24 @@ class MeterCommands(Lightwave):
 
     @on(_FLAGS["auto_range"])
     def set_auto_range(self, command: Command) -> None:
-        self.port(command).auto_range = command.flag()
+        self.governed_port(command).auto_range = command.flag()
 
     @on(_FLAGS["auto_range"] + "?")
     def auto_range(self, command: Command) -> bool:
-        return self.port(command).auto_range
+        return self.governed_port(command).auto_range
 
     @on(_FLAGS["continuous"])
     def set_continuous(self, command: Command) -> None:
-        self.port(command).continuous = command.flag()
+        self.governed_port(command).continuous = command.flag()
 
     @on(_FLAGS["continuous"] + "?")
     def continuous(self, command: Command) -> bool:
-        return self.port(command).continuous
+        return self.governed_port(command).continuous
 
     @on(f"{_POWER}:RANGe[:UPPer]")
     def set_range(self, command: Command) -> None:
         port = self.port(command)
-        port.range_dbm = round(command.number((-30, 10), {"": 1, "DBM": 1}), -1)
+        port.range_dbm = round(command.number((-30, 10), LEVELS), -1)
         port.auto_range = False
 
     @on(f"{_POWER}:RANGe[:UPPer]?")
@@ -88,34 +128,36 @@ class MeterCommands(Lightwave):
 
     @on(f"{_POWER}:ATIMe")
     def set_averaging(self, command: Command) -> None:
-        self.module(command, "meter").averaging_s = command.number((1e-6, 10), SECONDS)
+        self.governed(command).averaging_s = command.number((1e-6, 10), SECONDS)
 
     @on(f"{_POWER}:ATIMe?")
     def averaging(self, command: Command) -> str:
-        return exponential(self.module(command, "meter").averaging_s)
+        return exponential(self.governed(command).averaging_s)
 
     @on(f"{_SENSE}:CORRection:COLLect:ZERO")
     def zero(self, command: Command) -> None:
-        self.module(command, "meter").zero()
+        self.governed(command).zero()
 
     @on(f"{_SENSE}:CORRection:COLLect:ZERO?")
     def zero_result(self, command: Command) -> int:
-        return int(self.module(command, "meter").zero_failed)
+        return int(self.governed(command).zero_failed)
 
     @on(":INITiate#[:CHANnel#][:IMMediate]")
     def trigger(self, command: Command) -> None:
-        if self.port(command).continuous:
+        if self.governed_port(command).continuous:
             raise ScpiError(-213, "Init ignored")
-        self.port(command).last_w = self.module(command, "meter").measure_w()
+        self.governed_port(command).last_w = self.governed(command).measure_w()
 
     @on(":READ#[:CHANnel#][:SCALar]:POWer[:DC]?")
     def read(self, command: Command) -> str:
-        if not self.port(command).continuous:
+        if not self.governed_port(command).continuous:
             self.trigger(command)
         return self.fetch(command)
 
     @on(":FETCh#[:CHANnel#][:SCALar]:POWer[:DC]?")
     def fetch(self, command: Command) -> str:
+        if not self._is_wired(command):
+            return exponential(-90.0)
         port = self.port(command)
         power_w = port.last_w
         if port.continuous:  # the last finished average, while the next is being taken
@@ -125,6 +167,7 @@ class MeterCommands(Lightwave):
         ):
             self.report(ScpiError(-231, "Data questionable (StatRangeTooLow)"))
             return exponential(LARGEST_FLOAT)
+        power_w /= 10 ** (port.offset_db / 10)
         if port.in_watts and not port.relative:
             return exponential(power_w)
         if power_w <= 0:
@@ -132,7 +175,21 @@ class MeterCommands(Lightwave):
             return exponential(LARGEST_FLOAT)
         return exponential(10 * math.log10(power_w * 1e3))
 
+    @on(":READ#[:CHANnel#][:SCALar]:POWer[:DC]:ALL?")
+    def read_all(self, _: Command) -> str:
+        powers_w = [meter.measure_w() or LARGEST_FLOAT for meter in self.modules("meter")]
+        return block(struct.pack(f"<{len(powers_w)}f", *powers_w))
 
-class N774x(MeterCommands):
-    models = ("keysight-n774x",)
-    identity = "Keysight Technologies,N7744A,{serial},V1.20"
+    @on(f"{_SENSE}:CORRection:COLLect:ZERO:ALL")
+    def zero_all(self, _: Command) -> None:
+        for meter in self.modules("meter"):
+            meter.zero()
+
+    @on(f"{_SENSE}:CORRection:COLLect:ZERO:ALL?")
+    def zero_results(self, _: Command) -> int:
+        """One hexadecimal digit for each port, printed in decimal."""
+        return sum(
+            16 ** (slot - 1)
+            for slot, part in self.slots.items()
+            if part.spec.kind == "meter" and part.zero_failed
+        )

@@ -1,0 +1,66 @@
+"""Agilent (HP) 86140 series optical spectrum analyzers."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from drivers import keysight
+from drivers.errors import SettingNotTaken
+from drivers.kinds import Sensitivity, Sweep
+from drivers.scpi import ScpiDriver
+from drivers.settings import Choice, Flag, Number, Setting
+from drivers.sweeping import RemoteOsa, evenly, length
+
+_FLOORS_DBM: dict[Sensitivity, int] = {"normal": -70, "high": -80, "highest": -85}
+_OPERATION_COMPLETE = 1
+
+
+class Agilent86140(ScpiDriver, RemoteOsa):
+    model = "agilent-86140"
+    description = "Agilent 86140 series optical spectrum analyzer"
+    identity_pattern = keysight.identity_of(r"(HP ?)?8614\d")
+    default_timeout_s = 30.0
+    error_query = "SYST:ERR:NEXT?"
+    standing: ClassVar[Mapping[str, Any]] = {
+        "continuous": False,
+        "medium": "vacuum",
+        "level_unit": "dBm",
+        "auto_resolution": False,  # it would follow the span
+    }
+
+    def _set_floor(self, sensitivity: Sensitivity) -> None:
+        self.command(f"SENS:POW:DC:RANG:LOW {_FLOORS_DBM[sensitivity]}")
+
+    def _sensitivity(self) -> Sensitivity:
+        floor_dbm = self.number("SENS:POW:DC:RANG:LOW?")
+        for sensitivity, wanted_dbm in _FLOORS_DBM.items():
+            if abs(floor_dbm - wanted_dbm) < 0.5:
+                return sensitivity
+        raise SettingNotTaken(f"{self.name}: its sensitivity reads back as {floor_dbm:g} dBm.")
+
+    centre_nm = length("SENS:WAV:CENT", tolerance=1e-3, limits=(600, 1700))
+    span_nm = length("SENS:WAV:SPAN", tolerance=0.05, limits=(0.2, 1100))
+    resolution_nm = length("SENS:BAND:RES", steps=(0.06, 0.07, 0.1, 0.2, 0.5, 1, 2, 5, 10))
+    points = Number("SENS:SWE:POIN {value:.0f}", "SENS:SWE:POIN?", limits=(3, 10001))
+    sensitivity = Setting[Sensitivity](_set_floor, _sensitivity)
+    continuous = Flag("INIT:CONT {value}", "INIT:CONT?")
+    auto_resolution = Flag("SENS:BAND:RES:AUTO {value}", "SENS:BAND:RES:AUTO?")
+    level_unit = Choice("UNIT:POW {value}", "UNIT:POW?", {"dBm": "DBM", "W": "W"})
+    medium = Choice(
+        "SENS:CORR:RVEL:MED {value}", "SENS:CORR:RVEL:MED?", {"air": "AIR", "vacuum": "VAC"}
+    )
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.command("FORM REAL,64")  # ASCII traces are slow
+
+    def state(self) -> dict[str, str]:
+        return {"wavelength offset": f"{self.number('SENS:WAV:OFFS?') * 1e9:g} nm"}
+
+    def take_sweep(self) -> Sweep:
+        self.write("*CLS")
+        self.write("INIT:IMM")
+        self.write("*OPC")  # *OPC? would block the link, and Ctrl-C, for the whole sweep
+        self.wait_for_sweep(lambda: bool(int(self.number("*ESR?")) & _OPERATION_COMPLETE))
+        self.check_errors("its sweep")
+        start_m, stop_m = self.number("TRAC:X:STAR? TRA"), self.number("TRAC:X:STOP? TRA")
+        return evenly(start_m * 1e9, stop_m * 1e9, self.doubles("TRAC:DATA:Y? TRA", ">"))

@@ -1,0 +1,36 @@
+"""Keysight (HP) 8156A attenuator."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from drivers import keysight
+from drivers.kinds import Attenuator
+from drivers.pacing import Timed
+from drivers.scpi import ScpiDriver
+from drivers.settings import Flag, Number, travel
+
+
+class Keysight8156A(Timed, ScpiDriver, Attenuator):
+    model = "keysight-8156a"
+    description = "Keysight (HP) 8156A attenuator"
+    identity_pattern = keysight.identity_of("(HP)?8156A")
+    error_query = ":SYST:ERR?"
+    standing: ClassVar[Mapping[str, Any]] = {"offset_db": 0.0}  # its attenuation includes this
+
+    wavelength_nm = Number(
+        ":INP:WAV {value:.0f}NM",
+        ":INP:WAV?",
+        scale=1e9,
+        tolerance=0.5,
+        limits=(1200, 1650),
+        seconds=1.0,
+    )
+    attenuation_db = Number(
+        ":INP:ATT {value:.3f}",
+        ":INP:ATT?",
+        tolerance=0.01,
+        limits=(0, 60),
+        seconds=travel(1, 40, 60),
+    )
+    shutter_open = Flag(":OUTP:STAT {value}", ":OUTP:STAT?", seconds=1.0)
+    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?")

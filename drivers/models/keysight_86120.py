@@ -1,0 +1,49 @@
+"""Keysight (Agilent, HP) 86120 multi-wavelength meter."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from drivers.errors import DoubtfulReading
+from drivers.kinds import WavelengthMeter
+from drivers.scpi import ScpiDriver
+from drivers.settings import Choice, Flag
+
+
+class Keysight86120(ScpiDriver, WavelengthMeter):
+    model = "keysight-86120"
+    description = "Keysight 86120 multi-wavelength meter"
+    identity_pattern = (
+        r"(Keysight|Agilent|Hewlett|HP)[^,]*?[ ,]+(?P<model>86120\w*) *,"
+        r"(?P<serial>[^,]*),(?P<firmware>.*)"
+    )
+    default_timeout_s = 10.0  # *OPC? is answered only when a measurement has ended
+    error_query = ":SYST:ERR?"
+    standing: ClassVar[Mapping[str, Any]] = {"continuous": False, "medium": "vacuum"}
+    range_nm = (700, 1650)
+    max_input_dbm = 10.0
+    reading_s = 1.0
+
+    continuous = Flag(":INIT:CONT {value}", ":INIT:CONT?")
+    medium = Choice(":SENS:CORR:MED {value}", ":SENS:CORR:MED?", {"vacuum": "VAC", "air": "AIR"})
+
+    def state(self) -> dict[str, str]:
+        return {"elevation": f"{self.number(':SENS:CORR:ELEV?'):g} m"}
+
+    def read_wavelength_nm(self) -> float:
+        """Powers and wavelengths are fetched from one measurement, so that they pair up."""
+        self.command(":CONF:ARR:POW MAX")
+        self.command(":INIT:IMM")
+        self.wait_until(self.is_settled, "measuring")
+        powers, wavelengths_m = self._array(":FETC:ARR:POW?"), self._array(":FETC:ARR:POW:WAV?")
+        if len(powers) != len(wavelengths_m):
+            raise DoubtfulReading(f"{self.name}: its powers and wavelengths do not pair up.")
+        _, strongest_m = max(zip(powers, wavelengths_m, strict=True), default=(0.0, 0.0))
+        if not self.range_nm[0] <= (wavelength_nm := strongest_m * 1e9) <= self.range_nm[1]:
+            raise DoubtfulReading(f"{self.name}: it gave {wavelength_nm:g} nm: no line found.")
+        return wavelength_nm
+
+    def _array(self, query: str) -> list[float]:
+        count, *values = (self.as_number(field, query) for field in self.query(query).split(","))
+        if count != len(values):
+            raise DoubtfulReading(f"{self.name}: {query} gave {len(values)} of {count:g} values.")
+        return values

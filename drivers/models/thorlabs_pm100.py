@@ -1,0 +1,69 @@
+"""Thorlabs PM100 and PM400 consoles, with whichever power sensor is plugged in."""
+
+import csv
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from drivers.driver import Identity
+from drivers.errors import WrongInstrument
+from drivers.kinds import PowerMeter
+from drivers.scpi import ScpiDriver
+from drivers.settings import Choice, Flag, Number
+
+_SAMPLES = 100  # 3 ms each on a PM100D, and 1 ms on a PM400
+_POWER_AT_ANY_WAVELENGTH = 1 | 32  # the sensor's flags
+
+
+class ThorlabsPm100(ScpiDriver, PowerMeter):
+    model = "thorlabs-pm100"
+    description = "Thorlabs PM100 or PM400 power meter"
+    identity_pattern = r"Thorlabs,(?P<model>PM[14]0\w+),(?P<serial>[^,]*),(?P<firmware>.*)"
+    reading_s = 0.3
+    zero_s = 5.0
+    standing: ClassVar[Mapping[str, Any]] = {
+        "power_unit": "W",
+        "relative": False,
+        "offset_db": 0.0,
+        "auto_range": True,
+        "samples": _SAMPLES,
+    }
+
+    wavelength_nm = Number(
+        "SENS:CORR:WAV {value:.0f}",
+        "SENS:CORR:WAV?",
+        tolerance=0.5,
+        limit_queries=("SENS:CORR:WAV? MIN", "SENS:CORR:WAV? MAX"),
+    )
+    power_unit = Choice("SENS:POW:UNIT {value}", "SENS:POW:UNIT?", {"W": "W", "dBm": "DBM"})
+    relative = Flag("SENS:POW:REF:STAT {value}", "SENS:POW:REF:STAT?")
+    offset_db = Number("SENS:CORR:LOSS:INP:MAGN {value:g}", "SENS:CORR:LOSS:INP:MAGN?")
+    auto_range = Flag("SENS:POW:RANG:AUTO {value}", "SENS:POW:RANG:AUTO?")
+    samples = Number("SENS:AVER {value:.0f}", "SENS:AVER?")
+
+    def identify(self) -> Identity:
+        """The sensor holds the calibration, so it is part of the identity."""
+        console, reply = super().identify(), self.query("SYST:SENS:IDN?")
+        fields = [field.strip() for field in next(csv.reader([reply]), [])]
+        flags = int(fields[5]) if len(fields) == 6 and fields[5].isdecimal() else 0
+        if flags & _POWER_AT_ANY_WAVELENGTH != _POWER_AT_ANY_WAVELENGTH:
+            raise WrongInstrument(
+                f"{self.name}: its sensor is {reply[:80]!r}. "
+                "Plug in a power sensor whose wavelength can be set."
+            )
+        return Identity(
+            f"{console.model}/{fields[0]}",
+            f"{console.serial}/{fields[1]}",
+            console.firmware,
+            f"{console.text} with {reply}",
+        )
+
+    def is_settled(self) -> bool:
+        return True  # a PM400 answers *OPC? with 1 whatever it is doing
+
+    def zero(self) -> None:
+        self.command("SENS:CORR:COLL:ZERO")
+        self.wait_until(lambda: not self.number("SENS:CORR:COLL:ZERO:STAT?"), "zeroing")
+        self.check_errors("zeroing")  # a failure ends just as a success does
+
+    def read_power_w(self) -> float:
+        return self.number("MEAS:POW?", takes_s=self.reading_s)
