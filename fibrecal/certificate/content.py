@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from pydantic import TypeAdapter
-
 from fibrecal import results_json
 from fibrecal.files.particulars import Lab, Particulars
 from fibrecal.runs.circumstances import Circumstances
-from fibrecal.runs.issuing import Section
+from fibrecal.runs.issuing import Section, circumstances_issued
 from fibrecal.runs.record import Run
 from procedures.results import Result
 from sequencer.steps import Row
@@ -120,7 +118,7 @@ def content_of(run: Run) -> Content:
     edition, live = run.finished(), run.header["live"]
     particulars = dict(run.particulars)
     lab = Lab.model_validate(particulars.pop("lab"))
-    around = TypeAdapter(Circumstances).validate_python(run.issued.data["circumstances"])
+    around = circumstances_issued(run)
     events, steps = run.entries("event"), run.entries("step")
     first_day = run.day if live or particulars["certificate"]["calibrated"] else None
     with run.journal() as journal:
@@ -170,15 +168,14 @@ def coverage(result: Result) -> float:
     return min(CLAIMED_COVERAGE, round(reached, 2))
 
 
-def pairs(before: list[Result], after: list[Result]) -> Iterator[tuple[Result, Result | None]]:
-    """Each earlier result, with the later one of the same quantity."""
-    later = {quantity_of(result): result for result in after}
-    return ((result, later.get(quantity_of(result))) for result in before)
-
-
-def quantity_of(result: Result) -> tuple[Any, ...]:
-    """Equal for results of different runs that can be compared."""
-    return result.name, result.item, result.unit, nominal_wavelength(result.at)
+def by_quantity(results: list[Result]) -> dict[tuple[Any, ...], Result]:
+    """Results of different runs can be compared if they have the same key."""
+    keyed, seen = {}, Counter[tuple[Any, ...]]()
+    for result in results:
+        key = result.name, result.item, result.unit, nominal_wavelength(result.at)
+        seen[key] += 1
+        keyed[*key, seen[key]] = result
+    return keyed
 
 
 def nominal_wavelength(at: Mapping[str, Any]) -> int | None:

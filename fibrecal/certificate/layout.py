@@ -1,6 +1,7 @@
 """The order and wording of a certificate. The first page is what a customer needs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fibrecal import wording
 from fibrecal.certificate import result_tables as tables
@@ -97,7 +98,7 @@ def circumstances(content: Content) -> Iterator[Block]:
         ),
         ("Environment", paperwork.environment),
         ("Warm-up", around.warm_up_s and wording.duration(around.warm_up_s)),
-        ("Device firmware", around.tested and around.tested.firmware),
+        ("Device on the bench", around.tested and _identity(around.tested)),
         *((f"State of {name}", settings(state)) for name, state in content.states.items()),
         ("Readings", "Taken by this software." if content.live else "Taken from typed tables."),
         ("Sampling", paperwork.sampling),
@@ -268,6 +269,13 @@ def _traceability(content: Content) -> Iterator[Block]:
         yield grid("Other equipment", ("Instrument", "Model", "Serial", "Firmware"), rows)
 
 
+def _identity(equipment: Equipment) -> str:
+    serial, firmware = equipment.serial, equipment.firmware
+    return joined(
+        _model(equipment), serial and f"serial {serial}", firmware and f"firmware {firmware}"
+    )
+
+
 def _model(equipment: Equipment) -> str:
     return joined(equipment.name, equipment.model)
 
@@ -278,7 +286,8 @@ def _section(section: Section) -> Iterator[Block]:
     kinds = tables.by_kind(evaluation.results)
     if single := [kind for kind in kinds if len(kind) == 1]:
         yield tables.results_grid("", single)
-    yield from map(Figure, evaluation.plots)
-    yield from (tables.items_grid(kind) for kind in kinds if len(kind) > 1)
+    for plot in evaluation.plots:
+        yield Figure(replace(plot, title="") if plot.title == section.title else plot)
+    yield from (tables.items_grid(kind, section.title) for kind in kinds if len(kind) > 1)
     yield from (grid(each.title, each.header, each.rows) for each in evaluation.tables if each.rows)
     yield from tables.budgets(evaluation.results)

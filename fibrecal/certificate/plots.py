@@ -37,7 +37,9 @@ def svg(plot: Plot) -> bytes:
         figure = Figure(figsize=(7, 2.6))
         _draw(figure.add_axes((0.11, 0.19, 0.87, 0.69)), plot)
         drawn = io.StringIO()
-        figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(
+            drawn, format="svg", transparent=True, metadata={"Date": None, "Creator": None}
+        )
     return printable(drawn.getvalue()).encode()
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from fibrecal import wording
 from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
-from fibrecal.certificate.content import Content, coverage, nominal_wavelength, pairs
+from fibrecal.certificate.content import Content, by_quantity, coverage, nominal_wavelength
 from fibrecal.certificate.units import split_key
 from fibrecal.runs.issuing import Section
 from procedures.results import Result, for_people
@@ -39,14 +39,19 @@ def results_grid(caption: str, groups: Sequence[Sequence[Result]]) -> Grid:
     return grid(caption, _HEADER, rows, flagged)
 
 
-def items_grid(results: Sequence[Result]) -> Grid:
-    """Results of one kind, under their common title."""
+def items_grid(results: Sequence[Result], heading: str) -> Grid:
+    """Results of one kind, under their common title unless the `heading` above says it."""
     if len({result.title for result in results}) > 1 or not all(each.item for each in results):
         return results_grid("", [[result] for result in results])
     rows = [[result.item, *_row(result)[1:]] for result in results]
     flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
     first = "Point" if results[0].is_point else "Item"
-    return grid(results[0].title, (first, *_HEADER[1:]), rows, flagged)
+    return grid(
+        "" if results[0].title == heading else results[0].title,
+        (first, *_HEADER[1:]),
+        rows,
+        flagged,
+    )
 
 
 def by_kind(results: Sequence[Result]) -> list[list[Result]]:
@@ -57,13 +62,14 @@ def by_kind(results: Sequence[Result]) -> list[list[Result]]:
 
 
 def before_and_after(before: list[Result], after: list[Result]) -> Grid:
+    found, left = by_quantity(before), by_quantity(after)
+
+    def cells(result: Result | None) -> list[str | None]:
+        return [wording.stated(result), f"{result.k:.3g}", result.verdict] if result else [""] * 3
+
     rows = [
-        [
-            name_of(old),
-            *(wording.stated(old), f"{old.k:.3g}", old.verdict),
-            *((wording.stated(new), f"{new.k:.3g}", new.verdict) if new else ()),
-        ]
-        for old, new in pairs(before, after)
+        [name_of(result), *cells(found.get(key)), *cells(left.get(key))]
+        for key, result in (found | left).items()
     ]
     header = ("Quantity", "Before (as found)", "k", "Verdict", "After (as left)", "k", "Verdict")
     return grid("", header, rows)
@@ -144,19 +150,23 @@ def _budget(group: Sequence[Result]) -> Grid:
                 term.source,
                 term.group,
                 term.distribution,
-                f"{term.u * own_scale:.3g} {own_symbol}".strip(),
+                f"{_three_digits(term.u * own_scale)} {own_symbol}".strip(),
                 f"{term.sensitivity * scale / own_scale:.3g}",
-                f"{term.contribution * scale:.3g}",
+                _three_digits(term.contribution * scale),
                 _freedom(term.dof),
             ]
         )
-    combined, blank = f"{result.u * scale:.3g}", [""] * 4
+    combined, blank = _three_digits(result.u * scale), [""] * 4
     rows.append(["Combined standard uncertainty", *blank, combined, _freedom(result.dof)])
     rows.append([f"Expanded uncertainty, k = {result.k:.3g}", *blank, wording.rounded(result)[1]])
     contribution = f"Contribution ({symbol})" if symbol else "Contribution"
     header = ("Source", "Group", "Distribution", "u", "Sensitivity", contribution, "ν")
     others = f", and {len(group) - 1} more with the same budget" if len(group) > 1 else ""
     return grid(f"Budget: {name_of(result)}{others}", header, rows)
+
+
+def _three_digits(number: float) -> str:
+    return f"{number:#.3g}".removesuffix(".")
 
 
 def _freedom(dof: float) -> str:
@@ -167,5 +177,5 @@ def _reading(value: Any) -> str:
     if isinstance(value, list | dict):
         return f"{len(value)} values"
     if isinstance(value, float):
-        return f"{value:.8g}"
+        return f"{value:.6e}" if 0 < abs(value) < 0.01 else f"{value:.9g}"
     return "" if value is None else str(value)

@@ -13,10 +13,8 @@ def check(
     connect: Annotated[
         bool, typer.Option("--connect", help="Also identify each instrument, emitting no light.")
     ] = False,
-    override: Annotated[
-        str | None,
-        typer.Option(metavar="REASON", help="Accept an overdue standard or another serial number."),
-    ] = None,
+    particulars: options.Particulars = None,
+    override: options.Override = None,
     as_json: options.Json = False,
 ) -> None:
     """Validate a plan; list its steps, prompts and duration."""
@@ -25,7 +23,8 @@ def check(
     from fibrecal import results_json, wording
     from fibrecal.runs import job
 
-    outlook = job.check(plan, bench, connect=connect, override=override)
+    given = options.particulars_of(particulars)
+    outlook = job.check(plan, bench, connect=connect, particulars=given, override=override)
     if as_json:
         print(results_json.dumps(asdict(outlook)))
         return

@@ -154,6 +154,10 @@ def _missing(
             yield key
 
 
+def circumstances_issued(run: Run) -> Circumstances:
+    return TypeAdapter(Circumstances).validate_python(run.issued.data["circumstances"])
+
+
 def restore(sections: Sequence[Any]) -> list[Section]:
     return _adapter().validate_python(sections)
 

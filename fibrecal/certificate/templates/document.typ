@@ -118,8 +118,8 @@
     rows(block_)
   } else {
     block(breakable: false, above: 1.1em, {
-      block(below: 0pt, text(9pt, strong(block_.title)))
-      image(block_.file, width: 100%, alt: block_.title)
+      if block_.title != "" { block(below: 0pt, text(9pt, strong(block_.title))) }
+      image(block_.file, width: 100%)
     })
   }
 }

@@ -1,0 +1,1 @@
+"""One device's results across its calibrations."""
