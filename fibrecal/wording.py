@@ -18,8 +18,10 @@ def rounded(result: "Result") -> tuple[str, str, str]:
 
 def stated(result: "Result") -> str:
     value, expanded, symbol = rounded(result)
-    if not result.U and not (result.unit and result.value):  # a count, or a sweep's own zero
-        return f"{value} {symbol}".strip()
+    if result.at.get("by_definition") and not result.U:
+        return f"{value} (reference)"
+    if not (result.U or result.unit):  # a count
+        return value
     return f"({value} ± {expanded}) {symbol}".strip()
 
 

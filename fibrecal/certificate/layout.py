@@ -70,7 +70,9 @@ def first_page(content: Content) -> Iterator[Block]:
     yield Heading("Results after adjustment" if content.around.as_found else "Results")
     groups = _headline(content.sections)
     yield tables.results_grid("", groups)
-    yield Paragraph(UNCERTAINTY, "small")
+    summaries = (each.evaluation for each in content.sections if each.prefix is None)
+    explained = dict.fromkeys(each.notes[0] for each in summaries if each.results and each.notes)
+    yield Paragraph(" ".join([UNCERTAINTY, *explained]), "small")
     yield fields(
         ("Conformity", conformity(content)),
         ("Not passing", _not_passing(content, groups)),

@@ -58,9 +58,9 @@ def _compiled(source: Path, dated: datetime) -> bytes:
     import matplotlib
     import typst
 
-    fonts = [str(Path(matplotlib.get_data_path(), "fonts", "ttf"))]
+    fonts = [Path(matplotlib.get_data_path(), "fonts", "ttf")]
     for packaged_only in (True, False):
-        compiler = typst.Compiler(source, font_paths=fonts, ignore_system_fonts=packaged_only)  # type: ignore[arg-type]
+        compiler = typst.Compiler(source, font_paths=fonts, ignore_system_fonts=packaged_only)
         try:
             made = compiler.compile(
                 format="pdf", pdf_standards=["a-3b"], timestamp=dated, pdf_tags=False

@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fibrecal.certificate.blocks import printable
 from procedures.results import Plot, Series
@@ -30,9 +30,10 @@ def svg(plot: Plot) -> bytes:
     from matplotlib.figure import Figure
 
     # A user's own matplotlibrc must not change a certificate.
-    style = {**matplotlib.rcParamsDefault, **_STYLE}
+    style: dict[Any, Any] = {**matplotlib.rcParamsDefault}
+    style.update(_STYLE)
     del style["backend"]
-    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the reader's fonts draw the text
         figure = Figure(figsize=(7, 2.6))
         _draw(figure.add_axes((0.11, 0.19, 0.87, 0.69)), plot)

@@ -96,8 +96,9 @@ def budgets(results: Sequence[Result]) -> Iterator[Block]:
 
 def readings(content: Content, section: Section) -> Iterator[Block]:
     taken = list(content.readings_of(section))
-    keys = list(dict.fromkeys(key for _, row in taken for key in row))
-    shown = taken[:MAX_READINGS]
+    # A row with `watched_s` only followed a settling, and enters no result.
+    shown = [(step, row) for step, row in taken if "watched_s" not in row][:MAX_READINGS]
+    keys = list(dict.fromkeys(key for _, row in shown for key in row))
     tables = math.ceil(len(keys) / MAX_READING_COLUMNS)
     for part in range(tables):
         some = keys[part * len(keys) // tables : (part + 1) * len(keys) // tables]
@@ -108,7 +109,7 @@ def readings(content: Content, section: Section) -> Iterator[Block]:
         header = ["Step" if content.live else "Row", *map(heading_of, some)]
         yield grid(section.title + ", further columns" * bool(part), header, rows)
     if len(taken) > len(shown):
-        text = f"These are the first {len(shown)} of {len(taken)} rows; results.xlsx has all."
+        text = f"These are {len(shown)} of {len(taken)} rows; results.xlsx has all."
         yield Paragraph(text, "small")
 
 

@@ -111,9 +111,8 @@ def verify(
         for difference in found.differences:
             print(f"DIFFERENCE: {difference}")
         if not found.differences:
-            print(
-                f"The readings give the results as issued. Files that agree: {_listed(found.files)}."
-            )
+            print("The readings give the results as issued.")
+            print(f"Files that agree with the journal: {_listed(found.files)}.")
             print(
                 "The digest is the one given."
                 if digest

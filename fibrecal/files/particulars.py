@@ -80,7 +80,7 @@ class Lab(Settings):
     country: Annotated[Line, AfterValidator(_country)] = None
     contact: Line = None
     accreditation: Line = None
-    logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(None, exclude=True)
+    logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(default=None, exclude=True)
 
 
 class Device(Settings):

@@ -57,11 +57,12 @@ def history(folder: str | Path, serial: str) -> History:
     ]
     if not found:
         known = sorted({each for run in runs if (each := _serial_of(run))})
-        hint = f"Its devices include: {', '.join(known[:10])}." if known else ""
-        raise Refused(
+        hint = [f"Its devices include: {', '.join(known[:10])}."] if known else []
+        cause = (
             f"{folder} holds no usable run of the serial number {serial!r}, among {len(runs)} "
-            f"finished runs up to {MAX_DEPTH} folders deep. {' '.join([*left_out[:3], hint])}".strip()
+            f"finished runs up to {MAX_DEPTH} folders deep."
         )
+        raise Refused(" ".join([cause, *left_out[:3], *hint]))
     simulated = all(run.simulated for run, _ in found)
     left_out += [
         f"{run.folder}: it is simulated." for run, _ in found if run.simulated != simulated
