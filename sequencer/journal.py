@@ -5,7 +5,7 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +14,8 @@ from sequencer.errors import JournalError
 
 FORMAT = 1
 FILE_NAME = "journal.sqlite"
+
+_PAGE_BYTES = 4096  # the first page holds no entries
 
 _SCHEMA = f"""
 BEGIN;
@@ -163,7 +165,8 @@ class Journal:
 
     def stop_growing(self) -> None:
         """Makes SQLite find the disk full, to rehearse that. It lasts until the journal closes."""
-        self._execute("PRAGMA max_page_count = 1")
+        with self._lock:
+            self._execute("PRAGMA max_page_count = 1")
 
     def close(self) -> None:
         """Leaves one self-contained file, unless a reader holds on to it for seconds."""
@@ -187,6 +190,18 @@ class Journal:
             return self._db.execute(statement, values)
         except sqlite3.Error as error:
             raise JournalError(f"{self._path}: {error}.") from error
+
+
+def is_blank(folder: Path) -> bool:
+    """Whether the journal is absent, or was cut off before its first commit. Damage is neither."""
+    if not (path := folder / FILE_NAME).exists():
+        return True
+    try:
+        with closing(_connect(path, "ro")) as db:
+            has_tables = db.execute("SELECT 1 FROM sqlite_master").fetchone()
+            return not (has_tables and db.execute("SELECT 1 FROM entries").fetchone())
+    except sqlite3.Error:
+        return path.stat().st_size <= _PAGE_BYTES and not Path(f"{path}-wal").exists()
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:

@@ -17,6 +17,7 @@ class SimulatedBench:
         self.clock = clock
         self.started = clock.now()
         self.specs = specs
+        self.fibre_is_broken = False  # just before every detector
         self._scenario = scenario
         self._parts: dict[str, Part] = {}
         for name in [*(spec.name for spec in specs), *scenario.chosen]:
@@ -40,7 +41,7 @@ class SimulatedBench:
 
     def light_at(self, detector: str) -> Light:
         light: Light = self.part("wiring").light_at(detector)
-        return light
+        return light.times(0.0) if self.fibre_is_broken else light
 
     def temperature_of(self, instrument: str) -> float:
         for chamber in self.of_kind("chamber"):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Self
 
 from simulators.bench import SimulatedBench
+from simulators.faults import Schedule
 from simulators.instrument import Client, SimulatedInstrument
 from simulators.part import Part
 from simulators.server import Server
@@ -33,6 +34,9 @@ class Rack:
         for number, (simulator, parts) in enumerate(_chassis(bench, simulator_of), start=1):
             server = Server(simulator(parts, f"SIM{number:06d}"))
             self.servers.update(dict.fromkeys((part.name for part in parts), server))
+        self.faults = Schedule(bench, self.servers)
+        for server in self.servers.values():
+            server.before_message = self.faults.advance
         self.hands = Server(Hands([bench.part("wiring")], "SIM000000"))
 
     def close(self) -> None:

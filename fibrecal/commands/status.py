@@ -17,6 +17,9 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     mark = " (SIMULATED)" if run.simulated else ""
     print(f"{now['state']}{mark}: {now['steps_done']} of {now['steps_total']} steps done")
     if now["state"] == "interrupted":
+        for event in run.entries("event")[-2:]:
+            if event.name in ("stopped", "safe", "unsafe"):
+                print(event.data["text"])
         print(f"Continue with `fibrecal resume {folder}`.")
     elif now["state"] != "complete" and "title" in (live := Control(folder).published()):
         print(f"{live['title']}; about {wording.duration(live['remaining_s'])} left")

@@ -1,17 +1,19 @@
 """The bench file: what stands on the bench."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from fibrecal import catalogue
 from fibrecal.files import toml
 from fibrecal.files.inputs import Inputs
 from fibrecal.files.parent_run import with_parent_certificate
 from fibrecal.files.particulars import Lab
+from fibrecal.files.secrets import Secrets
 from procedures.bench.bench import Bench, Instrument
-from procedures.settings import Settings, unknown
+from procedures.settings import Settings, quantity, unknown
+from sequencer.clock import AcceleratedClock
 
 
 class Served(Settings):
@@ -20,6 +22,26 @@ class Served(Settings):
     speed: float = Field(gt=0)
     epoch: float
     hands_port: int
+
+    def clock(self) -> AcceleratedClock:
+        return AcceleratedClock(self.speed, self.epoch)
+
+
+class PlannedFault(Settings):
+    kind: str
+    instrument: str | None = None
+    at_s: Annotated[float, Field(ge=0), quantity("s")] = 0.0
+    lasts_s: Annotated[float, Field(gt=0, le=30 * 86400), quantity("s")] | None = None
+    command: str = ""
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, kind: str) -> str:
+        from simulators.faults import KINDS
+
+        if kind not in KINDS:
+            raise ValueError(unknown("fault", kind, KINDS))
+        return kind
 
 
 class Simulation(Settings):
@@ -30,6 +52,7 @@ class Simulation(Settings):
     seed: int = 1
     ideal: bool = False
     served: Served | None = None
+    fault: list[PlannedFault] = Field(default_factory=list, max_length=1000)
 
     @model_validator(mode="before")
     @classmethod
@@ -43,6 +66,7 @@ class Simulation(Settings):
 class BenchSettings(Settings):
     lab: Lab = Field(default_factory=Lab)
     visa_library: str = "@py"
+    notify: Any = Field(default_factory=list, repr=False)  # one apprise URL, or a list
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
     simulation: Simulation = Field(default_factory=Simulation)
 
@@ -52,14 +76,29 @@ class BenchFile:
     inputs: Inputs
     settings: BenchSettings
     bench: Bench
+    secrets: Secrets
+    notify: tuple[str, ...] = field(repr=False)
+
+    @property
+    def is_served(self) -> bool:
+        return self.settings.simulation.served is not None
 
 
 def read_bench(inputs: Inputs) -> BenchFile:
     settings = toml.validated(BenchSettings, toml.load(inputs), inputs)
-    instruments = {
-        name: _instrument(name, table, inputs) for name, table in settings.instruments.items()
-    }
-    return BenchFile(inputs, settings, Bench(instruments, settings.visa_library))
+    secrets, instruments = Secrets(inputs), {}
+    for name, table in settings.instruments.items():
+        login = {
+            key: secrets.read(f"instruments.{name}.{key}", table[key])
+            for key in table.keys() & {"password"}
+        }
+        instruments[name] = _instrument(name, {**table, **login}, inputs)
+    listed = settings.notify if isinstance(settings.notify, list) else [settings.notify]
+    urls = [secrets.read("notify", each) for each in listed]
+    if not all(isinstance(url, str) and (not url or "://" in url) for url in urls):
+        raise toml.refusal(inputs, "notify", 'give an apprise URL, such as "ntfy://topic"')
+    bench = Bench(instruments, settings.visa_library)
+    return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)))
 
 
 def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:

@@ -1,5 +1,6 @@
 """Creates and holds a run folder."""
 
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,14 +13,14 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.files.inputs import Inputs
 from fibrecal.version import __version__
 from sequencer.control import Control
-from sequencer.journal import Journal
+from sequencer.journal import FILE_NAME, Journal, is_blank
 
 
 def new_folder(out: str | Path | None, stem: str) -> Path:
     """Where a new run goes. Nothing is created yet, and a run never overwrites another."""
     if out is not None:
         folder = Path(out)
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if folder.exists() and not _is_unused(folder):
             raise Refused(
                 f"{folder} exists already, and a run never overwrites another. "
                 "Choose another --out, or continue that run with `fibrecal resume`."
@@ -33,6 +34,14 @@ def new_folder(out: str | Path | None, stem: str) -> Path:
     return folder
 
 
+def _is_unused(folder: Path) -> bool:
+    """Empty, or left by a run that was killed before its journal held anything."""
+    ours = (FILE_NAME, Control(folder).lock_path.name)
+    with refusing(OSError, where=str(folder)):
+        only_ours = folder.is_dir() and all(each.name.startswith(ours) for each in folder.iterdir())
+        return only_ours and is_blank(folder)
+
+
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
     """Makes this process the only one that writes the folder's journal."""
@@ -41,15 +50,19 @@ def held(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise Refused(f"{folder} is being run by another process. See `fibrecal status`.") from None
+        paused = Control(folder).is_requested("pause")
+        advice = "It is paused; see `fibrecal continue`." if paused else "See `fibrecal status`."
+        raise Refused(f"{folder} is being run by another process. {advice}") from None
     except OSError as error:
         raise Refused(f"{folder} cannot be written: {error.strerror}.") from error
     try:
         yield
     finally:
-        lock.release()
-        with suppress(OSError):
+        if sys.platform == "win32":  # which cannot delete an open file
+            lock.release()
+        with suppress(OSError):  # elsewhere first, so as never to delete the next holder's lock
             Path(lock.lock_file).unlink()
+        lock.release()
 
 
 @contextmanager
@@ -62,7 +75,10 @@ def new_journal(
 ) -> Iterator[Journal]:
     """A journal that starts, in one commit, with all that is needed to continue it."""
     with held(folder):
-        with refusing():
+        with refusing(OSError):
+            if is_blank(folder):
+                for remnant in folder.glob(f"{FILE_NAME}*"):
+                    remnant.unlink()
             journal = Journal.create(folder)
         with journal:
             with refusing(), journal.together():

@@ -1,31 +1,30 @@
 """Runs a plan on a bench, real or simulated, and continues a run that was interrupted."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from drivers.driver import Identity
 from drivers.errors import InstrumentError
 from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.runs import resuming
+from fibrecal.runs.bench_lock import bench_held
+from fibrecal.runs.conduct import Display, Event, conduct
 from fibrecal.runs.folder import held, new_folder, new_journal
-from fibrecal.runs.issuing import issue
-from fibrecal.runs.job import Job, connected, load_job, plan_job
+from fibrecal.runs.job import Job, connected, load_job
+from fibrecal.runs.notifying import Notifier
 from fibrecal.runs.record import Run, open_run
 from fibrecal.runs.stage import Stage, staged
 from procedures.bench.connections import Connections
-from procedures.bench.forecast import highest_level_dbm
-from procedures.bench.rig import Rig
-from procedures.errors import PlanError, ReadingsError
-from sequencer.errors import JournalError
+from procedures.bench.forecast import forecast
+from procedures.procedure import BenchStep
 from sequencer.journal import Journal
-from sequencer.runner import Runner
-from sequencer.safe_state import make_safe
+from sequencer.prompts import Prompt
 from sequencer.session import Session
-from sequencer.signals import stop_requests
 
-# Shows a session to someone for as long as it is open, such as on a terminal.
-Display = Callable[[Session], AbstractContextManager[object]]
+__all__ = ["Display", "resume", "run", "start"]
 
 
 def run(
@@ -45,70 +44,56 @@ def run(
     """Runs a plan and writes its results and certificate. Raises Refused or Stopped."""
     job = load_job(plan, bench, particulars, override)
     folder = new_folder(out, Path(plan).stem)
-    if headless:
-        _refuse_prompts(job)
-    with staged(job.bench, simulate=simulate, seed=seed, ask=ask, speed=speed) as stage:
-        start(job, stage, folder, display or _terminal)
-    return _reported(folder)
+    notifier = Notifier(job.bench.notify, folder, simulated=simulate or job.bench.is_served)
+    with _failure_announced(notifier, headless):
+        if headless:
+            _refuse_prompts(job, job.steps)
+        with staged(job.bench, simulate=simulate, seed=seed, ask=ask, speed=speed) as stage:
+            start(job, _unattended(stage, headless), folder, _watched(display, notifier))
+        return _reported(folder, notifier)
 
 
 def resume(
     folder: str | Path,
     *,
+    bench: str | Path | None = None,
     headless: bool = False,
     ask: bool = False,
     speed: float | None = None,
     override: str | None = None,
     display: Display | None = None,
 ) -> Run:
-    """Continues from the first step that the journal does not hold."""
-    past = open_run(folder)
-    if past.complete:
+    """Continues from the first step that the journal does not hold.
+
+    From `bench` it takes only addresses and logins, for when those have changed.
+    """
+    if (past := open_run(folder)).complete:
         return _reported(past.folder)
-    if past.bench is None or not past.header["live"]:
-        raise Refused(f"{past.folder} holds typed readings. Evaluate its plan again.")
-    job = replace(plan_job(past.plan, past.bench, past.day), override=override)
-    if [step.id for step in job.steps] != past.header["steps"]:
-        raise Refused(
-            f"{past.folder} was begun by fibrecal {past.header['software']}, which planned other "
-            "steps. Resume it with that version."
-        )
-    if headless:
-        _refuse_prompts(job)
-    seed = past.header["seed"]
-    with (
-        held(past.folder),
-        staged(
-            job.bench, simulate=seed is not None, seed=seed, ask=ask, start=past.ended, speed=speed
-        ) as stage,
-        connected(stage.bench, job.forecast.instruments, stage.clock, past.identities) as found,
-    ):
-        overridden = job.check_standards(
-            stage.clock.now(), found.identities, rehearsal=bool(stage.rack), past=past
-        )
-        with refusing():
-            journal = Journal.reopen(past.folder)
-        with journal:
-            session = Session(journal, stage.clock, stage.operator)
-            gap_s = stage.clock.now() - past.ended
-            session.event(
-                "resumed", f"The run was interrupted for {gap_s / 60:.0f} min.", gap_s=gap_s
-            )
-            for each in overridden:
-                session.event("departure", **each)
-            _conduct(job, found, session, display or _terminal)
-    return _reported(past.folder)
+    job = replace(resuming.job_of(past, bench), override=override)
+    notifier = Notifier(job.bench.notify, past.folder, simulated=past.simulated)
+    with _failure_announced(notifier, headless):
+        with held(past.folder):
+            if not (past := open_run(folder)).complete:  # another process may have gone on with it
+                seed, since = past.header["seed"], (past.begun, past.ended)
+                with staged(
+                    job.bench,
+                    simulate=seed is not None,
+                    seed=seed,
+                    ask=ask,
+                    speed=speed,
+                    past=since,
+                ) as stage:
+                    _go_on(job, stage, past, headless, _watched(display, notifier))
+        return _reported(past.folder, notifier)
 
 
 def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) -> None:
     """Runs to a complete journal. The folder is made only once the instruments have answered."""
-    with connected(stage.bench, job.forecast.instruments, stage.clock) as found:
+    with _taken(job, stage, folder) as found:
         with refusing(InstrumentError):
             job.check_limits(found.drivers)
-        simulated = stage.rack or job.bench.settings.simulation.served
-        overridden = job.check_standards(
-            stage.clock.now(), found.identities, rehearsal=bool(stage.rack)
-        )
+        opening = _departures(job, stage, found)
+        simulated = stage.rack or job.bench.is_served
         header = {
             "live": True,
             "simulated": bool(simulated) or any(i.simulated for i in found.identities.values()),
@@ -119,62 +104,76 @@ def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) 
         inputs = [job.plan.inputs, job.bench.inputs]
         identities = {name: asdict(identity) for name, identity in found.identities.items()}
         with new_journal(folder, stage.clock.now(), header, inputs, identities) as journal:
-            session = Session(journal, stage.clock, stage.operator)
-            for each in overridden:
-                session.event("departure", **each)
-            _conduct(job, found, session, display)
+            conduct(job, stage, found, journal, display, opening)
 
 
-def _conduct(job: Job, connections: Connections, session: Session, display: Display) -> None:
-    """Takes the steps, leaves the bench safe whatever happens, and issues the results."""
-    folder = session.journal.folder
-    with stop_requests(session.request_stop), session.published(), display(session):
-        for warning in job.warnings:
-            session.tell("warning", {"text": warning})
-        try:
-            try:
-                _take_steps(job, connections, session)
-            finally:
-                unsafe = _leave_safe(connections, session)
-            issue(session.journal, session.clock.now())
-        except (InstrumentError, JournalError, PlanError, ReadingsError, Stopped) as error:
-            _record(session, "stopped", str(error))
-            advice = f"Continue with `fibrecal resume {folder}`."
-            raise Stopped(" ".join([*unsafe, str(error), advice])) from error
-    if unsafe:
-        raise Stopped(" ".join([*unsafe, f"The readings are complete in {folder}."]))
+def _go_on(job: Job, stage: Stage, past: Run, headless: bool, display: Display) -> None:
+    # A bench simulated in this process is new, and stands as it normally does.
+    fibres_moved = not stage.rack and resuming.fibres_moved(job, past)
+    if headless:
+        _refuse_prompts(job, resuming.still_to_take(job, past))
+        if fibres_moved and len(past.rows) < len(job.steps):
+            raise Refused(
+                f"{past.folder} stopped with the fibres moved, and somebody must confirm that "
+                "they are back. Resume it without --headless."
+            )
+    with _taken(job, stage, past.folder, past.identities) as found:
+        opening = [resuming.gap(past, stage.clock.now()), *_departures(job, stage, found, past)]
+        with refusing():
+            journal = Journal.reopen(past.folder)
+        with journal:
+            stage = _unattended(stage, headless)
+            conduct(job, stage, found, journal, display, opening, fibres_moved=fibres_moved)
 
 
-def _take_steps(job: Job, connections: Connections, session: Session) -> None:
-    rig = Rig(connections, session, highest_level_dbm(job.steps))
-    runner = Runner(job.steps, rig, session, job.forecast.seconds)
-    runner.prepare(rig.prepare)
-    runner.run()
+@contextmanager
+def _taken(
+    job: Job, stage: Stage, folder: Path, expected: Mapping[str, Identity] | None = None
+) -> Iterator[Connections]:
+    """The bench, locked against other runs, once any guardian has left it."""
+    names = job.forecast.instruments
+    if not stage.rack:
+        job.bench.secrets.refuse_unset(names)
+    with (
+        nullcontext() if stage.rack else bench_held(stage.bench, "a run", folder),
+        connected(stage.bench, names, stage.clock, expected) as found,
+    ):
+        yield found
 
 
-def _leave_safe(connections: Connections, session: Session) -> list[str]:
-    """Returns a sentence for each thing that could not be made safe."""
-    safety = make_safe(connections.safe_actions())
-    if safety.reached:
-        session.live.update(laser_on=False, shutter_open=False)
-    _record(session, safety.event, safety.text)
-    return [] if safety.reached else [safety.text]
+def _departures(job: Job, stage: Stage, found: Connections, past: Run | None = None) -> list[Event]:
+    now, rehearsal = stage.clock.now(), stage.rack is not None
+    overridden = job.check_standards(now, found.identities, rehearsal=rehearsal, past=past)
+    return [("departure", each) for each in overridden]
 
 
-def _record(session: Session, name: str, text: str) -> None:
-    try:
-        session.event(name, text)
-    except JournalError:  # the disk may be what stopped the run
-        session.tell(name, {"text": text})
-
-
-def _refuse_prompts(job: Job) -> None:
-    for step in job.steps:
-        if prompts := job.forecast.prompts[step.id]:
+def _refuse_prompts(job: Job, steps: list[BenchStep]) -> None:
+    outlook = job.forecast if steps == job.steps else forecast(job.bench.bench, steps)
+    for step in steps:
+        if prompts := outlook.prompts[step.id]:
             raise Refused(
                 f'{job.plan.inputs.name}: the step "{step.title}" needs an operator '
                 f'("{prompts[0]}"), so the plan cannot run headless.'
             )
+
+
+def _unattended(stage: Stage, headless: bool) -> Stage:
+    """Headless, a prompt that the forecast did not see stops the run and never waits."""
+
+    def nobody(prompt: Prompt, _: Callable[[], str]) -> str:
+        raise Stopped(f'The run is headless, with nobody to answer "{prompt.text}"')
+
+    return replace(stage, operator=nobody) if headless else stage
+
+
+def _watched(display: Display | None, notifier: Notifier) -> Display:
+    @contextmanager
+    def watched(session: Session) -> Iterator[None]:
+        with (display or _terminal)(session):
+            notifier.attend(session)
+            yield
+
+    return watched
 
 
 def _terminal(session: Session) -> AbstractContextManager[object]:
@@ -183,7 +182,23 @@ def _terminal(session: Session) -> AbstractContextManager[object]:
     return shown(session)
 
 
-def _reported(folder: Path) -> Run:
+@contextmanager
+def _failure_announced(notifier: Notifier, headless: bool) -> Iterator[None]:
+    try:
+        yield
+    except Stopped as error:
+        notifier.announce("has stopped", str(error))
+        raise
+    except Refused as error:
+        if headless:  # otherwise whoever started it is reading the message
+            notifier.announce("was refused", str(error))
+        raise
+
+
+def _reported(folder: Path, notifier: Notifier | None = None) -> Run:
     finished = open_run(folder)
     finished.report()
+    if notifier:
+        verdict = f" The verdict is: {finished.verdict}." if finished.verdict else ""
+        notifier.announce("has finished", f"The certificate is in {folder.resolve()}.{verdict}")
     return finished

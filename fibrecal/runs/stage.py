@@ -3,7 +3,7 @@
 import json
 import socket
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +11,13 @@ from drivers.links.address import serial_port_of
 from fibrecal import catalogue
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.files.bench_file import BenchFile
+from fibrecal.runs.simulated_pc import SimulatedPc
 from procedures.bench.bench import Bench, Instrument
 from procedures.bench.forecast import OPERATOR_S
-from sequencer.clock import AcceleratedClock, Clock, RealClock, VirtualClock
+from sequencer.clock import Clock, RealClock, VirtualClock
+from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
+from sequencer.session import Session
 from uncertainty.quantities import parse
 
 if TYPE_CHECKING:
@@ -31,6 +34,12 @@ class Stage:
     operator: Operator = person
     rack: "Rack | None" = None  # only if it is simulated in this process
     seed: int | None = None
+    pc: SimulatedPc | None = None
+
+    def session(self, journal: Journal) -> Session:
+        if self.pc:
+            self.pc.holds(journal)
+        return Session(journal, self.clock, self.operator, self.pc.vigil if self.pc else None)
 
 
 @contextmanager
@@ -40,15 +49,20 @@ def staged(
     simulate: bool = False,
     seed: int | None = None,
     ask: bool = False,
-    start: float | None = None,
+    past: tuple[float, float] | None = None,
     speed: float | None = None,
 ) -> Iterator[Stage]:
-    """With `simulate`, a simulated operator answers the prompts, unless `ask` is set."""
+    """With `simulate`, a simulated operator answers the prompts, unless `ask` is set.
+
+    `past` is when a run that is being resumed began, and when it was interrupted.
+    """
+    begun, start = past or (None, None)
     served = file.settings.simulation.served
     if simulate:
         clock = VirtualClock(start, speed)
         seed = file.settings.simulation.seed if seed is None else seed
-        with simulated_rack(file, clock, seed) as rack:
+        pc, elapsed_s = SimulatedPc(clock), 0.0 if begun is None else clock.now() - begun + 1e-3
+        with simulated_rack(file, clock, seed, pc, elapsed_s) as rack:
             instruments = {
                 name: _readdressed(each, rack.servers[name].address)
                 if name in rack.servers
@@ -56,20 +70,23 @@ def staged(
                 for name, each in file.bench.instruments.items()
             }
             operator = _with_hands(rack.bench.perform, None if ask else clock)
-            yield Stage(Bench(instruments), clock, operator, rack, seed)
+            yield Stage(Bench(instruments), clock, operator, rack, seed, pc)
     elif seed is not None:
         raise Refused("A seed applies only to a simulated bench. Add --simulate, or leave it out.")
     elif speed is not None:
         raise Refused("A speed applies only to a bench simulated by the run itself (--simulate).")
     elif served:
         operator = _with_hands(lambda action: _send(action, served.hands_port), None)
-        yield Stage(file.bench, AcceleratedClock(served.speed, served.epoch), operator)
+        yield Stage(file.bench, served.clock(), operator)
     else:
         yield Stage(file.bench, RealClock(not_before=start))
 
 
-def simulated_rack(file: BenchFile, clock: Clock, seed: int) -> "Rack":
+def simulated_rack(
+    file: BenchFile, clock: Clock, seed: int, pc: SimulatedPc | None = None, elapsed_s: float = 0.0
+) -> "Rack":
     from simulators.bench import SimulatedBench
+    from simulators.faults import Fault
     from simulators.hidden import Scenario, SimulationError
     from simulators.rack import Rack
 
@@ -79,8 +96,12 @@ def simulated_rack(file: BenchFile, clock: Clock, seed: int) -> "Rack":
             raise Refused(f"{file.inputs.name}: {each.name}: {each.driver.model} has no simulator.")
     scenario = Scenario(parse, seed, simulation.ideal, simulation.model_extra or {})
     specs = [_spec(each) for each in file.bench.instruments.values()]
-    with refusing(SimulationError, where=file.inputs.name):
-        return Rack(SimulatedBench(specs, scenario, clock), simulators.get)
+    with refusing(SimulationError, where=file.inputs.name), ExitStack() as unless_refused:
+        rack = Rack(SimulatedBench(specs, scenario, clock), simulators.get)
+        unless_refused.enter_context(rack)
+        rack.faults.plan([Fault(**dict(each)) for each in simulation.fault], pc, elapsed_s)
+        unless_refused.pop_all()
+    return rack
 
 
 def _spec(instrument: Instrument) -> "Spec":

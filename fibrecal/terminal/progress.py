@@ -1,20 +1,23 @@
 """Shows a run on standard error, from a thread of its own: a blocked terminal stalls only that."""
 
-import queue
+import io
+import os
+import sys
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import IO, Any, cast
 
+from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from fibrecal import wording
 from fibrecal.terminal.keyboard import Keyboard
-from fibrecal.terminal.results import console
 from sequencer.session import Session
 
-_BACKLOG = 1000  # lines; older ones are in the journal
-_QUIET = {"prompt", "answer", "zeroed", "stopped"}
+_BACKLOG = 1000  # lines; older ones are in run.log
+_QUIET = {"prompt", "answer", "zeroed", "stopped", "closed"}
 _STYLES = {"warning": "yellow", "departure": "yellow", "fault": "yellow", "unsafe": "bold red"}
 
 
@@ -28,9 +31,42 @@ def shown(session: Session, *, page: bool = False) -> Iterator[None]:
     try:
         yield
     finally:
-        screen.hear("closed", {})
         screen.closing = True
+        screen.hear("closed", {})
         painter.join(timeout=2)
+
+
+class _Forgiving(io.TextIOBase):
+    """Standard error, where a terminal that has gone is no error.
+
+    It goes round the buffer of sys.stderr, whose lock a blocked terminal would hold at exit.
+    """
+
+    def __init__(self) -> None:
+        self._stream: Any = sys.stderr
+        self._raw = getattr(getattr(sys.stderr, "buffer", None), "raw", None)
+
+    @property
+    def encoding(self) -> str:  # type: ignore[override]
+        return getattr(self._stream, "encoding", None) or "utf-8"
+
+    def isatty(self) -> bool:
+        with suppress(AttributeError, OSError, ValueError):
+            return bool(self._stream.isatty())
+        return False
+
+    def fileno(self) -> int:
+        return int(self._stream.fileno())
+
+    def write(self, text: str) -> int:
+        with suppress(AttributeError, OSError, ValueError):
+            if self._raw is None:
+                self._stream.write(text)
+                return len(text)
+            data = text.replace("\n", os.linesep).encode(self.encoding, "replace")
+            while data and (written := self._raw.write(data)):
+                data = data[written:]
+        return len(text)
 
 
 class _Screen:
@@ -38,8 +74,11 @@ class _Screen:
         self.closing = False
         self._session = session
         self._keyboard = keyboard
-        self._heard: queue.Queue[tuple[str, dict[str, Any]]] = queue.Queue(_BACKLOG)
-        self._console = console(stderr=True)
+        self._heard: deque[tuple[str, dict[str, Any]]] = deque(maxlen=_BACKLOG)
+        self._news = threading.Event()
+        self._console = Console(
+            file=cast(IO[str], _Forgiving()), markup=False, emoji=False, highlight=False
+        )
         self._bar = Progress(
             BarColumn(bar_width=20),
             TextColumn("{task.description}", markup=False),
@@ -53,17 +92,17 @@ class _Screen:
         self._task = self._bar.add_task("")
 
     def hear(self, name: str, data: dict[str, Any]) -> None:
-        with suppress(queue.Full):
-            self._heard.put_nowait((name, data))
+        self._heard.append((name, data))
+        self._news.set()
 
     def paint(self) -> None:
-        with suppress(OSError, ValueError, SystemExit):  # the terminal has gone; the run goes on
-            while not (self.closing and self._heard.empty()):
-                with suppress(queue.Empty):
-                    self._show(*self._heard.get(timeout=0.1))
-                if self._heard.empty():
-                    self._draw_bar()
-            self._hide_bar()
+        while not self.closing or self._heard:
+            self._news.wait(0.25)
+            self._news.clear()
+            while self._heard:
+                self._show(*self._heard.popleft())
+            self._draw_bar()
+        self._hide_bar()
 
     def _show(self, name: str, data: dict[str, Any]) -> None:
         if name == "step":
@@ -92,6 +131,7 @@ class _Screen:
     def _draw_bar(self) -> None:
         live = dict(self._session.live)
         if self._bar.disable or live["state"] == "waiting" or "title" not in live:
+            self._hide_bar()
             return
         spent_s = min(self._session.clock.now() - live["step_started"], live["step_expected_s"])
         left = wording.duration(max(0.0, live["remaining_s"] - spent_s))
