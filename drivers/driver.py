@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, ConfigDict
 
 from drivers.conversation import Conversation
-from drivers.errors import NoReply, OutOfRange, SettingNotTaken, WrongInstrument
+from drivers.errors import LinkError, NoReply, OutOfRange, SettingNotTaken, WrongInstrument
 from drivers.links.link import Link
 from drivers.links.serial_port import SerialSettings
 from drivers.request import Request
@@ -67,6 +67,7 @@ class Driver(Conversation):
         self.clock = setup.clock
         self.applied: dict[str, Any] = {}  # each setting as it was last asked for
         self.own_limits: dict[str, tuple[float, float]] = {}
+        self._lines_skipped = 0  # on the way to the last identity
         self._waiter = Waiter(setup.clock)
         self._moving: tuple[str, float, float] | None = None  # setting, start, expected seconds
 
@@ -120,6 +121,7 @@ class Driver(Conversation):
                     raise
                 break
             if match := re.match(self.identity_pattern, line, re.IGNORECASE):
+                self._lines_skipped = sum(map(bool, stray))
                 told = match.groupdict("")
                 serial = told.get("serial", "").strip()
                 serial = serial if serial.strip("0") else ""
@@ -176,6 +178,18 @@ class Driver(Conversation):
         """Reads every setting back again: a power cycle or a hand on the panel is silent."""
         for name in list(self.applied):
             self.verify(name)
+
+    def check_in_step(self) -> None:
+        """Raises if a reply is left over, since the one before it was then stale.
+
+        Reading settings back would show one that is still on its way. With none, the identity must.
+        """
+        with self.exchange("the end of a step"):
+            self.refuse_stray_bytes()
+        if not self.applied:
+            self.identify()
+            if self._lines_skipped:
+                raise LinkError(f"{self.name}: its replies were out of step.")
 
     def wait_until(
         self,

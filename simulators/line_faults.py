@@ -26,7 +26,7 @@ REPLY_FAULTS: dict[str, Callable[[bytes, bytes], tuple[bytes, bytes]]] = {
     "late-reply": lambda reply, _: (b"", reply),
     "split-reply": lambda reply, _: (reply[: len(reply) // 2], reply[len(reply) // 2 :]),
     "extra-line": lambda reply, _: (reply + reply, b""),
-    "stale-reply": lambda reply, before: (before + reply, b""),
+    "stale-reply": lambda reply, before: (before, reply),
     "no-terminator": lambda reply, _: (_body(reply[:-1]), b""),
     "wrong-terminator": lambda reply, _: (_body(reply) + b"\r", b""),
     "block-trailer": lambda reply, _: (_body(reply) + b"\0\0\r\n", b""),

@@ -15,7 +15,7 @@ from sequencer.session import Session
 
 RUN_LOG, WIRE_LOG = "run.log", "wire.log"
 MAX_LOG_BYTES = 20 * 2**20  # then the file is renamed to end in .1, and a new one begun
-MAX_SHOWN_BYTES = 200  # of one message
+MAX_SHOWN_BYTES = 200  # of a longer message, such as a trace, only the start is kept
 
 
 class Log:
@@ -77,8 +77,7 @@ def logged(session: Session, connections: Connections, secrets: Sequence[str]) -
                 log.write(f"{name}: {data.get('text', '')}")
 
         def tap(address: str, direction: str, data: bytes) -> None:
-            more = f" ... {len(data)} bytes in all" if len(data) > MAX_SHOWN_BYTES else ""
-            wire.write(f"{labels[address]} {direction} {repr(data[:MAX_SHOWN_BYTES])[2:-1]}{more}")
+            wire.write(f"{labels[address]} {direction} {_escaped(data)}")
 
         for name, identity in connections.identities.items():
             address = connections.bench.instruments[name].declared.address or "no address"
@@ -87,6 +86,12 @@ def logged(session: Session, connections: Connections, secrets: Sequence[str]) -
         for link in connections.links.values():
             link.tap = tap
         yield log
+
+
+def _escaped(data: bytes) -> str:
+    if len(data) > MAX_SHOWN_BYTES:
+        return f"{_escaped(data[:32])} ... {len(data)} bytes in all"
+    return repr(data)[2:-1]
 
 
 @lru_cache(maxsize=1)

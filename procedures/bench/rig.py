@@ -93,6 +93,8 @@ class Rig(Navigator):
         for name, driver in self._connections.drivers.items():
             if isinstance(driver, AmbientLogger) and now >= self._ambient_due.get(name, 0.0):
                 read = asdict(driver.read_ambient()).items()
+                if driver.has_link:
+                    driver.check_in_step()
                 self.session.sample("ambient", **{k: v for k, v in read if v is not None})
                 every_s = AMBIENT_BY_HAND_EVERY_S if driver.worked_by_hand else AMBIENT_EVERY_S
                 self._ambient_due[name] = now + every_s
@@ -122,9 +124,8 @@ class Rig(Navigator):
             if not driver.worked_by_hand:
                 driver.confirm()
         for driver in self._connections.drivers.values():
-            if driver.has_link:  # a reply left over means that the one before it was stale
-                with driver.exchange("the end of the step"):
-                    driver.refuse_stray_bytes()
+            if driver.has_link and not isinstance(driver, AmbientLogger):
+                driver.check_in_step()
         self.log_ambient()
 
     def hold(self) -> None:
