@@ -3,6 +3,7 @@
 Lengths are in µm, with y upward and angles anticlockwise. Brightness runs from 0 to 1.
 """
 
+import io
 import math
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -50,12 +51,13 @@ class FibreEnd:
     core: Literal["single-mode", "graded", "step", "unlit"] = "single-mode"
     core_um: float = 10.0  # the diameter of the mode field or the core
     core_offset_um: complex = 0j
+    core_brightness: float = 0.92
     in_ferrule: bool = False  # dark on bright
     chips: tuple[Chip, ...] = ()
     dust: tuple[Speck, ...] = ()
 
     def brightness(self, at: Array, optics: Optics, turn: complex) -> Array:
-        around, glass = (0.75, 0.25) if self.in_ferrule else (0.08, 0.52)
+        around, glass = (0.75, 0.25) if self.in_ferrule else (0.06, 0.42)
         radius, angle = np.abs(at), np.angle(at)
         major, minor = (self.diameter_um / 2 * (1 + s * self.non_circularity / 2) for s in (1, -1))
         from_axis = np.cos(angle - math.radians(self.axis_deg)) ** 2
@@ -66,11 +68,11 @@ class FibreEnd:
         scene = around + (glass - around) * _inside(edge + optics.edge_bias_um - radius, optics)
         away = np.abs(at - self.core_offset_um - optics.core_shift_um / turn) / (self.core_um / 2)
         if self.core == "single-mode":
-            scene += (0.92 - glass) * np.exp(-2 * np.minimum(away, 5) ** 2)
+            scene += (self.core_brightness - glass) * np.exp(-2 * np.minimum(away, 5) ** 2)
         elif self.core == "graded":
-            scene += (0.92 - glass) * np.maximum(0, 1 - away**2)
+            scene += (self.core_brightness - glass) * np.maximum(0, 1 - away**2)
         elif self.core == "step":
-            scene += (0.92 - glass) * _inside((1 - away) * self.core_um / 2, optics)
+            scene += (self.core_brightness - glass) * _inside((1 - away) * self.core_um / 2, optics)
         return _dusty(scene, at, self.dust, optics)
 
 
@@ -126,6 +128,17 @@ def render(
     blur = optics.blur_um / optics.pixel_y_um, optics.blur_um / optics.pixel_x_um
     grain = optics.noise * noise.standard_normal(scene.shape, dtype=np.float32)
     return np.asarray(np.clip(gaussian_filter(scene, blur) + grain, 0, 1))
+
+
+def png(image: Array) -> bytes:
+    """Eight bits of grey, with a comment that tells whoever measures it what it is."""
+    from PIL import Image, PngImagePlugin
+
+    about, file = PngImagePlugin.PngInfo(), io.BytesIO()
+    about.add_text("Comment", "SIMULATED")
+    grey = Image.fromarray(np.rint(255 * image).astype(np.uint8))
+    grey.save(file, "PNG", pnginfo=about, compress_level=1)
+    return file.getvalue()
 
 
 def _inside(depth_um: Array, optics: Optics) -> Array:

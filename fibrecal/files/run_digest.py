@@ -7,12 +7,19 @@ from fibrecal.runs.record import open_run
 
 
 def digest(folder: Path) -> bytes:
-    """JSON with the run's name, its day, and the `data` that each procedure left for others."""
+    """JSON with the run's certificate, and the `data` that each procedure left for others."""
     run = open_run(folder)
+    run.refuse_if_altered()
     sections = [
         {"name": section.name, "data": section.evaluation.data}
         for section in run.sections
         if section.evaluation.data
     ]
-    about = {"name": run.folder.resolve().name, "day": run.day.isoformat()}
-    return json.dumps({**about, "simulated": run.simulated, "sections": sections}).encode()
+    certificate = {
+        "number": run.number or run.folder.resolve().name,
+        "issuer": run.particulars.get("lab", {}).get("name"),
+        "serial": run.particulars["device"]["serial"],
+        "date": run.day.isoformat(),
+        "simulated": run.simulated,
+    }
+    return json.dumps({"certificate": certificate, "sections": sections}).encode()

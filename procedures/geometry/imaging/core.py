@@ -33,8 +33,8 @@ def find_core(grey: Array, cladding: Edge) -> Core | None:
     top, left = (max(0, int(middle - outer.major)) for middle in (outer.y, outer.x))
     light = grey[top : int(outer.y + outer.major) + 1, left : int(outer.x + outer.major) + 1]
     outer = replace(outer, x=outer.x - left, y=outer.y - top)
-    light = _above_cladding(light, outer)
-    if not (rough := _outline(light, outer, abs(cladding.contrast))):
+    light = _levelled(light, outer, cladding.contrast)
+    if not (rough := _outline(light, outer, abs(cladding.contrast.mean()))):
         return None
     if not (core := _centred(light, *rough, outer)):
         return None
@@ -42,8 +42,11 @@ def find_core(grey: Array, cladding: Edge) -> Core | None:
     return replace(core, ellipse=placed)
 
 
-def _above_cladding(grey: Array, outer: Ellipse) -> Array:
-    """Less the plane through the cladding's rim, since a slope would pull the core aside."""
+def _levelled(grey: Array, outer: Ellipse, contrast: Array) -> Array:
+    """The light above the cladding's, without the shading that would pull a soft core aside.
+
+    The cladding's rim gives the slope of the background, and its edge's contrast that of the gain.
+    """
     angles = np.linspace(0, math.tau, 360, endpoint=False)[:, None]
     x, y = outer.points(angles, (np.linspace(*_RIM, 12) - 1) * outer.radius)
     levels = ndimage.map_coordinates(grey, (y, x), output=float, order=1).mean(axis=1)
@@ -54,7 +57,10 @@ def _above_cladding(grey: Array, outer: Ellipse) -> Array:
         close = np.abs(miss) <= 3 * spread(miss)
         plane = np.linalg.lstsq(design[close], levels[close], rcond=None)[0]
     rows, columns = np.ogrid[: grey.shape[0], : grey.shape[1]]
-    return np.asarray(grey - (plane[0] + plane[1] * columns) - plane[2] * rows)
+    tilt = 2 * np.fft.rfft(contrast)[1] / contrast.sum() / outer.radius
+    gain = 1 + tilt.real * (columns - outer.x) - tilt.imag * (rows - outer.y)
+    background = plane[0] + plane[1] * columns + plane[2] * rows
+    return np.asarray((grey - background) / np.maximum(gain, 0.2))
 
 
 def _outline(light: Array, outer: Ellipse, contrast: float) -> tuple[Ellipse, float] | None:

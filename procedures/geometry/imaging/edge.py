@@ -15,7 +15,7 @@ MAX_REJECTED = 1 / 3
 MAX_WAVINESS = 0.003  # of the radius: the r.m.s. by which what is kept strays from the ellipse
 SECTORS = 24
 _STEP = 0.5  # between samples along a ray
-_FINEST = 0.02  # no edge point is rejected for less
+_FINEST = 0.2  # no point is rejected for less: sharpening and JPEG alone move an edge that far
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Edge:
     x: Array
     y: Array
     kept: Array
-    contrast: float  # inside less outside
+    contrast: Array  # at each point: inside less outside
 
     @property
     def rejected_share(self) -> float:
@@ -98,7 +98,7 @@ def _harmonics(angles: Array) -> Array:
 
 def _crossings(
     grey: Array, near: Ellipse, reach: float, level: float, rays: int
-) -> tuple[Array, Array, Array, float, float]:
+) -> tuple[Array, Array, Array, Array, float]:
     """Where each ray passes `level`, on a scale from 0 outside to 1 inside.
 
     Gives x and y, which rays have a clean step, the contrast, and the blur's standard deviation.
@@ -124,7 +124,7 @@ def _crossings(
         found &= np.abs(miss) < np.maximum(0.3 * np.abs(contrast), 5 * spread(miss))
     between = np.clip(scaled, 0, 1)
     blur = float(np.median((between * (1 - between)).sum(axis=1))) * _STEP * math.sqrt(math.pi)
-    return *near.points(angles, beyond), found, float(contrast.mean()), blur
+    return *near.points(angles, beyond), found, contrast, blur
 
 
 def _plateau(levels: Array, angles: Array) -> tuple[Array, Array]:

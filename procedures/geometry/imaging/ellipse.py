@@ -44,6 +44,13 @@ class Ellipse:
         return float(min(x.min(), y.min(), shape[1] - 1 - x.max(), shape[0] - 1 - y.max()))
 
 
+def mean_of(shapes: list[Ellipse]) -> Ellipse:
+    x, y, radius = np.mean([(each.x, each.y, each.radius) for each in shapes], axis=0).tolist()
+    ovality = np.mean([(each.major - each.radius) * np.exp(2j * each.angle) for each in shapes])
+    excess = float(abs(ovality))
+    return Ellipse(x, y, radius + excess, radius - excess, float(np.angle(ovality)) / 2)
+
+
 def spread(values: Array) -> float:
     """The standard deviation about zero, from the median, so that outliers do not count."""
     return 1.4826 * float(np.median(np.abs(values)))

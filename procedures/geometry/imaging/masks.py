@@ -65,7 +65,7 @@ class Grid:
         """Of the mask, in radians. This form holds however unequal the camera's scales are."""
         along, down = (np.mean([step for _, step in self.steps(each)]) for each in ((1, 0), (0, 1)))
         squared = -along.imag * down.real / (along.real * down.imag)
-        return math.copysign(math.atan(math.sqrt(max(0, squared))), along.imag)
+        return math.copysign(math.atan(math.sqrt(max(0.0, float(squared)))), along.imag)
 
     def span(self, pitches: int, centre: complex) -> tuple[float, float]:
         """The distance over so many pitches, as it would be with the mask square to the camera."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from procedures.errors import ReadingsError
 
@@ -36,7 +36,7 @@ def decode(content: bytes) -> Picture:
             grey = _grey(image, content)
     except Image.DecompressionBombError:
         raise _too_large() from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise ReadingsError("it is not a PNG, TIFF, BMP or JPEG image.") from None
     except (OSError, ValueError, SyntaxError, TypeError, EOFError, struct.error) as error:
         raise ReadingsError(f"the image is incomplete or corrupt ({error}).") from None

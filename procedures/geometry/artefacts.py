@@ -1,0 +1,91 @@
+"""Masks and fibres, and their certificates."""
+
+from datetime import date
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from procedures.bench.certificates import Certificate
+from procedures.geometry.lengths import Allowance, Length, LengthAllowance
+from procedures.settings import Fraction, Settings
+from uncertainty.budget import Term
+
+SIZE_LIMIT_UM = 5.0  # by which an artefact may differ from the fibres that it stands for
+
+
+class LengthCertificate(Certificate):
+    expanded_um: Length
+
+    def expanded_in_words(self) -> str:
+        return f"{self.expanded_um:g} µm (k = {self.k:g})"
+
+
+class Mask(Settings):
+    """`spacing` is between graduations, or the mean diameter of an annulus or a circle."""
+
+    pattern: Literal["dots", "lines", "annulus", "circle"]
+    spacing_um: Length
+    spacing_y_um: Length | None = None  # if it differs from that along x
+    pitch_um: Length | None = None  # of an array whose spacing spans several marks
+
+    @model_validator(mode="after")
+    def _pitch_divides_the_spacing(self) -> Self:
+        if self.pitch_um and not self.is_array:
+            raise ValueError("pitch: only dots and lines have one")
+        if self.pitch_um and abs(self.spacing_um / self.pitch_um - self.pitches) > 0.25:
+            raise ValueError("pitch: the spacing is not a whole number of pitches")
+        return self
+
+    @property
+    def is_array(self) -> bool:
+        return self.pattern in ("dots", "lines")
+
+    @property
+    def pitches(self) -> int:
+        return max(1, round(self.spacing_um / (self.pitch_um or self.spacing_um)))
+
+    @property
+    def spacings_um(self) -> dict[str, float]:
+        return {"x": self.spacing_um, "y": self.spacing_y_um or self.spacing_um}
+
+    def shape(self) -> dict[str, Any]:
+        """For the prompt that asks for it."""
+        sizes = {"size_um": self.spacing_um, "size_y_um": self.spacings_um["y"]}
+        return {"pattern": self.pattern, **sizes, "pitches": self.pitches}
+
+
+class Standard(Settings):
+    serial: str = Field(min_length=1, max_length=80)
+    certificate: LengthCertificate
+    transfer_um: LengthAllowance = Allowance()  # ageing, temperature and cleanliness
+
+    def terms(self, what: str, size_um: float, day: date) -> list[Term]:
+        certificate = self.certificate
+        return [
+            Term(f"calibration of the {what}", certificate.expanded_um / certificate.k),
+            self.transfer_um.term(f"transfer of the {what}"),
+            certificate.ageing(f"drift of the {what}", day, size_um),
+        ]
+
+    def listed(self, description: str) -> dict[str, Certificate]:
+        certificate = self.certificate.model_copy(update={"serial": self.serial})
+        return {f"{description} {self.serial}": certificate}
+
+    def doubts(self) -> dict[str, Any]:
+        """For the prompt that asks for it."""
+        u_um = self.certificate.expanded_um / self.certificate.k
+        return {"serial": self.serial, "u_um": u_um, "u_transfer_um": self.transfer_um.u}
+
+
+class MaskStandard(Mask, Standard):
+    def described(self) -> dict[str, Any]:
+        return {**self.shape(), **self.doubts()}
+
+
+class FibreStandard(Standard):
+    diameter_um: Length
+    non_circularity: Fraction | None = None
+
+    def described(self) -> dict[str, Any]:
+        own = {"size_um": self.diameter_um, "non_circularity": self.non_circularity}
+        return {**own, **self.doubts()}

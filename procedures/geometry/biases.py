@@ -1,0 +1,125 @@
+"""A set's known biases, and how they enter a measurement (equations G.1, G.8 and H.1)."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from procedures.errors import PlanError
+from procedures.geometry.budgets import Repeats, budgeted
+from procedures.geometry.factors import Factors, core_offset
+from procedures.geometry.instrument_state import InstrumentState
+from procedures.results import Result
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+CONCENTRICITY, NON_CIRCULARITY = "concentricity-bias", "non-circularity-bias"
+
+
+@dataclass(frozen=True)
+class Bias:
+    state: InstrumentState
+    value: float
+    u: float
+    dof: float
+    angle_deg: float = 0.0  # of a concentricity bias
+    scale_ratio: float | None = None  # that images were scaled with, where the bias depends on it
+
+    @classmethod
+    def restored(
+        cls, data: Mapping[str, Any] | None, state: InstrumentState, factors: Factors
+    ) -> Self | None:
+        """Refuses one that does not hold for this state and these factors."""
+        if data is None:
+            return None
+        bias = cls(**{**data, "dof": float(data["dof"]), "state": InstrumentState(**data["state"])})
+        state.refuse_unless_as(bias.state, what="bias test")
+        ratio = factors.scale_x / factors.scale_y
+        if bias.scale_ratio and not math.isclose(bias.scale_ratio, ratio):
+            raise PlanError(
+                "the non-circularity bias was found with other scaling factors, and depends on "
+                "them. Determine it again with this calibration."
+            )
+        return bias
+
+    @property
+    def vector(self) -> complex:
+        return cmath.rect(self.value, math.radians(self.angle_deg))
+
+    def terms(self) -> list[Term]:
+        return [Term("determination of the bias", self.u, dof=self.dof)]
+
+
+def mean_core_offset(rows: Sequence[Row], less: complex = 0j) -> tuple[complex, Repeats]:
+    """The mean as a vector, and the readings' components along it."""
+    weights = [row.get("n", 1) for row in rows]
+    offsets = [core_offset(row) - less for row in rows]
+    mean = sum(n * offset for n, offset in zip(weights, offsets, strict=True)) / sum(weights)
+    direction = cmath.rect(1, cmath.phase(mean))
+    along = [
+        {**row, "concentricity_um": (offset / direction).real}
+        for row, offset in zip(rows, offsets, strict=True)
+    ]
+    return mean, Repeats.of(along, "concentricity_um")
+
+
+def concentricity_error(
+    rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term], *, correct: bool = True
+) -> Result:
+    """From scaled rows. The bias is taken out if it may be and the angles are known."""
+    has_angles = all("angle_deg" in row for row in rows)
+    corrected = bool(bias and correct and has_angles)
+    at: dict[str, Any] = {"corrected_for_bias": corrected}
+    if has_angles:
+        mean, measured = mean_core_offset(rows, bias.vector if bias and corrected else 0j)
+        at["angle_deg"] = math.degrees(cmath.phase(mean)) % 360
+    else:
+        measured = Repeats.of(rows, "concentricity_um")
+    return budgeted(
+        "concentricity-error",
+        "Core/cladding concentricity error",
+        max(0.0, measured.mean),
+        "um",
+        [*terms, measured.term("repeatability"), *(bias.terms() if bias else [])],
+        at=at,
+        widened=False,
+        bias=Term("concentricity bias", bias.value) if bias and not corrected else None,
+    )
+
+
+def non_circularity(rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term]) -> Result:
+    """From scaled rows."""
+    measured = Repeats.of(rows, "non_circularity")
+    return budgeted(
+        "cladding-non-circularity",
+        "Cladding non-circularity",
+        measured.mean,
+        "1",
+        [*terms, measured.term("repeatability"), *(bias.terms() if bias else [])],
+        widened=False,
+        bias=Term("non-circularity bias", bias.value) if bias else None,
+    )
+
+
+def bias_remarks(
+    results: Sequence[Result], biases: Mapping[str, Bias | None]
+) -> tuple[list[str], list[str]]:
+    """Notes and departures."""
+    notes, departures = [], []
+    for name, kind, annex in (
+        ("concentricity-error", CONCENTRICITY, "G"),
+        ("cladding-non-circularity", NON_CIRCULARITY, "H"),
+    ):
+        words = kind.removesuffix("-bias")
+        for result in (each for each in results if each.name == name):
+            if not biases[kind]:
+                departures.append(
+                    f"The set's {words} bias is not known (Annex {annex}), so the uncertainty of "
+                    f"the {words} is too small."
+                )
+            elif result.at.get("corrected_for_bias"):
+                notes.append("The concentricity error is corrected for the set's bias (G.8).")
+            else:
+                notes.append(f"The {words} bias is added to u outside the root ({annex}.1).")
+    return list(dict.fromkeys(notes)), list(dict.fromkeys(departures))

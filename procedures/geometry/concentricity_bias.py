@@ -1,0 +1,106 @@
+"""The bias in a set's concentricity readings, from a fibre that is turned: IEC 61745, Annex G."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from pydantic import Field
+
+from procedures import columns
+from procedures.errors import ReadingsError
+from procedures.geometry import headers
+from procedures.geometry.base import OnCalibratedSet
+from procedures.geometry.biases import CONCENTRICITY, Bias, mean_core_offset
+from procedures.geometry.budgets import budgeted
+from procedures.geometry.camera import Shot
+from procedures.geometry.images import Image
+from procedures.geometry.instrument_state import InstrumentState
+from procedures.geometry.rotation import by_rotation, turned_shots
+from procedures.procedure import Context, judge
+from procedures.results import Evaluation, Plot, Series
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+MAX_GAP_DEG = 200.0  # between neighbouring points on the circle; 120° is intended
+
+
+class ConcentricityBias(OnCalibratedSet):
+    name = CONCENTRICITY
+    title = "Concentricity bias"
+    method = "IEC 61745:2017, Annex G, with the denominator of equation G.4 doubled, not squared"
+    columns = (
+        columns.quantity("rotation", "deg", required=False),
+        *headers.COMMON,
+        *headers.CONCENTRICITY,
+    )
+    one_sided = True
+
+    serial: str = Field("test fibre", max_length=80)
+    positions: int = Field(3, ge=3, le=36)
+
+    def shots(self) -> list[Shot]:
+        artefact = {"serial": self.serial, "size_um": self.nominal_diameter_um}
+        what = f"{self.serial}, with its core lit"
+        return turned_shots(what, self.positions, self.repeats, artefact)
+
+    def read(self, image: Image, labels: Row) -> list[Row]:
+        row = image.fibre(self.nominal_diameter_um)
+        if "concentricity_um" not in row:
+            raise ReadingsError("the core is not lit. Launch light into the fibre's far end.")
+        return [row]
+
+    def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
+        if not all({"concentricity_um", "angle_deg"} <= row.keys() for row in rows):
+            raise ReadingsError("each row needs a `concentricity` and an `angle`, or an `image`.")
+        factors = self.optional_factors(state, context)
+        positions = by_rotation([factors.applied(row) for row in rows])
+        points, repeats = zip(*map(mean_core_offset, positions), strict=True)
+        centre = circle_centre(points)
+        u = math.sqrt(sum(each.s**2 for each in repeats) / len(repeats))  # G.7
+        dof = max(1, sum(each.n - 1 for each in repeats))
+        terms = [Term("repeatability at the positions", u, dof=dof), *self.lab_terms("um")]
+        result = budgeted(self.name, self.title, abs(centre), "um", terms, widened=False)
+        results = [judge(result, self.limits("um"), context.rule)] + [
+            replace(result, name=f"{self.name}-{axis}", title=f"{self.title} along {axis}", value=v)
+            for axis, v in (("x", centre.real), ("y", centre.imag))
+        ]
+        angle_deg = math.degrees(cmath.phase(centre))
+        bias = Bias(state, abs(centre), result.u, result.dof, angle_deg)
+        return Evaluation(
+            results,
+            [_plot(points, centre)],
+            departures=min(repeats, key=lambda each: each.n).shortfall("A position"),
+            data={self.name: asdict(bias)},
+        )
+
+
+def circle_centre(points: Sequence[complex]) -> complex:
+    """Least squares, which for three points is G.4 and G.5 without their division by y₃ − y₁."""
+    mean = sum(points) / len(points)
+    about = [point - mean for point in points]
+    spread, oval = sum(abs(z) ** 2 for z in about), sum(z * z for z in about)
+    skew = sum(abs(z) ** 2 * z for z in about)
+    determinant = spread**2 - abs(oval) ** 2
+    if determinant > 1e-12 * spread**2:
+        centre = (spread * skew - oval * skew.conjugate()) / determinant
+        angles = sorted(math.degrees(cmath.phase(z - centre)) for z in about)
+        if max(b - a for a, b in itertools.pairwise([*angles, angles[0] + 360])) < MAX_GAP_DEG:
+            return mean + centre
+    raise ReadingsError(
+        "the core's positions do not lie round a circle. Turn the fibre by about 120° each time, "
+        "and use one whose concentricity error is well above the repeatability."
+    )
+
+
+def _plot(points: Sequence[complex], centre: complex) -> Plot:
+    radius = sum(abs(point - centre) for point in points) / len(points)
+    circle = [centre + cmath.rect(radius, math.radians(angle)) for angle in range(0, 361, 5)]
+
+    def series(label: str, places: Sequence[complex]) -> Series:
+        return Series(label, [z.real for z in places], [z.imag for z in places])
+
+    drawn = [series("core", points), series("bias", [centre])]
+    drawn.append(replace(series("circle", circle), style="line"))
+    return Plot("The core's centre as the fibre turns", "x (µm)", "y (µm)", drawn)

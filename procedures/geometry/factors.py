@@ -1,0 +1,152 @@
+"""What a calibration leaves for later measurements, and how it is applied to raw readings."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, ValidationInfo
+
+from procedures.bench.certificates import Certificate
+from procedures.errors import PlanError
+from procedures.geometry.budgets import scaled
+from procedures.geometry.instrument_state import InstrumentState
+from procedures.geometry.lengths import Length
+from procedures.settings import Fraction, Settings, quantity
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+CALIBRATION = "geometry-calibration"
+SCALE_RANGE = (0.8, 1.25)  # raw readings are in micrometres, more or less
+
+
+@dataclass(frozen=True)
+class Factors:
+    state: InstrumentState
+    scale_x: float = 1.0
+    scale_y: float = 1.0
+    scale_terms: Sequence[Term] = ()  # their contributions are relative
+    offset_um: float | None = 0.0  # None if no fibre was measured
+    offset_terms: Sequence[Term] = ()
+    fibre_um: float = 0.0  # the diameter at which the offset was found
+    pattern: str | None = None
+    has_linearity: bool = False
+
+    @classmethod
+    def restored(cls, data: Mapping[str, Any]) -> Self:
+        terms = {
+            key: [Term(**{**term, "dof": float(term["dof"])}) for term in data[key]]
+            for key in ("scale_terms", "offset_terms")
+        }
+        return cls(**{**data, **terms, "state": InstrumentState(**data["state"])})
+
+    def described(self, certificate: Certificate | None) -> dict[str, str]:
+        origin = (certificate.number, certificate.date) if certificate else ("this run",)
+        return {
+            "calibration applied": " of ".join(map(str, filter(None, origin))),
+            "scaling factors": f"x {self.scale_x:.6f}, y {self.scale_y:.6f}",
+            "correction offset": "none" if self.offset_um is None else f"{self.offset_um:.4f} µm",
+        }
+
+    @property
+    def scale(self) -> float:
+        return (self.scale_x + self.scale_y) / 2
+
+    def diameter_terms(self, scaled_um: float) -> list[Term]:
+        """The calibration's share of equation 14."""
+        if self.offset_um is None:
+            raise PlanError(
+                "the calibration has no correction offset, so it holds for masks alone. "
+                "Calibrate again, with a calibrated fibre."
+            )
+        return [
+            *scaled(self.offset_terms, 1.0, group="correction offset"),
+            *scaled(self.scale_terms, scaled_um - self.fibre_um, group="scaling factor"),
+        ]
+
+    def applied(self, row: Row) -> Row:
+        """A fibre's or ring's raw row with the scaling factors applied, and no offset.
+
+        An image's ellipse is stretched along each axis (5.1). Of typed readings only the diameter
+        is raw, and it takes the mean factor (equation 13).
+        """
+        row = dict(row)
+        if "axis_deg" not in row:
+            return row | {key: row[key] * self.scale for key in {"diameter_um", "s_um"} & {*row}}
+        # As the map z -> a z + b z*, an ellipse has the half-axes |a| + |b| and |a| - |b|.
+        oval = cmath.rect(row["non_circularity"] / 2, 2 * math.radians(row["axis_deg"]))
+        excess = (self.scale_x - self.scale_y) / 2
+        a, b = self.scale + excess * oval.conjugate(), self.scale * oval + excess
+        row["diameter_um"] *= abs(a)
+        row["non_circularity"] = 2 * abs(b / a)
+        row["axis_deg"] = math.degrees(cmath.phase(a * b)) / 2 % 180
+        if "concentricity_um" in row:
+            raw = core_offset(row)
+            core = complex(raw.real * self.scale_x, raw.imag * self.scale_y)
+            row.update(concentricity_um=abs(core), angle_deg=math.degrees(cmath.phase(core)) % 360)
+        return row
+
+
+def core_offset(row: Row) -> complex:
+    """Equations G.2 and G.3, as x + iy."""
+    return cmath.rect(row["concentricity_um"], math.radians(row["angle_deg"]))
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a finished run left for later ones."""
+
+    records: Sequence[Mapping[str, Any]]
+    certificate: Certificate
+
+    @classmethod
+    def of_run(cls, digest: Mapping[str, Any]) -> Self:
+        records = [section["data"] for section in digest["sections"]]
+        return cls(records, Certificate.model_validate(digest["certificate"]))
+
+    def optional(self, name: str) -> Any:
+        return self.one(name) if any(name in record for record in self.records) else None
+
+    def one(self, name: str) -> Any:
+        found = [record[name] for record in self.records if name in record]
+        if len(found) != 1:
+            raise PlanError(
+                f"the run {self.certificate.number} holds {len(found) or 'no'} {name}"
+                f"{'s' if found else ''}. Name a run that holds one."
+            )
+        return found[0]
+
+
+class TypedFactors(Settings):
+    """From the certificate of a set that was calibrated elsewhere."""
+
+    scale_x: float = Field(ge=SCALE_RANGE[0], le=SCALE_RANGE[1])
+    scale_y: float = Field(ge=SCALE_RANGE[0], le=SCALE_RANGE[1])
+    u_scale: Annotated[Fraction, Field(gt=0)]
+    offset_um: Annotated[float, quantity("um")]
+    u_offset_um: Length
+    fibre_diameter_um: Length
+    edge: str = Field(min_length=1)
+    fit: str = Field(min_length=1)
+    certificate: Certificate
+
+    def factors(self) -> Factors:
+        return Factors(
+            InstrumentState(False, self.edge, self.fit, test_set=self.certificate.serial),
+            self.scale_x,
+            self.scale_y,
+            [Term("scaling factor", self.u_scale, unit="1")],
+            self.offset_um,
+            [Term("correction offset", self.u_offset_um)],
+            self.fibre_diameter_um,
+        )
+
+
+def _named_run(name: Any, info: ValidationInfo) -> Source:
+    if not isinstance(name, str):
+        raise ValueError("give the folder of a finished run, in quotes")
+    return Source.of_run((info.context or {})["inputs"].read_run(name))
+
+
+NamedRun = Annotated[Source, PlainValidator(_named_run)]

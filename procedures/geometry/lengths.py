@@ -1,0 +1,43 @@
+"""Lengths and uncertainties as a plan writes them."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from procedures.settings import quantity
+from uncertainty.budget import DIVISORS, Term
+from uncertainty.quantities import parse
+
+Length = Annotated[float, Field(ge=1e-3, le=1e4), quantity("um")]
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """A type B uncertainty."""
+
+    u: float = 0.0
+    distribution: str = "rectangular"
+
+    def term(self, source: str) -> Term:
+        return Term(source, self.u, self.distribution)
+
+
+def allowance(unit: str) -> PlainValidator:
+    """A half-width, `{ u = ... }`, or `{ lower = ..., upper = ... }` as in equation A.5."""
+
+    def read(given: Any) -> Allowance:
+        table = given if isinstance(given, dict) else {"half_width": given}
+        if set(table) not in ({"half_width"}, {"u"}, {"lower", "upper"}):
+            raise ValueError("give a half-width, or a table with u, or with lower and upper")
+        sizes = [parse(text, unit) for text in table.values()]
+        if len(sizes) == 1 and sizes[0] < 0:
+            raise ValueError("an uncertainty cannot be negative")
+        distribution = "normal" if "u" in table else "rectangular"
+        return Allowance(max(map(abs, sizes)) / DIVISORS[distribution], distribution)
+
+    return PlainValidator(read)
+
+
+LengthAllowance = Annotated[Allowance, allowance("um")]
+RatioAllowance = Annotated[Allowance, allowance("1")]

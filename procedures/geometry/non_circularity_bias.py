@@ -1,0 +1,127 @@
+"""The bias in a set's non-circularity readings: IEC 61745, Annex H."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from procedures import columns
+from procedures.bench.certificates import Certificate
+from procedures.errors import ReadingsError
+from procedures.geometry import headers
+from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask
+from procedures.geometry.base import OnCalibratedSet
+from procedures.geometry.biases import NON_CIRCULARITY, Bias
+from procedures.geometry.budgets import Repeats, budgeted
+from procedures.geometry.camera import Shot
+from procedures.geometry.images import Image
+from procedures.geometry.instrument_state import InstrumentState
+from procedures.geometry.rotation import by_rotation, turned_shots
+from procedures.procedure import Context, judge
+from procedures.results import Evaluation, Plot, Series
+from procedures.settings import Fraction
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+
+class NonCircularityBias(OnCalibratedSet):
+    name = NON_CIRCULARITY
+    title = "Non-circularity bias"
+    method = "IEC 61745:2017, Annex H"
+    columns = (
+        columns.quantity("rotation", "deg", required=False),
+        *headers.COMMON,
+        *headers.NON_CIRCULARITY,
+    )
+    units = ("1",)
+    one_sided = True
+
+    serial: str = Field("test artefact", max_length=80)
+    mask: Mask | None = None  # an annulus or a circle, in place of a fibre
+    positions: int = Field(6, ge=3, le=36)
+    calibrated_below: Fraction | None = None  # u_cal, which chooses method B
+    certificate: Certificate | None = None  # that says so
+
+    @model_validator(mode="after")
+    def _artefact_is_round(self) -> Self:
+        if self.mask and self.mask.is_array:
+            raise ValueError("mask: use an annulus or a circle")
+        return self
+
+    def standards(self) -> dict[str, Certificate]:
+        own = {f"Round artefact {self.serial}": self.certificate} if self.certificate else {}
+        return {**super().standards(), **own}
+
+    def shots(self) -> list[Shot]:
+        shape = self.mask.shape() if self.mask else {"size_um": self.nominal_diameter_um}
+        artefact = {**shape, "serial": self.serial, "non_circularity": self.calibrated_below}
+        if self.calibrated_below is None:
+            return turned_shots(self.serial, self.positions, self.repeats, artefact)
+        return [Shot("artefact", self.title, f"Centre {self.serial}.", self.repeats, artefact)]
+
+    def read(self, image: Image, labels: Row) -> list[Row]:
+        return [image.ring(self.mask) if self.mask else image.fibre(self.nominal_diameter_um)]
+
+    def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
+        if not all("non_circularity" in row for row in rows):
+            raise ReadingsError("each row needs a `non-circularity` or an `image`.")
+        factors = self.optional_factors(state, context)
+        rows, evaluation = [factors.applied(row) for row in rows], Evaluation([])
+        if self.calibrated_below is None:
+            method, (value, term) = "A", _turned(rows, evaluation)
+        else:
+            method, (value, term) = "B", _calibrated(rows, self.calibrated_below, evaluation)
+        ratio = factors.scale_x / factors.scale_y if state.images else None
+        at = {"method": method, "serial": self.serial} | ({"scale_ratio": ratio} if ratio else {})
+        terms = [term, *self.lab_terms("1")]
+        result = budgeted(self.name, self.title, value, "1", terms, at=at, widened=False)
+        evaluation.results.append(judge(result, self.limits("1"), context.rule))
+        evaluation.state["method"] = method
+        sizes_um = [row["diameter_um"] for row in rows if "diameter_um" in row]
+        sizes_um += [self.mask.spacing_um] if self.mask else []
+        if any(abs(size - self.nominal_diameter_um) > SIZE_LIMIT_UM for size in sizes_um):
+            evaluation.departures.append(
+                "The artefact is not within 5 µm of the nominal diameter (H.4.2)."
+            )
+        bias = Bias(state, value, result.u, result.dof, scale_ratio=ratio)
+        evaluation.data[self.name] = asdict(bias)
+        return evaluation
+
+
+def _turned(rows: Sequence[Row], evaluation: Evaluation) -> tuple[float, Term]:
+    """Method A: equations H.2 and H.4."""
+    positions = by_rotation(rows)
+    repeats = [Repeats.of(position, "non_circularity") for position in positions]
+    means, dof = [each.mean for each in repeats], sum(each.n - 1 for each in repeats)
+    s = math.sqrt(sum((each.n - 1) * each.s**2 for each in repeats) / max(1, dof))
+    value = (max(means) - min(means)) / 2
+    if not dof:
+        evaluation.departures += repeats[0].shortfall("Each position")
+    # Turning shows the smaller of the bias and the artefact's own non-circularity. Images also
+    # give the direction, and what does not turn with the artefact is the set's.
+    if "axis_deg" in rows[0]:
+        ovals = [cmath.rect(r["non_circularity"], 2 * math.radians(r["axis_deg"])) for r in rows]
+        if (standing := abs(sum(ovals)) / len(ovals)) > 2 * (value + s) + 0.15 * max(means):
+            evaluation.departures.append(
+                f"A non-circularity of {100 * standing:.3f} % does not turn with the artefact, so "
+                "method A understates the bias. Use a less round artefact, or method B."
+            )
+    x = [position[0].get("rotation_deg", number) for number, position in enumerate(positions, 1)]
+    x_label = "Rotation (°)" if "rotation_deg" in rows[0] else "Position"
+    series = Series("mean", x, [100 * mean for mean in means])
+    title = "Non-circularity as the artefact turns"
+    evaluation.plots.append(Plot(title, x_label, "Non-circularity (%)", [series]))
+    return value, Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof))
+
+
+def _calibrated(rows: Sequence[Row], below: float, evaluation: Evaluation) -> tuple[float, Term]:
+    """Method B: equations H.3 and H.5, which add linearly."""
+    measured = Repeats.of(rows, "non_circularity")
+    evaluation.departures += measured.shortfall("The artefact")
+    evaluation.notes.append("Method B gives an upper limit of the bias.")
+    u = measured.s + below
+    dof = (measured.n - 1) * (u / measured.s) ** 4 if measured.s > 1e-6 * u else math.inf
+    return measured.mean + below, Term("repeatability plus the artefact's limit", u, dof=dof)
