@@ -2,12 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from procedures.results import Result
-    from uncertainty.budget import Term
+    from uncertainty.budget import Covariance, Term
 
 FORMAT = 1
 
@@ -20,7 +20,9 @@ def dumps(content: object) -> str:
     return json.dumps(content, indent=1, allow_nan=False)
 
 
-def entry(result: "Result") -> dict[str, Any]:
+def entry(result: "Result", covariances: Sequence["Covariance"] = ()) -> dict[str, Any]:
+    total = sum(term.variance for term in result.budget) + sum(c.variance for c in covariances)
+    rows = [*map(_term, result.budget), *map(_covariance, covariances)]
     row: dict[str, Any] = {
         "name": result.name,
         "item": result.item,
@@ -31,7 +33,9 @@ def entry(result: "Result") -> dict[str, Any]:
         "U": result.U,
         "dof": _finite(result.dof),
         "verdict": result.verdict,
-        "budget": [_term(term) for term in result.budget],
+        "budget": [
+            {**r, "share": r["variance"] / total if result.u and total else 0} for r in rows
+        ],
     }
     if result.at:
         row["at"] = dict(result.at)
@@ -48,9 +52,24 @@ def _term(term: "Term") -> dict[str, Any]:
         "u": term.u,
         "sensitivity": term.sensitivity,
         "contribution": term.contribution,
+        "variance": term.variance,
         "dof": _finite(term.dof),
         **({"group": term.group} if term.group else {}),
         **({"unit": term.unit} if term.unit else {}),
+    }
+
+
+def _covariance(row: "Covariance") -> dict[str, Any]:
+    """Its contribution is the root of its variance, with that variance's sign."""
+    return {
+        "source": f"covariance of {row.between[0]} and {row.between[1]}",
+        "distribution": None,
+        "u": None,
+        "sensitivity": None,
+        "contribution": math.copysign(math.sqrt(abs(row.variance)), row.variance),
+        "variance": row.variance,
+        "between": list(row.between),
+        "r": row.r,
     }
 
 

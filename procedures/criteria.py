@@ -1,12 +1,13 @@
-"""What a plan may add to any procedure: tolerances, and the laboratory's own budget terms."""
+"""Tolerances and statements of uncertainty, as plans and budget files give them."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from procedures.settings import Settings
-from uncertainty.budget import DIVISORS, Term
+from uncertainty.budget import DIVISORS, Term, coverage_factor
 from uncertainty.decision import Limits
 from uncertainty.quantities import convert, parse, split
 
@@ -18,6 +19,11 @@ class Tolerance(Settings):
     lower: str | None = None
     upper: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_quantity(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Tolerance) else {"within": given}
+
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if (self.within is None) == (self.lower is None and self.upper is None):
@@ -25,47 +31,106 @@ class Tolerance(Settings):
         return self
 
     def limits(self, unit: str, one_sided: bool) -> Limits:
+        return self.limits_by(lambda text: parse(text, unit), one_sided)
+
+    def limits_by(self, read: Callable[[str], float], one_sided: bool = False) -> Limits:
         if self.within is None:
-            lower = -math.inf if self.lower is None else parse(self.lower, unit)
-            upper = math.inf if self.upper is None else parse(self.upper, unit)
+            lower = -math.inf if self.lower is None else read(self.lower)
+            upper = math.inf if self.upper is None else read(self.upper)
         else:
-            text = self.within.removeprefix("±")
-            upper, (number, given) = parse(text, unit), split(text)
-            lower = -math.inf if one_sided else convert(-number, given, unit)
+            text = self.within.removeprefix("±").removeprefix("+/-")
+            upper, (number, given) = read(text), split(text)
+            lower = -math.inf if one_sided else read(f"{-number!r} {given}")
         if lower >= upper:
             raise ValueError("the lower limit is not below the upper one")
         return Limits(lower, upper)
 
 
-def _tolerances(given: Any) -> list[Any]:
-    each = given if isinstance(given, list) else [given]
-    return [one if isinstance(one, dict) else {"within": one} for one in each]
+def _probability(given: Any) -> float:
+    number, unit = split(str(given))
+    if not 0.5 <= (probability := convert(number, unit, "1") if unit else number) <= 0.99999:
+        raise ValueError('give a probability from 50 % to 99.999 %, such as "95 %"')
+    return probability
 
 
-Tolerances = Annotated[tuple[Tolerance, ...], BeforeValidator(_tolerances)]
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
 
 
-class LabTerm(Settings):
-    source: str
+Listed = BeforeValidator(_listed)  # one may stand without the brackets
+Probability = Annotated[float, BeforeValidator(_probability)]
+Tolerances = Annotated[tuple[Tolerance, ...], Listed]
+
+
+class Spread(Settings):
+    """A type B uncertainty, as a certificate or a data sheet states it."""
+
+    default_k: ClassVar[float | None] = None
+
     u: str | None = None
     expanded: str | None = None
-    k: float = Field(2.0, gt=0)
+    k: float | None = Field(None, gt=0)
+    coverage: Probability | None = None
     half_width: str | None = None
-    distribution: Literal["rectangular", "triangular", "arcsine"] = "rectangular"
-    sensitivity: float = 1.0
+    distribution: Literal["normal", "rectangular", "triangular", "arcsine"] | None = None
     dof: float | None = Field(None, ge=1)
 
+    @property
+    def sizes(self) -> list[str]:
+        return [size for size in (self.u, self.expanded, self.half_width) if size is not None]
+
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if [self.u, self.expanded, self.half_width].count(None) != 2:
-            raise ValueError("give exactly one of u, expanded and half_width")
+    def _keys_belong_together(self) -> Self:
+        if len(self.sizes) > 1:
+            raise ValueError("give only one of u, expanded and half_width")
+        if self.expanded is None and (self.k or self.coverage):
+            raise ValueError("k and coverage go with `expanded` only")
+        if self.expanded and (
+            (self.k and self.coverage) or not (self.k or self.coverage or self.default_k)
+        ):
+            raise ValueError("`expanded` needs either its k or its coverage")
+        if self.half_width and self.distribution == "normal":
+            raise ValueError("a normal distribution has no half_width; give u or expanded")
+        if self.coverage and self.distribution not in (None, "normal"):
+            raise ValueError(f"give the half_width of a {self.distribution} distribution")
+        return self
+
+    def standard(self, read: Callable[[str], float]) -> tuple[float, str]:
+        """The standard uncertainty and its distribution. `read` turns text into a number."""
+        if (size := read(self.sizes[0].removeprefix("±"))) < 0:
+            raise ValueError("an uncertainty cannot be negative")
+        if self.half_width:
+            distribution = self.distribution or "rectangular"
+            return size / DIVISORS[distribution], distribution
+        if self.coverage:
+            size /= coverage_factor(self.coverage, self.dof or math.inf)
+        elif self.expanded:
+            size /= self.k or self.default_k or 1
+        return size, self.distribution or "normal"
+
+
+class LabTerm(Spread):
+    """One of the laboratory's own terms. A sensitivity such as "0.01 dB/K" converts its unit."""
+
+    default_k = 2.0
+
+    source: str = Field(min_length=1)
+    sensitivity: str = "1"
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if not self.sizes:
+            raise ValueError("give one of u, expanded and half_width")
         return self
 
     def term(self, unit: str) -> Term:
-        if (size := parse(self.u or self.expanded or self.half_width, unit)) < 0:
-            raise ValueError("an uncertainty cannot be negative")
-        distribution = self.distribution if self.half_width else "normal"
-        u = size / (self.k if self.expanded else DIVISORS[distribution])
-        return Term(
-            self.source, u, distribution, self.sensitivity, self.dof or math.inf, "laboratory"
-        )
+        sensitivity, given = split(self.sensitivity)
+        effect, _, cause = (part.strip() for part in given.partition("/"))
+        if given and not cause:
+            raise ValueError('a sensitivity is a plain number or a ratio such as "0.01 dB/K"')
+        if cause:
+            sensitivity = convert(sensitivity, effect or "1", unit)
+            cause = "K" if cause in ("°C", "degC") else cause
+        u, distribution = self.standard(lambda text: parse(text, cause or unit))
+        dof = self.dof or math.inf
+        return Term(self.source, u, distribution, sensitivity, dof, "laboratory", cause or None)

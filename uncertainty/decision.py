@@ -8,8 +8,6 @@ from typing import Literal, get_args
 Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
 RuleName = Literal["simple", "guard-band", "non-binary"]
 
-_ROUNDING = 1e-12  # a value that equals its limit but for binary rounding is on the limit
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -20,10 +18,15 @@ class Limits:
         """The distance to the nearer limit; negative outside."""
         return min(value - self.lower, self.upper - value)
 
+    def slack(self, value: float) -> float:
+        """A value that equals its limit but for binary rounding is on the limit."""
+        size = max(abs(each) for each in (0, value, self.lower, self.upper) if math.isfinite(each))
+        return min(1e-12, 1e-9 * size) + 4 * math.ulp(size)
+
     def probability_of_conformity(self, value: float, u: float) -> float:
         """The share of a normal distribution about `value` that lies inside (JCGM 106)."""
         if u == 0:
-            return float(self.margin(value) >= -_ROUNDING)
+            return float(self.margin(value) >= -self.slack(value))
         scale = u * math.sqrt(2)
         return (math.erf((self.upper - value) / scale) - math.erf((self.lower - value) / scale)) / 2
 
@@ -34,7 +37,7 @@ class DecisionRule:
     guard_factor: float = 1.0  # the guard band is this multiple of U
 
     def decide(self, value: float, expanded: float, limits: Limits) -> Verdict:
-        margin = limits.margin(value) + _ROUNDING
+        margin = limits.margin(value) + limits.slack(value)
         guard = 0.0 if self.name == "simple" else self.guard_factor * expanded
         if margin >= guard:
             return "pass"

@@ -1,0 +1,5 @@
+"""Why a budget cannot be drawn up."""
+
+
+class ModelError(ValueError):
+    """The model, its units or its inputs' correlations do not make sense."""

@@ -1,0 +1,139 @@
+"""Propagation of distributions (JCGM 101), in memory that does not grow with the trials."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uncertainty.budget import Budget
+from uncertainty.decision import Limits
+from uncertainty.distribution import Distribution, Histogram
+from uncertainty.errors import ModelError
+from uncertainty.model import Measurand, Model
+from uncertainty.sampling import Floats, Sampler
+
+MIN_TRIALS = 100
+MAX_TRIALS = 10**10
+
+_BATCH = 2**14  # drawn and evaluated at once: small enough to stay in the processor's cache
+_BLOCK = 2**18  # sorted at once
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """What the trials say about one measurand."""
+
+    value: float
+    u: float
+    low: float  # of the probabilistically symmetric interval
+    high: float
+    shortest: tuple[float, float]
+    coverage: float
+    validates: bool  # both ends of the first-order interval lie within `tolerance` of these
+    first_order: tuple[float, float]
+    tolerance: float
+    trials: int
+    seed: int
+    histogram: Histogram
+    correlation: dict[str, float]  # with the other measurands
+    probability_of_conformity: float | None = None
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Its lists follow the order of the model's measurands."""
+
+    model: Model
+    count: int
+    seed: int
+    means: list[float]
+    covariance: Floats
+    distributions: list[Distribution]
+    unattained: list[tuple[str, str, float]]  # see Sampler
+
+    def summary(
+        self,
+        measurand: Measurand,
+        budget: Budget,
+        coverage: float = 0.95,
+        digits: int | None = None,
+        limits: Limits | None = None,
+    ) -> MonteCarlo:
+        """With the comparison of JCGM 101, 8.2, against the first-order `budget`."""
+        place = self.model.measurands.index(measurand)
+        distribution, sds = self.distributions[place], np.sqrt(self.covariance.diagonal().clip(0))
+        low, high = distribution.symmetric(coverage)
+        expanded = budget.coverage_factor(coverage) * budget.u
+        first_order = (budget.value - expanded, budget.value + expanded)
+        tolerance = numerical_tolerance(budget.u or float(sds[place]), digits)
+        apart = max(abs(first_order[0] - low), abs(first_order[1] - high))
+        correlation = {
+            other.name: float(self.covariance[place, i] / (sds[place] * sds[i] or math.inf))
+            for i, other in enumerate(self.model.measurands)
+            if i != place
+        }
+        return MonteCarlo(
+            value=self.means[place],
+            u=float(sds[place]),
+            low=low,
+            high=high,
+            shortest=distribution.shortest(coverage),
+            coverage=coverage,
+            validates=apart <= tolerance + 8 * math.ulp(budget.value),
+            first_order=first_order,
+            tolerance=tolerance,
+            trials=self.count,
+            seed=self.seed,
+            histogram=distribution.histogram(),
+            correlation=correlation,
+            probability_of_conformity=distribution.share_within(limits) if limits else None,
+        )
+
+
+def run_trials(model: Model, trials: int, seed: int) -> Trials:
+    if not MIN_TRIALS <= trials <= MAX_TRIALS:
+        raise ModelError(f"Monte Carlo takes from {MIN_TRIALS} to {MAX_TRIALS:.0e} trials")
+    sampler, count = Sampler(model, seed), len(model.measurands)
+    estimates = np.array(model.at({}))[:, None]
+    sums, products = np.zeros(count), np.zeros((count, count))
+    distributions: list[Distribution] = []
+    for done in range(0, trials, _BLOCK):
+        block = np.empty((count, min(_BLOCK, trials - done)))
+        for start in range(0, block.shape[1], _BATCH):
+            batch = block[:, start : start + _BATCH]
+            for row, values in zip(batch, model.at(sampler.draw(batch.shape[1])), strict=True):
+                row[:] = values
+            with np.errstate(all="ignore"):
+                deviations = batch - estimates  # so that a large value costs no digits of u
+                sums += deviations.sum(axis=1)
+                products += deviations @ deviations.T
+            _refuse_non_numbers(model, products)
+        block.sort()
+        distributions = distributions or [Distribution(row) for row in block]
+        for distribution, row in zip(distributions, block, strict=True):
+            distribution.add(row)
+    covariance = (products - np.outer(sums / trials, sums)) / (trials - 1)
+    means = (estimates[:, 0] + sums / trials).tolist()
+    return Trials(model, trials, seed, means, covariance, distributions, sampler.unattained)
+
+
+def _refuse_non_numbers(model: Model, products: Floats) -> None:
+    for measurand, squares in zip(model.measurands, products.diagonal(), strict=True):
+        if not math.isfinite(squares):
+            raise ModelError(
+                f"the model of {measurand.name} is undefined or too large for some values that "
+                "its inputs can take, such as the root of a negative number. Bound those inputs"
+            )
+
+
+def numerical_tolerance(u: float, digits: int | None) -> float:
+    """Half a unit in the last significant digit of `u` (JCGM 101, 7.9.2).
+
+    By default that is the first digit, but at most u / 10: for u = 1.0, one digit would pass an
+    interval that is a quarter too long.
+    """
+    if u == 0:
+        return 0.0
+    exponent = int(f"{u:.{(digits or 1) - 1}e}".partition("e")[2])
+    tolerance = 0.5 * 10.0 ** (exponent - (digits or 1) + 1)
+    return tolerance if digits else min(tolerance, u / 10)
