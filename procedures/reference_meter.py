@@ -18,6 +18,11 @@ def common(*terms: Term) -> list[Term]:
     return [replace(term, group=GROUP) for term in terms if term.u]
 
 
+def room_c(context: Context) -> float:
+    stated_c = context.conditions.temperature_c
+    return context.reference.temperature_c if stated_c is None else stated_c
+
+
 @dataclass(frozen=True)
 class ReferenceMeter:
     """Turns the meter's readings into the power at another detector. Undeclared errors are zero."""
@@ -43,6 +48,7 @@ class ReferenceMeter:
                 if certificate
                 else []
             ),
+            self._temperature(wavelength_nm),
             self.polarization(),
             Term("switch port loss", db_to_fraction(self._port_loss(wavelength_nm)[1])),
         )
@@ -75,6 +81,15 @@ class ReferenceMeter:
                 "known, so it counts as an error of that instrument. Run switch-ratio."
             )
         return missing
+
+    def _temperature(self, wavelength_nm: float) -> Term:
+        source = "meter temperature, against that of its calibration"
+        if not (self.meter and (declared := self.meter.declared).certificate):
+            return Term(source, 0.0)
+        what = f"The temperature_coefficient of {self.meter.name}"
+        per_k = value_at(declared.temperature_coefficient, wavelength_nm, what)
+        warmer_k = room_c(self.context) - declared.certificate.temperature_c
+        return Term.within(source, abs(per_k * warmer_k))
 
     def _port_loss(self, wavelength_nm: float) -> tuple[float, float]:
         """The loss of the other port over this meter's, and its uncertainty, in dB."""

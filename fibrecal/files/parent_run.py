@@ -71,6 +71,7 @@ def _digest(folder: Path) -> bytes:
     from fibrecal.runs.record import open_run  # a run reads bench files in turn
 
     run = open_run(folder)
+    run.refuse_if_altered()
     found = [_calibration(run, section) for section in run.sections if section.name == PROCEDURE]
     if not found:
         raise Refused(f"{folder} holds no {PROCEDURE}. Name the run that calibrated this meter")
@@ -88,12 +89,12 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
         return {f"{each.at['wavelength_nm']!r} nm": f"{100 * value!r} %" for each, value in pairs}
 
     certificate = {
-        "number": run.folder.resolve().name,
+        "number": run.number or run.folder.resolve().name,
         "issuer": run.bench.settings.lab.name if run.bench else None,
         "date": run.day.isoformat(),
         "serial": (identity and identity.serial)
         or (device and device.declared.serial)
-        or run.plan.settings.device.serial,
+        or run.particulars["device"]["serial"],
         "temperature": f"{data['temperature_c']!r} degC",
         "correction": by_wavelength([each.value for each in results]),
         # A k above 2 answers for few readings, and is passed on as a larger u.

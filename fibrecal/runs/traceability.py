@@ -25,7 +25,7 @@ def check_certificates(
                 "calibration in the bench file, or run with --simulate."
             )
         serial = (identities[name].serial if identities else "") or instrument.declared.serial
-        if real and serial and certificate.serial not in (None, serial):
+        if real and serial and (certificate.serial or serial).casefold() != serial.casefold():
             raise Refused(
                 f"The certificate of {name} ({certificate.number}) is for serial number "
                 f"{certificate.serial}, but this is {serial}. Name this instrument's certificate."

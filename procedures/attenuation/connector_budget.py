@@ -22,7 +22,7 @@ class ConnectorUncertainty(Settings):
     display_resolution: Fraction = 0.0
     linearity: Fraction | None = None  # standard; by default from the bench file
     uniformity: Fraction = 0.0
-    source_stability: Fraction = 0.0
+    source_stability: Fraction | None = None  # by default from an earlier source-stability
     pdl: Fraction = 0.0
     mating: Fraction = 0.0
     reference_connector: Fraction = 0.0
@@ -50,7 +50,7 @@ class ConnectorUncertainty(Settings):
             Term("meter linearity", self.linearity or 0.0),
             Term.within("detector uniformity and reflections", self.uniformity),
         ]
-        source = [Term.within("source stability", self.source_stability, _TWICE)]
+        source = [Term.within("source stability", self.source_stability or 0.0, _TWICE)]
         device = [
             Term.within("polarization-dependent loss", self.pdl, _TWICE),
             Term.within("mating repeatability", self.mating),

@@ -5,30 +5,27 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from procedures import columns
+from procedures.attenuation import batch, connector_grades
 from procedures.attenuation.connector_budget import ConnectorUncertainty, group_table
 from procedures.bands import plot, scatter
-from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
 from procedures.errors import PlanError
-from procedures.procedure import BenchStep, Context, Procedure, grouped, judge
+from procedures.meters.source_stability import measured_half_width
+from procedures.procedure import COVERAGE, BenchStep, Context, grouped, judge
 from procedures.results import Evaluation, Result
-from procedures.settings import MAX_POINTS, Duration, Level, Wavelength
+from procedures.settings import Wavelength
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
 from uncertainty.budget import DIVISORS, Term, combine
 from uncertainty.decibels import fraction_to_db, ratio_to_db
 
-KEEP, AGAIN = "keep", "clean and measure again"
-WORST_CONNECTOR_DB = 10.0
 
-
-class InsertionLoss(Procedure):
+class InsertionLoss(batch.Batch):
     name = "insertion-loss"
     title = "Connector attenuation"
     method = "Insertion method B, with the budget of IEC TR 62627-04"
@@ -37,35 +34,16 @@ class InsertionLoss(Procedure):
         columns.power("input"),
         columns.power("output"),
     )
-    one_sided = True
-    units = ("dB",)
 
-    items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
-    count: int | None = Field(None, ge=1, le=MAX_POINTS)  # in place of items: numbers them
     ask_serial: bool = False  # the operator types or scans each connector's name
     wavelength_nm: Wavelength | None = None
-    level_dbm: Level | None = None
     against_reference_connector: bool = False
     repeats: int = Field(1, ge=1, le=1000)  # readings of each power
-    meter: str | None = None
-    output_meter: str | None = None  # a second meter
-    reference_lasts_s: Duration = 1800.0
-    reference_every: int | None = Field(None, ge=1)  # connectors
-    review: Literal["failures", "each", "never"] = "failures"
+    grade: connector_grades.GradeName | None = None  # judges the batch as a whole
     uncertainty: ConnectorUncertainty = Field(default_factory=ConnectorUncertainty)
 
-    @model_validator(mode="after")
-    def _items_are_clear(self) -> Self:
-        if self.items and self.count:
-            raise ValueError("give items or count, not both")
-        if len(set(self.items)) < len(self.items):
-            raise ValueError("items: a name is given twice")
-        return self
-
     def steps(self, context: Context) -> list[BenchStep]:
-        items = self.items or [f"C-{number:03d}" for number in range(1, (self.count or 0) + 1)]
-        if not items:
-            raise PlanError("give the connectors' names as `items`, or their `count`.")
+        items = self.names("C")
         self._declared(context)  # refuses now what could not be evaluated afterwards
         state = self._state(context, None)
         reference = context.step(
@@ -85,7 +63,7 @@ class InsertionLoss(Procedure):
                     [at_item],
                     partial(self._read, reference.id, item, at_item),
                     relies_on=(reference.id,),
-                    review=partial(self._wants_another_go, context, item),
+                    review=partial(self._review, context, reference.id, item),
                 )
             )
         return steps
@@ -99,15 +77,17 @@ class InsertionLoss(Procedure):
         # A scanned name can come twice, so live rows go by their place in the batch.
         readings = [row for row in rows if "output_w" in row]
         connectors = list(grouped(readings, "position" if context.live else "item").values())
-        results = [self._result(each, context) for each in connectors]
-        names = [result.item or "" for result in results]
-        worst = max(range(len(results)), key=lambda index: results[index].u)
-        title = f"Budget by group ({names[worst]})"
-        evaluation = Evaluation(
-            results,
-            [plot(self.title, "Connector", names, results, quantity="Attenuation")],
-            [group_table(title, self._terms(connectors[worst], context))],
-        )
+        found = [(each, self._result(each, context)) for each in connectors]
+        lit = [(each, result) for each, result in found if result]
+        results = [result for _, result in lit]
+        evaluation = Evaluation(list(results))
+        if results:
+            names = [result.item or "" for result in results]
+            its_rows, least_sure = max(lit, key=lambda pair: pair[1].u)
+            title = f"Budget by group ({least_sure.item})"
+            evaluation.tables.append(group_table(title, self._terms(its_rows, context)))
+            evaluation.plots = [plot(self.title, "Connector", names, results, quantity="Loss")]
+            self._grade(evaluation, results, context)
         evaluation.state["measured"] = (
             "against a reference connector"
             if self.against_reference_connector
@@ -115,32 +95,41 @@ class InsertionLoss(Procedure):
         )
         if context.live or self.wavelength_nm:
             evaluation.state["wavelength"] = f"{self._wavelength_nm(context):g} nm"
-        evaluation.departures += [
-            f"{result.item} has a negative loss beyond its uncertainty: the reference is suspect."
-            for result in results
-            if result.value < -result.U
-        ]
-        if twice := sorted(
-            name for name, same in grouped([{"n": n} for n in names], "n").items() if len(same) > 1
-        ):
-            evaluation.departures.append(f"More than one connector is named {', '.join(twice)}.")
+        if context.live:
+            references = [(result, each[0]["input_w"]) for each, result in lit]
+            evaluation.departures += batch.reference_jumps(references)
+        if self.uncertainty.source_stability is None:
+            evaluation.departures += self.stability_departures(context)
+        dark = [each[0]["item"] for each, result in found if result is None]
+        batch.report_doubts(evaluation, self.name, dark)
         return evaluation
+
+    def _grade(self, evaluation: Evaluation, results: list[Result], context: Context) -> None:
+        if self.grade:
+            evaluation.results += connector_grades.grade_results(
+                results, self.grade, context.rule, self.label
+            )
+        elif len(results) < 2:
+            return
+        evaluation.tables.append(connector_grades.grade_table(results))
+        remarks = evaluation.departures if self.grade else evaluation.notes
+        if self.against_reference_connector:
+            remarks.append(
+                "The grades are defined for random mating; these connectors were mated to a "
+                "reference connector."
+            )
+        if len(results) < connector_grades.LEAST_COUNT:
+            remarks.append(f"Of only {len(results)} connectors, the 97 % value is the highest.")
 
     def _wavelength_nm(self, context: Context) -> float:
         return self.wavelength_nm or context.reference.wavelength_nm
-
-    def _meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
-        first = context.bench.find("meter", self.meter)
-        return first, context.bench.find("meter", self.output_meter) if self.output_meter else first
 
     def _state(self, context: Context, item: str | None) -> State:
         first = context.bench.need("meter", self.meter)
         meter = context.bench.need(
             "meter", (self.output_meter if item else None) or first.name
         ).name
-        switch = context.bench.find("switch")
-        declared = switch.declared.ports.get(first.name) if switch else None
-        port = declared.port if declared else None
+        port = self.port(context)
         if item is None:
             prompt = Prompt(
                 f"Reference: connect the launch cord straight to the {meter}.",
@@ -156,45 +145,31 @@ class InsertionLoss(Procedure):
                 wants_text=self.ask_serial,
                 action={**action, "against_reference": self.against_reference_connector},
             )
-        level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
         hookup = Hookup(prompt, setup=context.prefix)
-        return State(meter, self._wavelength_nm(context), level_dbm, port=port, hookup=hookup)
+        return State(
+            meter, self._wavelength_nm(context), self.level(context), port=port, hookup=hookup
+        )
 
     def _read(self, reference: str, item: str, state: State, rig: Rig) -> list[Row]:
         labels = {"item": rig.answer if self.ask_serial else item, "position": item}
         return [
-            {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=WORST_CONNECTOR_DB)}
+            {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=math.inf)}
             for row in rig.session.references[reference]
         ]
 
-    def _wants_another_go(self, context: Context, item: str, rig: Rig, rows: list[Row]) -> bool:
-        result = self._result(rows, context)
-        text = f"{result.item}: {result.value:.2f} dB" + (
-            f", {result.verdict}" if result.verdict else ""
-        )
-        rig.session.event(
-            "verdict", text, item=result.item, value=result.value, verdict=result.verdict
-        )
-        doubtful = result.verdict not in (None, "pass")
-        if self.review == "never" or (self.review == "failures" and not doubtful):
-            return False
-        # One cleaning is the habit; after that, Enter keeps the reading.
-        first_try = rig.session.live["attempt"] == 1
-        prompt = Prompt(
-            f"{text}. Keep this reading, or clean and measure again?",
-            choices=(KEEP, AGAIN),
-            default=AGAIN if doubtful and first_try else KEEP,
-            action={"part": "connectors", "do": "clean", "item": item, "if_answer": AGAIN},
-        )
-        if rig.session.ask(prompt) == KEEP:
-            return False
-        rig.ask_for_hookup_again()
-        return True
+    def _review(
+        self, context: Context, reference: str, item: str, rig: Rig, rows: list[Row]
+    ) -> bool:
+        cleaning = {"part": "connectors", "do": "clean", "item": item}
+        results = [self._result(rows, context)]
+        return self.wants_another_go(rig, rows[0]["item"], results, reference, cleaning)
 
     def _declared(self, context: Context) -> tuple[ConnectorUncertainty, float]:
         """The plan's figures, completed from the bench file, and the factor on the power ratio."""
         nm, found, factor = self._wavelength_nm(context), {}, 1.0
-        first, second = self._meters(context)
+        first, second = self.meters(context)
+        if (stability := measured_half_width(context, nm)) is not None:
+            found["source_stability"] = stability
         if first and second:
             both = first.declared, second.declared
             found["meter_polarization"] = max(each.polarization for each in both)
@@ -222,19 +197,23 @@ class InsertionLoss(Procedure):
         terms = declared.terms(scatters, two_meters=two_meters, against_reference=against_reference)
         return terms + self.lab_terms("1")
 
-    def _result(self, rows: Sequence[Row], context: Context) -> Result:
+    def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
+        """None if no light came through."""
+        if any(batch.is_dark(row["input_w"], row["output_w"]) for row in rows):
+            return None
         ratio = sum(row["input_w"] for row in rows) / sum(row["output_w"] for row in rows)
         loss_db = ratio_to_db(ratio * self._declared(context)[1])
         budget = combine(0.0, self._terms(rows, context))
         # B.18: expand in linear units, then convert. The rows share one factor to dB.
-        u_db, expanded_db = fraction_to_db(budget.u), fraction_to_db(2 * budget.u)
+        k = max(2.0, round(budget.coverage_factor(COVERAGE), 2))
+        u_db, expanded_db = fraction_to_db(budget.u), fraction_to_db(k * budget.u)
         terms = tuple(
             replace(term, sensitivity=term.sensitivity * u_db / budget.u, unit="1")
             for term in budget.terms
             if budget.u
         )
         item = ", ".join(filter(None, (self.label, rows[0]["item"])))
-        result = Result(self.name, item, loss_db, "dB", u_db, 2.0, expanded_db, budget.dof)
+        result = Result(self.name, item, loss_db, "dB", u_db, k, expanded_db, budget.dof)
         at = {"against_reference_connector": self.against_reference_connector}
         result = replace(result, budget=terms, title=self.title, at=at)
-        return judge(result, self.limits("dB"), context.rule)
+        return batch.failed_if_gain(judge(result, self.limits("dB"), context.rule))

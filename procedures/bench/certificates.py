@@ -94,6 +94,10 @@ class WavelengthCertificate(Certificate):
             return table
         return {**table, "expanded": "0 ppm", "expanded_length": table["expanded"]}
 
+    def expanded_in_words(self) -> str:
+        size = f"{self.expanded_nm:g} nm" if self.expanded_nm else f"{1e6 * self.expanded:g} ppm"
+        return f"{size} (k = {self.k:g})"
+
     def u_nm(self, wavelength_nm: float) -> float:
         return (self.expanded * wavelength_nm + self.expanded_nm) / self.k
 

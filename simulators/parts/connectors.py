@@ -11,6 +11,7 @@ class Connectors(Part):
         # Against this bench's reference connector, every loss is off by the same amount.
         self.reference_db = self.hidden.uniform("reference_connector", "dB", 0.1)
         self.cleaned: set[str] = set()
+        self.mated: set[str] = set()
 
     def loss_db(self, item: str) -> float:
         """The mean loss over many matings, as the connector is now."""
@@ -22,6 +23,7 @@ class Connectors(Part):
     def do_mate(self, item: str, to: str, port: int | None, against_reference: bool) -> str:
         loss_db = self.loss_db(item) + self.hidden.noise.uniform(-self.mating_db, self.mating_db)
         loss_db += self.reference_db if against_reference else 0.0
+        self.mated.add(item)
         wiring = self.bench.part("wiring")
         wiring.do_connect(to, port)
         wiring.inserted = lambda light: light.less(loss_db)

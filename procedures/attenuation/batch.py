@@ -1,0 +1,160 @@
+"""What the tests of a batch share, whether of connectors or of fibres."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from procedures.bench.bench import Instrument
+from procedures.bench.rig import Rig
+from procedures.errors import PlanError
+from procedures.procedure import Context, Procedure
+from procedures.results import Evaluation, Result
+from procedures.settings import MAX_POINTS, Duration, Level
+from sequencer.prompts import Prompt
+from uncertainty.decibels import db_to_ratio, ratio_to_db
+from uncertainty.decision import Limits, worst
+
+KEEP, AGAIN = "keep", "clean and measure again"
+DARK_DB = 40.0  # a greater loss is no measurement: the light did not arrive
+_LEAST_JUMP_DB = 0.05
+
+
+class Batch(Procedure):
+    one_sided = True
+    units = ("dB",)
+
+    items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
+    count: int | None = Field(None, ge=1, le=MAX_POINTS)  # in place of items: numbers them
+    level_dbm: Level | None = None
+    meter: str | None = None
+    output_meter: str | None = None  # a second meter
+    reference_lasts_s: Duration = 1800.0
+    reference_every: int | None = Field(None, ge=1)  # items
+    review: Literal["failures", "each", "never"] = "failures"
+
+    @model_validator(mode="after")
+    def _items_are_clear(self) -> Self:
+        if self.items and self.count:
+            raise ValueError("give items or count, not both")
+        if len(set(self.items)) < len(self.items):
+            raise ValueError("items: a name is given twice")
+        return self
+
+    def names(self, letter: str) -> Sequence[str]:
+        if not (self.items or self.count):
+            raise PlanError("give the names of what is tested as `items`, or their `count`.")
+        return self.items or [f"{letter}-{n:03d}" for n in range(1, (self.count or 0) + 1)]
+
+    def level(self, context: Context) -> float:
+        return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+
+    def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
+        """The one that takes the reference, and the one that reads through the item."""
+        first = context.bench.find("meter", self.meter)
+        second = context.bench.find("meter", self.output_meter) if self.output_meter else first
+        if self.output_meter and first and first is second:
+            raise PlanError("`output_meter` is the same as `meter`. Leave it out for one meter.")
+        return first, second
+
+    def port(self, context: Context) -> int | None:
+        """On a bench with a switch, the launch cord hangs on the first meter's port."""
+        switch, first = context.bench.find("switch"), context.bench.need("meter", self.meter)
+        declared = switch.declared.ports.get(first.name) if switch else None
+        return declared.port if declared else None
+
+    def stability_departures(self, context: Context) -> list[str]:
+        """For a budget that takes the source's stability from an earlier result."""
+        return [
+            f"The source's stability was measured over {window_s:.0f} s, "
+            f"but a reference is kept for up to {self.reference_lasts_s:g} s."
+            for each in context.results("source-stability")
+            if (window_s := each.at["window_s"]) + each.at["interval_s"] < self.reference_lasts_s
+        ]
+
+    def wants_another_go(
+        self,
+        rig: Rig,
+        item: str,
+        results: Sequence[Result | None],
+        reference: str,
+        cleaning: Mapping[str, Any],
+    ) -> bool:
+        """Shows an item's results, None for no light, and asks about it if `review` says so."""
+        verdict = worst(each.verdict if each else "fail" for each in results)
+        suspect = any(each and is_gain(each) for each in results)
+        losses = ", ".join(f"{each.value:.2f} dB" if each else "no light" for each in results)
+        text = f"{item}: {losses}" + (f", {verdict}" if verdict else "")
+        text += " (a negative loss: the reference is bad)" if suspect else ""
+        value = max((each.value for each in results if each), default=None)
+        rig.session.event("verdict", text, item=item, value=value, verdict=verdict)
+        doubtful = suspect or verdict not in (None, "pass")
+        if self.review == "never" or (self.review == "failures" and not doubtful):
+            return False
+        rig.block_light()  # whoever reads this will reach for the connector
+        # One cleaning is the habit; after that, Enter keeps the reading.
+        first_try = rig.session.live["attempt"] == 1
+        prompt = Prompt(
+            f"{text}. Keep this reading, or clean and measure again"
+            + (" with a new reference?" if suspect else "?"),
+            choices=(KEEP, AGAIN),
+            default=AGAIN if doubtful and first_try else KEEP,
+            action={**cleaning, "if_answer": AGAIN},
+        )
+        if rig.session.ask(prompt) == KEEP:
+            return False
+        if suspect:
+            rig.session.references.pop(reference, None)
+        rig.ask_for_hookup_again()
+        return True
+
+
+def is_dark(reference_w: float, output_w: float) -> bool:
+    return output_w < reference_w * db_to_ratio(-DARK_DB)
+
+
+def is_gain(result: Result) -> bool:
+    """More light came out than went in, and the uncertainty does not explain it."""
+    return result.value < -result.U
+
+
+def failed_if_gain(result: Result) -> Result:
+    """A bad reference would otherwise pass any upper limit."""
+    if result.verdict and is_gain(result):
+        return replace(result, verdict="fail", probability_of_conformity=None)
+    return result
+
+
+def reference_jumps(measured: Sequence[tuple[Result, float]]) -> list[str]:
+    """From each result and its reference power, in the order taken at one level and wavelength."""
+    return [
+        f"The reference changed by {jump_db:+.2f} dB between {before.item} and {after.item}. "
+        "The losses taken with the lower one may be too low by as much."
+        for (before, old_w), (after, new_w) in itertools.pairwise(measured)
+        if abs(jump_db := ratio_to_db(new_w / old_w)) > max(before.U, _LEAST_JUMP_DB)
+    ]
+
+
+def report_doubts(evaluation: Evaluation, name: str, dark: Sequence[str]) -> None:
+    """Flags negative losses and repeated names, and counts the items that passed no light."""
+    results = [each for each in evaluation.results if each.name == name]
+    if gains := [each.item or "" for each in results if is_gain(each)]:
+        evaluation.departures.append(
+            f"Bad reference: the loss of {'; '.join(gains)} is negative beyond its uncertainty. "
+            "Every loss taken with that reference is too low; clean the cords and measure again."
+        )
+    if slight := [each.item or "" for each in results if -each.U <= each.value < 0]:
+        evaluation.departures.append(
+            f"Possibly a bad reference: the loss of {'; '.join(slight)} is negative, "
+            "though within its uncertainty."
+        )
+    if twice := [item or "" for item, n in Counter(each.item for each in results).items() if n > 1]:
+        evaluation.departures.append(f"More than one item is named {'; '.join(twice)}.")
+    if dark:
+        title = f"Items with no light (a loss above {DARK_DB:g} dB)"
+        count = Result(f"{name}-dark", None, len(dark), "", 0.0, 2.0, 0.0, title=title)
+        evaluation.results.append(replace(count, verdict="fail", limits=Limits(upper=0)))
+        evaluation.departures.append(f"No light came through {'; '.join(dark)}.")

@@ -1,0 +1,332 @@
+"""Attenuation of installed links and channels, with a light source and a power meter."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from procedures import columns
+from procedures.attenuation import batch
+from procedures.attenuation.cable_budget import CableModel, CableUncertainty, CordGrade, Way
+from procedures.attenuation.cable_hookups import (
+    REFERENCE_MATINGS,
+    Direction,
+    Hookups,
+    Method,
+    Tested,
+)
+from procedures.bands import plot
+from procedures.bench.rig import Rig
+from procedures.bench.state import Hookup, State
+from procedures.errors import PlanError, ReadingsError
+from procedures.meters.source_stability import measured_half_width
+from procedures.procedure import BenchStep, Context, grouped, judge
+from procedures.results import Evaluation, Result, Table
+from procedures.settings import (
+    LossSpread,
+    Settings,
+    Spectral,
+    Wavelengths,
+    by_wavelength,
+    quantity,
+    value_at,
+)
+from sequencer.prompts import Prompt
+from sequencer.steps import Row, Validity
+from uncertainty.decibels import fraction_to_db, ratio_to_db, w_to_dbm
+from uncertainty.decision import Limits
+
+
+class Allowances(Settings):
+    """What the cabling's specification allows."""
+
+    cable: Annotated[Spectral, by_wavelength("dB/km", signed=False)]
+    connection_db: LossSpread
+    end_connection_db: LossSpread | None = None  # to a test cord, if less than `connection`
+    splice_db: LossSpread | None = None
+
+
+class CablePlant(batch.Batch):
+    name = "cable-plant"
+    title = "Attenuation of the cabling"
+    method = "Light source and power meter, against a reference taken through test cords"
+    columns = (
+        columns.label("item", required=True),
+        columns.wavelength(),
+        columns.group("direction"),
+        columns.power("reference"),
+        columns.power("output"),
+        columns.quantity("length", "km", required=False),
+        columns.number("connections", required=False),
+        columns.number("splices", required=False),
+    )
+    guard_banded: ClassVar[bool] = True  # unless the plan names a decision rule
+
+    fibre: Literal["single-mode", "multimode"] = "single-mode"
+    tested: Tested = "link"
+    reference: Method | None = None  # by default one-cord for a link, three-cord for a channel
+    cords: CordGrade = "reference"
+    wavelengths_nm: Wavelengths = ()
+    both_directions: bool = False
+    length_km: Annotated[float, Field(ge=0), quantity("km")] | None = None
+    connections: int | None = Field(None, ge=2, le=1000)  # with the two at its ends
+    splices: int = Field(0, ge=0, le=10_000)
+    limit: Allowances | None = None
+    uncertainty: CableUncertainty = Field(default_factory=CableUncertainty)
+
+    @model_validator(mode="after")
+    def _has_one_limit(self) -> Self:
+        if self.limit and self.tolerance:
+            raise ValueError("give limit or tolerance, not both")
+        return self
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        hookups, steps = Hookups(self._method(), self.tested, self.port(context)), []
+        for nm in self._wavelengths_nm(context):  # refuses now what could not be evaluated later
+            self._result([{"item": "", "wavelength_nm": nm, **_NO_LOSS}], context)
+        for direction in self._directions(context):
+            states = self._states(context, direction.reference_meter, hookups.reference(direction))
+            reference = context.step(
+                f"{direction.name}/reference",
+                f"Reference at end {direction.start}",
+                states,
+                partial(_read_reference, states),
+                validity=Validity(self.reference_lasts_s, self.reference_every),
+            )
+            steps.append(reference)
+            for place, fibre in enumerate(self.names("F")):
+                prompt = hookups.test(direction, fibre, first=not place)
+                states = self._states(context, direction.output_meter, prompt)
+                labels = {"item": fibre, "direction": direction.name}
+                steps.append(
+                    context.step(
+                        f"{direction.name}/item/{fibre}",
+                        f"Fibre {fibre}, {direction.name}",
+                        states,
+                        partial(_read_fibre, states, labels, reference.id),
+                        relies_on=(reference.id,),
+                        review=partial(self._review, context, reference.id),
+                    )
+                )
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        stated = self.uncertainty
+        needed = {"mating": stated.mating_db, f"{self.cords}_cord": stated.cord_db(self.cords)}
+        if self.fibre == "multimode":
+            needed["launch"] = bool(stated.launch_db)
+        return [
+            f"uncertainty.{key} is not stated, so the cabling's uncertainty is too small."
+            for key, size in needed.items()
+            if not size
+        ]
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        groups = [
+            same
+            for fibre in grouped((row for row in rows if "output_w" in row), "item").values()
+            for same in grouped(fibre, "wavelength_nm").values()
+        ]
+        found = [(same, self._result(same, context)) for same in groups]
+        lit = [(same, result) for same, result in found if result]
+        results = [result for _, result in lit]
+        evaluation = Evaluation(list(results), state=self._state())
+        for nm in sorted({each.at["wavelength_nm"] for each in results}):
+            here = [each for each in results if each.at["wavelength_nm"] == nm]
+            drawn = plot(f"{self.title} at {nm:g} nm", "Fibre", [e.at["fibre"] for e in here], here)
+            shared = len({each.limits for each in here}) == 1
+            evaluation.plots.append(
+                replace(drawn, y_label="Loss (dB)", limits=drawn.limits if shared else [])
+            )
+        self._compare_directions(evaluation, [same for same, _ in lit], context)
+        references: dict[object, list[tuple[Result, float]]] = defaultdict(list)
+        for same, result in lit if context.live else ():
+            for row in same:
+                series = references[row["direction"], row["wavelength_nm"]]
+                series.append((result, row["reference_w"]))
+        for series in references.values():
+            evaluation.departures += batch.reference_jumps(series)
+        if self.uncertainty.source_stability_db is None:
+            evaluation.departures += self.stability_departures(context)
+        dark = [_item(same[0]) for same, result in found if result is None]
+        batch.report_doubts(evaluation, self.name, dark)
+        return evaluation
+
+    def _method(self) -> Method:
+        return self.reference or ("one-cord" if self.tested == "link" else "three-cord")
+
+    def _wavelengths_nm(self, context: Context) -> list[float]:
+        return list(dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm]))
+
+    def _directions(self, context: Context) -> list[Direction]:
+        """Each meter stays at its end, and the source goes across."""
+        at_a = context.bench.need("meter", self.meter).name
+        at_b = context.bench.need("meter", self.output_meter or at_a).name
+        both = [Direction("A", "B", at_a, at_b), Direction("B", "A", at_b, at_a)]
+        return both if self.both_directions else both[:1]
+
+    def _states(self, context: Context, meter: str, prompt: Prompt) -> list[State]:
+        hookup, port = Hookup(prompt, setup=context.prefix), self.port(context)
+        return [
+            State(meter, nm, self.level(context), port=port, hookup=hookup)
+            for nm in self._wavelengths_nm(context)
+        ]
+
+    def _review(self, context: Context, reference: str, rig: Rig, rows: list[Row]) -> bool:
+        results, fibre = [self._result([row], context) for row in rows], rows[0]["item"]
+        cleaning = {"part": "cable", "do": "clean", "fibre": fibre}
+        name = f"{fibre}, {rows[0]['direction']}"
+        return self.wants_another_go(rig, name, results, reference, cleaning)
+
+    def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
+        """Of one fibre at one wavelength, from a row for each direction. None if it is dark."""
+        if any(batch.is_dark(row["reference_w"], row["output_w"]) for row in rows):
+            return None
+        if len(rows) > len({row.get("direction") for row in rows}) or len(rows) > 2:
+            raise ReadingsError(
+                f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
+            )
+        nm, matings = rows[0]["wavelength_nm"], REFERENCE_MATINGS[self._method()]
+        stated, meters = self._stated(context, nm), self._calibrations(context, nm)
+        spectral = stated.attenuation_slope or stated.attenuation_curvature
+        length_km = _fact(rows, "length_km", self.length_km)
+        if length_km is None and (spectral or self.limit):
+            raise PlanError("the limit and the wavelength terms need the cabling's `length`.")
+        u_db = {name: u for name, (_, u) in meters.items()}
+        model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db)
+        budget = model.budget([self._way(row, meters, named=len(rows) > 1) for row in rows])
+        at = {
+            "fibre": rows[0]["item"],
+            "wavelength_nm": nm,
+            "tested": self.tested,
+            "end_connections": 2 - matings,
+        }
+        result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
+        if self.limit:
+            limit_db = self._limit_db(self.limit, rows, length_km or 0.0)
+            result = judge(result, Limits(upper=limit_db), context.rule)
+        return batch.failed_if_gain(result)
+
+    def _limit_db(self, allowed: Allowances, rows: Sequence[Row], length_km: float) -> float:
+        usual = 2 if self.tested == "link" else 4
+        inner = (_fact(rows, "connections", self.connections or usual) or 0) - 2
+        splices = _fact(rows, "splices", self.splices) or 0
+        if inner < 0:
+            raise ReadingsError(
+                f"{_item(rows[0])}: `connections` counts both ends, so is 2 or more."
+            )
+        if splices and allowed.splice_db is None:
+            raise PlanError("there are splices, so `limit` needs an allowance for each `splice`.")
+        end_db = allowed.end_connection_db
+        ends = 2 - REFERENCE_MATINGS[self._method()]
+        return (
+            length_km * value_at(allowed.cable, rows[0]["wavelength_nm"], "limit.cable")
+            + inner * allowed.connection_db
+            + ends * (allowed.connection_db if end_db is None else end_db)
+            + splices * (allowed.splice_db or 0.0)
+        )
+
+    def _stated(self, context: Context, nm: float) -> CableUncertainty:
+        """The plan's figures, completed from the bench file and from earlier results."""
+        sheets = [meter.declared for meter in self.meters(context) if meter]
+        found = {
+            "source_stability_db": measured_half_width(context, nm) or 0.0,
+            "linearity_db": max((sheet.linearity for sheet in sheets), default=0.0),
+            "polarization_db": max((sheet.polarization for sheet in sheets), default=0.0),
+        }
+        unstated = [key for key in found if getattr(self.uncertainty, key) is None]
+        return self.uncertainty.model_copy(update={k: fraction_to_db(found[k]) for k in unstated})
+
+    def _calibrations(self, context: Context, nm: float) -> dict[str, tuple[float, float]]:
+        """With two meters, each one's correction and standard uncertainty in dB, end A first."""
+        stated_db, found = self.uncertainty.meter_calibration_db, {}
+        if not self.output_meter and stated_db is None:
+            return {}
+        if not self.output_meter and context.live:
+            raise PlanError("uncertainty.meter_calibration is for two meters; name `output_meter`.")
+        for end, meter in zip("AB", self.meters(context), strict=True):
+            certificate = meter.declared.certificate if meter and self.output_meter else None
+            correction_db, u_db = 0.0, stated_db
+            if certificate:
+                correction_db = ratio_to_db(certificate.factor(nm))
+                u = math.hypot(certificate.u(nm), certificate.ageing("", context.day).u)
+                u_db = fraction_to_db(u) if stated_db is None else stated_db
+            if u_db is None:
+                raise PlanError(
+                    "with two meters, each needs a certificate, or uncertainty.meter_calibration."
+                )
+            found[f"the meter at end {end}"] = (correction_db, u_db)
+        return found
+
+    def _way(self, row: Row, meters: dict[str, tuple[float, float]], *, named: bool) -> Way:
+        direction = row.get("direction", "A to B")
+        letters = [each for each in direction.upper().replace("TO", "") if each.isalpha()]
+        if sorted(letters) != ["A", "B"]:
+            raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
+        first, second = (f"the meter at end {end}" if meters else "the meter" for end in letters)
+        return Way(
+            " to ".join(letters) if named else "",
+            w_to_dbm(row["reference_w"]) + meters.get(first, (0.0,))[0],
+            w_to_dbm(row["output_w"]) + meters.get(second, (0.0,))[0],
+            first,
+            second,
+        )
+
+    def _compare_directions(
+        self, evaluation: Evaluation, groups: Sequence[Sequence[Row]], context: Context
+    ) -> None:
+        lines = []
+        for rows in (each for each in groups if len(each) == 2):
+            there, back = (self._result([row], context) for row in rows)
+            assert there and back, "neither is dark"
+            both = zip(rows, (there, back), strict=True)
+            lines.append([_item(rows[0]), *(f"{r['direction']}: {e.value:.3f}" for r, e in both)])
+            if abs(there.value - back.value) > there.U + back.U:
+                evaluation.departures.append(
+                    f"The two directions of {_item(rows[0])} differ by more than their uncertainty."
+                )
+        if lines:
+            header = ("Fibre", "One way (dB)", "The other (dB)")
+            evaluation.tables.append(Table("Loss in each direction", header, lines))
+
+    def _state(self) -> dict[str, str]:
+        ends = ("both end connections", "one end connection", "neither end connection")
+        return {
+            "cabling": f"{self.fibre} {self.tested}",
+            "reference": f"{self._method()}, with {self.cords}-grade cords",
+            "the loss includes": ends[REFERENCE_MATINGS[self._method()]],
+        }
+
+
+_NO_LOSS = {"reference_w": 1.0, "output_w": 1.0}
+
+
+def _item(row: Row) -> str:
+    return f"{row['item']}, {row['wavelength_nm']:g} nm"
+
+
+def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:
+    """A fibre's length or count: as its typed rows agree on it, or else as the plan says."""
+    typed: set[float] = {row[key] for row in rows if key in row}
+    if len(typed) > 1 or any(value < 0 for value in typed):
+        what = key.removesuffix("_km")
+        raise ReadingsError(f"{_item(rows[0])}: give one {what}, and not below zero.")
+    return next(iter(typed), planned)
+
+
+def _read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
+    return [
+        {"wavelength_nm": state.wavelength_nm, "reference_w": rig.read_power_w(state)}
+        for state in states
+    ]
+
+
+def _read_fibre(states: Sequence[State], labels: Row, reference: str, rig: Rig) -> list[Row]:
+    return [
+        {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=math.inf)}
+        for state, row in zip(states, rig.session.references[reference], strict=True)
+    ]

@@ -1,0 +1,277 @@
+"""A power meter's non-linearity: its gain at each level over that at the reference level."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from procedures import columns
+from procedures.bands import Point, sweep
+from procedures.bench.bench import Instrument
+from procedures.errors import PlanError, ReadingsError
+from procedures.meters import substitution
+from procedures.meters.substitution import responses, sheet_of
+from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joint_error_db
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.results import Evaluation
+from procedures.settings import Level, Levels, LossSpread, Wavelength
+from sequencer.steps import Row, Validity
+from uncertainty.budget import Term, combine
+from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm
+
+SAME_LEVEL_DB = 0.5  # typed rows without a `level` belong together when this close
+BALANCED_DB = 0.5
+MAX_RANGE_DB = 120.0
+
+_KEYS = {
+    "comparison": {"levels_dbm", "meter"},
+    "superposition": {"highest_dbm", "lowest_dbm", "branches", "interference_db"},
+}
+
+
+class MeterLinearity(substitution.MeterProcedure):
+    name = "meter-linearity"
+    title = "Non-linearity of the power meter"
+    method = "Gain against level, relative to the gain at the reference level"
+    columns = (
+        columns.Column("level", "level_dbm", "dBm", required=False),
+        *(columns.power(each, required=False) for each in ("reference", "device")),
+        substitution.REFERENCE_AFTER,
+        *(columns.power(each, required=False) for each in ("a", "b", "both", "both after")),
+    )
+    units = ("dB",)
+
+    by: Literal["comparison", "superposition"] = "comparison"
+    wavelength_nm: Wavelength | None = None
+    reference_level_dbm: Level | None = None
+    passes: int = Field(4, ge=2, le=100)  # through the levels, down and up in turn
+    repeatability_db: LossSpread = 0.0  # half-width, for typed levels that have a single row
+    levels_dbm: Levels = ()
+    highest_dbm: Level = 0.0
+    lowest_dbm: Level = -40.0
+    branches: tuple[str, str] = ("branch-a", "branch-b")
+    interference_db: LossSpread = 0.0  # half-width, on each sum of the two branches
+
+    @model_validator(mode="after")
+    def _keys_fit_the_method(self) -> Self:
+        for method, names in _KEYS.items():
+            for name in names & self.model_fields_set if method != self.by else ():
+                raise ValueError(f'{name.partition("_")[0]} applies only with by = "{method}"')
+        if not HALVING_DB <= self.highest_dbm - self.lowest_dbm <= MAX_RANGE_DB:
+            raise ValueError(f"highest must be from 3.02 to {MAX_RANGE_DB:g} dB above lowest")
+        return self
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        if self.by == "superposition":
+            return self._superposition_steps(context)
+        levels_dbm = {*self.levels_dbm, self._reference_dbm(context)}
+        if len(levels_dbm) < 2:
+            raise PlanError("give the `levels` to compare at.")
+        steps = []
+        for name, title, level_dbm in self._order(levels_dbm):
+            pair = self.substitution(context, self._nm(context), level_dbm, 1)
+            read = partial(pair.read, level_dbm=level_dbm)
+            steps.append(context.step(name, title, pair.states, read))
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        if self.by == "superposition" or self.terms or sheet_of(self.meters(context)[0]).linearity:
+            return []
+        return ["The reference meter's linearity is not declared, so it counts as the device's."]
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        needed = ("a", "b", "both") if self.by == "superposition" else ("reference", "device")
+        readings = [row for row in rows if "imbalance_db" not in row]
+        for header in needed:
+            if any(f"{header}_w" not in row for row in readings):
+                raise ReadingsError(
+                    f'with by = "{self.by}", every row needs {", ".join(needed)}; '
+                    f"{header} is missing. Fill it in, or set `by`."
+                )
+        levels, departures = _by_level(readings, f"{needed[-1]}_w"), []
+        if self.by == "superposition":
+            doublings = [Doubling(each) for each in levels]
+            points = self._summed(doublings, context)
+            if (imbalance_db := max(each.imbalance_db for each in doublings)) > BALANCED_DB:
+                departures.append(f"The two branches differ by up to {imbalance_db:.1f} dB.")
+        else:
+            points = self._compared(levels, context)
+        evaluation = sweep(self, context, points, "Indicated level (dBm)")
+        evaluation.departures += departures
+        self._describe(evaluation, context)
+        return evaluation
+
+    def _nm(self, context: Context) -> float:
+        return self.wavelength_nm or context.reference.wavelength_nm
+
+    def _reference_dbm(self, context: Context) -> float:
+        stated_dbm = self.reference_level_dbm
+        return context.reference.level_dbm if stated_dbm is None else stated_dbm
+
+    def _device(self, context: Context) -> Instrument | None:
+        alone = context.bench.find("meter", self.device) if self.by == "superposition" else None
+        return alone or self.meters(context)[1]
+
+    def _order(self, levels_dbm: set[float]) -> list[tuple[str, str, float]]:
+        return [
+            (f"{turn}/{dbm!r} dBm", f"Linearity at {dbm:g} dBm, pass {turn} of {self.passes}", dbm)
+            for turn in range(1, self.passes + 1)
+            for dbm in sorted(levels_dbm, reverse=bool(turn % 2))
+        ]
+
+    def _superposition_steps(self, context: Context) -> list[BenchStep]:
+        bench, reference_dbm = context.bench, self._reference_dbm(context)
+        names = {bench.need("attenuator", name).name for name in self.branches}
+        if len(names - {bench.need("attenuator").name}) < 2:
+            raise PlanError("it needs three attenuators: the common one and two `branches`.")
+        device = bench.need("meter", self.device).name
+        branches = Branches(self.branches, device, self._nm(context), context.prefix)
+        if not self.lowest_dbm <= reference_dbm <= self.highest_dbm:
+            raise PlanError("the reference level is not between `lowest` and `highest`.")
+        # Doublings are counted from the reference level, so that it is one of the points.
+        above = math.floor((self.highest_dbm - reference_dbm) / HALVING_DB + 0.05)
+        below = math.floor((reference_dbm - self.lowest_dbm) / HALVING_DB + 0.05)
+        if above + below < 1:
+            raise PlanError("no doubling from the reference level fits; widen the range.")
+        levels_dbm = {
+            min(round(reference_dbm + n * HALVING_DB, 2), self.highest_dbm)
+            for n in range(1 - below, above + 1)
+        }
+        balance = context.step(
+            "balance",
+            "Balance the branches",
+            branches.balancing(max(levels_dbm)),
+            partial(branches.balance, max(levels_dbm)),
+            validity=Validity(),
+        )
+        return [balance] + [
+            context.step(
+                name,
+                title,
+                branches.cycle(dbm),
+                partial(branches.read, dbm),
+                relies_on=(balance.id,),
+            )
+            for name, title, dbm in self._order(levels_dbm)
+        ]
+
+    def _compared(self, levels: Sequence[Sequence[Row]], context: Context) -> list[Point]:
+        if len(levels) < 2:
+            raise ReadingsError("it needs readings at two levels or more.")
+        parent = self.reference_meter(context)
+        indicated = [w_to_dbm(statistics.fmean(r["device_w"] for r in rows)) for rows in levels]
+        origin = self._origin(indicated, levels, context)
+        gains_db = [ratio_to_db(statistics.fmean(responses(rows))) for rows in levels]
+
+        def noise(place: int, where: str) -> Term:
+            source, rows = f"repeatability at {where}", levels[place]
+            if len(rows) == 1:
+                return Term.within(source, self.repeatability_db)
+            return _in_db(substitution.repeatability(rows, source))
+
+        def point(place: int) -> Point:
+            dbm, origin_dbm = indicated[place], indicated[origin]
+            switchings = 1.5 / len(levels[place]) + 1.5 / len(levels[origin])
+            terms = [
+                _in_db(parent.linearity()),
+                _in_db(parent.switching(switchings)),
+                _zero("meter zero and noise", parent.meter, dbm, origin_dbm),
+                _zero("device zero and noise", self._device(context), dbm, origin_dbm),
+                noise(place, "this level"),
+                noise(origin, "the reference level"),
+            ]
+            return self._point(context, dbm, origin_dbm, gains_db[place] - gains_db[origin], terms)
+
+        return [point(place) for place in range(len(levels))]
+
+    def _summed(self, doublings: Sequence[Doubling], context: Context) -> list[Point]:
+        indicated = [*(each.high_dbm for each in doublings), doublings[-1].low_dbm]
+        origin = self._origin(indicated, [each.rows for each in doublings], context)
+        stated, points = Term.within("repeatability of the doublings", self.repeatability_db), []
+        for place, dbm in enumerate(indicated):
+            first, last = sorted((place, origin))
+            between = doublings[first:last]
+            noise = combine(0.0, [each.repeatability(stated) for each in between])
+            # Where it ends at a doubling's top, one more joint lies on the way.
+            joints_db = joint_error_db(doublings[first : last + 1])
+            terms = [
+                Term(stated.source, noise.u, dof=noise.dof),
+                Term.within("levels that do not meet", joints_db),
+                # A fixed phase between the branches would err the same way at each doubling.
+                Term.within("interference", self.interference_db, len(between)),
+                _zero("device zero and noise", self._device(context), dbm, indicated[origin]),
+            ]
+            value_db = sum(each.local_db for each in between) * (1 if place < origin else -1)
+            points.append(self._point(context, dbm, indicated[origin], value_db, terms))
+        return points
+
+    def _origin(
+        self, indicated: Sequence[float], levels: Sequence[Sequence[Row]], context: Context
+    ) -> int:
+        """The place of the level that is nearest the reference level, as set or else as read."""
+        as_set = [
+            rows[0].get("level_dbm", dbm) for rows, dbm in zip(levels, indicated, strict=False)
+        ]
+        as_set += indicated[len(levels) :]
+        return min(range(len(as_set)), key=lambda i: abs(as_set[i] - self._reference_dbm(context)))
+
+    def _point(
+        self, context: Context, dbm: float, origin_dbm: float, value_db: float, terms: list[Term]
+    ) -> Point:
+        device = self._device(context)
+        at = {
+            "device": device.name if device else None,
+            "level_dbm": dbm,
+            "reference_level_dbm": origin_dbm,
+            "wavelength_nm": self._nm(context) if context.live else self.wavelength_nm,
+        }
+        is_origin = dbm == origin_dbm  # zero by definition
+        return Point(f"{dbm:.2f} dBm", dbm, value_db + 0.0, at, [] if is_origin else terms, k=None)
+
+    def _describe(self, evaluation: Evaluation, context: Context) -> None:
+        points = evaluation.results[1:]
+        at, largest = points[0].at, max(points, key=lambda each: abs(each.value))
+        evaluation.data["device"] = at["device"]
+        evaluation.state["measured"] = (
+            "by superposition" if self.by == "superposition" else "against the reference meter"
+        )
+        evaluation.state["reference level"] = f"{at['reference_level_dbm']:.2f} dBm, as indicated"
+        if at["wavelength_nm"]:
+            evaluation.state["wavelength"] = f"{at['wavelength_nm']:g} nm"
+        evaluation.notes.append(
+            f"The largest non-linearity is {largest.value:+.4f} dB, at {largest.item}. "
+            "A positive one means that the meter reads high."
+        )
+        bound_db = math.ceil(1e4 * max(abs(each.value) + each.U for each in points)) / 1e4
+        low_dbm, high_dbm = points[-1].at["level_dbm"], at["level_dbm"]
+        evaluation.snippet = (
+            f"# For this meter in the bench file, from {low_dbm:.0f} to {high_dbm:.0f} dBm\n"
+            f'linearity = "{bound_db:.4f} dB"'
+        )
+
+
+def _by_level(rows: Sequence[Row], key: str) -> list[list[Row]]:
+    """Rows of one level together, the highest first."""
+    ordered = sorted(rows, key=lambda row: -row[key])
+    if all("level_dbm" in row for row in rows):
+        return list(grouped(ordered, "level_dbm").values())
+    levels: list[list[Row]] = []
+    for row in ordered:
+        if not levels or ratio_to_db(levels[-1][0][key] / row[key]) > SAME_LEVEL_DB:
+            levels.append([])
+        levels[-1].append(row)
+    return levels
+
+
+def _in_db(relative: Term) -> Term:
+    return replace(relative, u=relative.u * DB_PER_FRACTION)
+
+
+def _zero(source: str, meter: Instrument | None, dbm: float, origin_dbm: float) -> Term:
+    """One offset weighs differently at the two levels."""
+    share = sheet_of(meter).zero_w * abs(1 / dbm_to_w(dbm) - 1 / dbm_to_w(origin_dbm))
+    return _in_db(Term.within(source, share))

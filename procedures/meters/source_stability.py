@@ -1,0 +1,204 @@
+"""How steady a source is: its drift, its Allan deviation, and a figure for other budgets."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Self
+
+from pydantic import Field, model_validator
+
+from procedures import columns
+from procedures.bench.rig import Rig
+from procedures.bench.state import State
+from procedures.errors import ReadingsError
+from procedures.procedure import BenchStep, Context, Procedure
+from procedures.results import Evaluation, Plot, Result, Series
+from procedures.settings import Duration, Level, Wavelength
+from sequencer.steps import Row
+from uncertainty.budget import Term
+from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db
+from uncertainty.rounding import round_result
+
+if TYPE_CHECKING:
+    from procedures.meters.time_series import TimeSeries
+
+LEAST_READINGS = 16
+MAX_READINGS = 100_000
+STEP_S = 300.0  # what an interruption can lose
+MAX_LAGS = 200
+MAX_PLOTTED = 2000
+NOISE = "noise of the readings"
+
+# A budget counts a half-width a on each of two readings, which gives their ratio a·√(2/3).
+HALF_WIDTH_PER_CHANGE = math.sqrt(3 / 2)
+
+
+class SourceStability(Procedure):
+    name = "source-stability"
+    title = "Change of the source's power"
+    method = "Evenly spaced readings of one meter; overlapping Allan deviation"
+    columns = (columns.quantity("time", "s"), columns.power("power"))
+    one_sided = True
+
+    duration_s: Annotated[Duration, Field(gt=0)] = 3600.0
+    interval_s: Annotated[Duration, Field(ge=0.5)] = 10.0
+    window_s: Annotated[Duration, Field(gt=0)] = 1800.0  # how long other work keeps a reference
+    wavelength_nm: Wavelength | None = None
+    level_dbm: Level | None = None
+    meter: str | None = None
+
+    @model_validator(mode="after")
+    def _has_enough_readings(self) -> Self:
+        if not LEAST_READINGS <= self._count() <= MAX_READINGS:
+            raise ValueError(
+                f"duration and interval give {self._count()} readings; "
+                f"choose them for {LEAST_READINGS} to {MAX_READINGS}"
+            )
+        return self
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        meter = context.bench.need("meter", self.meter)
+        level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+        state = State(meter.name, self.wavelength_nm or context.reference.wavelength_nm, level_dbm)
+        total, per_step = self._count(), max(1, round(STEP_S / self.interval_s))
+        return [
+            context.step(
+                str(first + 1),
+                f"Source stability, readings {first + 1} to {first + count} of {total}",
+                [state],
+                partial(self._read, state, count),
+                extra_s=count * self.interval_s,
+            )
+            for first in range(0, total, per_step)
+            for count in [min(per_step, total - first)]
+        ]
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        from procedures.meters.time_series import TimeSeries
+
+        if len(rows) < LEAST_READINGS:
+            raise ReadingsError(f"it needs {LEAST_READINGS} readings, and has {len(rows)}.")
+        series = TimeSeries.of([row["time_s"] for row in rows], [row["power_w"] for row in rows])
+        if series.longest < LEAST_READINGS:
+            raise ReadingsError(f"it needs {LEAST_READINGS} evenly spaced readings in a row.")
+        at = {
+            "wavelength_nm": self.wavelength_nm
+            or (context.reference.wavelength_nm if context.live else None),
+            "start_s": rows[0]["time_s"],
+            "interval_s": series.interval_s,
+            "readings": len(rows),
+        }
+        change = self._change(series, context, at)
+        # Tolerances and the laboratory's terms are for the change alone.
+        plain = self.model_copy(update={"terms": (), "tolerance": ()})
+        allan = [_allan(plain, series, count, context, at) for count in series.octaves()]
+        evaluation = Evaluation(
+            [change, _drift(plain, series, context, at), *allan],
+            _plots(series, allan),
+            notes=["The figures include the meter's own noise and drift."],
+            state={"readings": f"{len(rows)}, one every {series.interval_s:.3g} s"},
+            snippet=_snippet(change),
+        )
+        if change.at["window_s"] < self.window_s - series.interval_s:
+            evaluation.departures.append(
+                f"The readings support a window of {change.at['window_s']:.0f} s, not "
+                f"{self.window_s:g} s: they must run unbroken for twice the window."
+            )
+        if breaks := len(series.stretches) - 1:
+            evaluation.departures.append(
+                f"The spacing of the readings is broken {breaks} times; no change is taken across."
+            )
+        return evaluation
+
+    def _count(self) -> int:
+        return math.floor(self.duration_s / self.interval_s + 1e-9) + 1
+
+    def _read(self, state: State, count: int, rig: Rig) -> list[Row]:
+        rows, clock = [], rig.session.clock
+        for _ in range(count):
+            # On the clock's own grid, so that the spacing holds from one step to the next.
+            rig.session.wait(self.interval_s - clock.now() % self.interval_s)
+            rows.append({"time_s": clock.now(), "power_w": rig.read_power_w(state)})
+        return rows
+
+    def _change(self, series: "TimeSeries", context: Context, at: Row) -> Result:
+        from procedures.meters.time_series import rms
+
+        longest = max(1, min(round(self.window_s / series.interval_s), series.longest // 2))
+        lags = {*range(longest, 0, -math.ceil(longest / MAX_LAGS)), *range(1, min(longest, 16))}
+        changes = max((series.changes(lag) for lag in sorted(lags)), key=rms)
+        # Each reading enters two changes, and its noise can count the same way in both.
+        noise = Term(NOISE, rms(series.changes(1)) * math.sqrt(2 / len(changes)))
+        window_s = longest * series.interval_s
+        return self.result(
+            context,
+            rms(changes),
+            [noise],
+            title=f"{self.title} within {window_s:.0f} s, root mean square",
+            at={**at, "window_s": window_s},
+        )
+
+
+def measured_half_width(context: Context, wavelength_nm: float | None) -> float | None:
+    """The `source_stability` that an earlier source-stability in the plan found, if any."""
+    changes = [
+        each.value + each.U
+        for each in context.results(SourceStability.name)
+        if each.at["wavelength_nm"] in (None, wavelength_nm)
+    ]
+    return HALF_WIDTH_PER_CHANGE * max(changes) if changes else None
+
+
+def _drift(procedure: Procedure, series: "TimeSeries", context: Context, at: Row) -> Result:
+    slope, u = (3600 * DB_PER_FRACTION * each for each in series.slope_per_s())
+    noise = Term(NOISE, u, dof=series.allan(1)[1])
+    return procedure.result(
+        context, slope, [noise], unit="dB/h", name="source-drift", title="Drift", at=at, k=None
+    )
+
+
+def _allan(
+    procedure: Procedure, series: "TimeSeries", count: int, context: Context, at: Row
+) -> Result:
+    (deviation, dof), tau_s = series.allan(count), count * series.interval_s
+    return procedure.result(
+        context,
+        deviation,
+        [Term("finite number of averages", deviation / math.sqrt(2 * dof), dof=dof)],
+        name="source-allan-deviation",
+        item=f"{tau_s:.5g} s",
+        title="Allan deviation",
+        at={**at, "tau_s": tau_s},
+        k=None,
+    )
+
+
+def _snippet(change: Result) -> str:
+    u = change.value + change.U
+    half_width_db, percent = (
+        round_result(0.0, size)[1] for size in (fraction_to_db(HALF_WIDTH_PER_CHANGE * u), 100 * u)
+    )
+    return (
+        f"# For a reference kept up to {change.at['window_s']:.0f} s. "
+        "In [procedure.uncertainty] of insertion-loss or cable-plant:\n"
+        f'source_stability = "{half_width_db} dB"\n'
+        "# In any other procedure:\n"
+        f'terms = [{{ source = "source stability", u = "{percent} %" }}]'
+    )
+
+
+def _plots(series: "TimeSeries", allan: Sequence[Result]) -> list[Plot]:
+    every = math.ceil(len(series.values) / MAX_PLOTTED)
+    minutes, percent = series.times_s[::every] / 60, 100 * series.values[::every]
+    log = Series("readings", minutes.tolist(), percent.tolist(), style="line")
+    plots = [Plot("The source's power", "Time (min)", "Deviation from the mean (%)", [log])]
+    if all(each.value for each in allan):
+        points = Series(
+            "value ± U",
+            [each.at["tau_s"] for each in allan],
+            [100 * each.value for each in allan],
+            [100 * each.U for each in allan],
+        )
+        labels = ("Allan deviation", "Averaging time (s)", "Allan deviation (%)")
+        plots.append(Plot(*labels, [points], logarithmic=True))
+    return plots

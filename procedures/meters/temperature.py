@@ -1,0 +1,183 @@
+"""A power meter's temperature coefficient: it stands in the chamber, the reference outside."""
+
+import itertools
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from drivers.kinds import PowerMeter
+from procedures import columns
+from procedures.bench.bench import Instrument
+from procedures.bench.rig import Rig
+from procedures.bench.soak import BAND_K, Soak, dew_warnings, warn_of_dew
+from procedures.errors import PlanError, ReadingsError
+from procedures.meters import substitution
+from procedures.meters.substitution import Substitution, responses, sheet_of
+from procedures.procedure import BenchStep, Context, grouped
+from procedures.results import Evaluation, Plot, Result, Series
+from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
+from sequencer.steps import Row
+from uncertainty.budget import Term
+
+LEAST_SPAN_K = 2.0
+
+
+class MeterTemperature(substitution.MeterProcedure):
+    name = "meter-temperature"
+    title = "Temperature coefficient of the power meter"
+    method = "Substitution at several temperatures, with the reference meter outside the chamber"
+    columns = (
+        columns.temperature(),
+        columns.wavelength(),
+        columns.power("reference"),
+        columns.power("device"),
+        substitution.REFERENCE_AFTER,
+    )
+    units = ("1/K",)
+
+    temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
+    wavelengths_nm: Wavelengths = ()
+    level_dbm: Level | None = None
+    repeats: int = Field(3, ge=1, le=100)
+    soak_s: Annotated[Duration, Field(le=48 * 3600)] = 7200.0
+    band_k: Annotated[float, Field(ge=0.1, le=5), quantity("K")] = BAND_K
+    time_constant_s: Annotated[Duration, Field(gt=0)] = 1200.0  # the device's, at most
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        sweep_c, chamber = self._sweep_c(context), self._chamber(context)
+        if max(sweep_c) - min(sweep_c) < LEAST_SPAN_K:
+            raise PlanError(f"give `temperatures` that span {LEAST_SPAN_K:g} K or more.")
+        level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+        in_the_room = [
+            self.substitution(context, nm, level_dbm, self.repeats)
+            for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm])
+        ]
+        steps = []
+        for visit, temperature_c in enumerate(sweep_c):
+            soak = Soak(chamber, temperature_c, self.soak_s, self.band_k)
+            series = [each.at_temperature(temperature_c) for each in in_the_room]
+            steps.append(
+                context.step(
+                    f"{visit + 1}/{temperature_c:g} degC",
+                    f"Meter at {temperature_c:g} °C",
+                    [state for each in series for state in each.states],
+                    partial(_visit, visit, soak, series, None if visit else min(sweep_c)),
+                    extra_s=soak.ramp_s(sweep_c[max(0, visit - 1)]) + self.soak_s,
+                )
+            )
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        found = dew_warnings(context.conditions, min(self._sweep_c(context)))
+        return found if context.live else []
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        results, curves = [], []
+        for nm, here in sorted(grouped(rows, "wavelength_nm").items()):
+            visits = [
+                list(visit)
+                for _, visit in itertools.groupby(
+                    here, lambda r: r.get("visit", r["temperature_c"])
+                )
+            ]
+            result, curve = self._fitted(nm, visits, context)
+            results.append(result)
+            curves.append(curve)
+        reference_c = context.reference.temperature_c
+        y_label = f"Response against that at {reference_c:g} °C (%)"
+        cells = (f'"{e.at["wavelength_nm"]:g} nm" = "{100 * e.value:.4f} %/K"' for e in results)
+        return Evaluation(
+            results,
+            [Plot("Response against temperature", "Temperature (°C)", y_label, curves)],
+            notes=["A positive coefficient means that the meter reads higher when it is warmer."],
+            state={"reference temperature": f"{reference_c:g} °C"},
+            snippet="# For this meter in the bench file\n"
+            f"temperature_coefficient = {{ {', '.join(cells)} }}",
+            data={"device": results[0].at["device"]},
+        )
+
+    def _sweep_c(self, context: Context) -> list[float]:
+        """It ends where it began, so that hysteresis and drift show as scatter about the line."""
+        reference_c = context.reference.temperature_c
+        others_c = [each for each in dict.fromkeys(self.temperatures_c) if each != reference_c]
+        return [reference_c, *others_c, reference_c]
+
+    def _chamber(self, context: Context) -> Instrument:
+        chamber, (reference, device) = context.bench.need("chamber"), self.meters(context)
+        holds = chamber.declared.holds
+        if reference and device and (device.name not in holds or reference.name in holds):
+            raise PlanError(
+                f"{chamber.name} must hold {device.name}, with {reference.name} outside it. "
+                "See its `holds` in the bench file."
+            )
+        return chamber
+
+    def _fitted(
+        self, nm: float, visits: Sequence[Sequence[Row]], context: Context
+    ) -> tuple[Result, Series]:
+        x = [rows[0]["temperature_c"] for rows in visits]
+        y = [statistics.fmean(responses(rows)) for rows in visits]
+        if len(x) < 3 or max(x) - min(x) < LEAST_SPAN_K / 2:
+            raise ReadingsError(
+                f"{nm:g} nm needs readings at three temperatures, or at two and the first again."
+            )
+        slope, intercept = statistics.linear_regression(x, y)
+        reference_c, device = context.reference.temperature_c, self.meters(context)[1]
+        at_reference = intercept + slope * reference_c
+        per_k = slope / at_reference
+        residuals = [(b - intercept - slope * a) / at_reference for a, b in zip(x, y, strict=True)]
+        at = {
+            "wavelength_nm": nm,
+            "reference_temperature_c": reference_c,
+            "device": device and device.name,
+        }
+        terms = self._terms(x, residuals, per_k, context)
+        result = self.result(context, per_k, terms, item=f"{nm:g} nm", at=at, k=None)
+        return result, Series(f"{nm:g} nm", x, [100 * (each / at_reference - 1) for each in y])
+
+    def _terms(
+        self, x: Sequence[float], residuals: Sequence[float], per_k: float, context: Context
+    ) -> list[Term]:
+        centred = [each - statistics.fmean(x) for each in x]
+        spread = sum(each**2 for each in centred)
+        weights = [each / spread for each in centred]  # of each point in the slope
+        worst, dof = sum(map(abs, weights)), len(x) - 2  # for errors that may follow temperature
+        chamber = context.bench.find("chamber")
+        accuracy_k = chamber.declared.accuracy_k if chamber else None
+        accuracy_k = self.band_k if accuracy_k is None else accuracy_k
+        # The device still trails each step of the air by this share of the step, at most.
+        trailing = math.exp(-self.soak_s / self.time_constant_s)
+        steps_k = [0.0, *(after - before for before, after in itertools.pairwise(x))]
+        lag = sum(weight * step for weight, step in zip(weights, steps_k, strict=True))
+        polarization = sheet_of(self.meters(context)[1]).polarization
+        scatter = math.hypot(*residuals) / math.sqrt(dof * spread)
+        return [
+            Term("scatter about the straight line", scatter, dof=dof),
+            replace(Term.within("chamber temperature", accuracy_k, per_k * worst), unit="K"),
+            replace(Term.within("lag left after the soak", trailing, per_k * lag), unit="1"),
+            replace(Term.within("device polarization dependence", polarization, worst), unit="1"),
+        ]
+
+
+def _visit(
+    visit: int, soak: Soak, series: Sequence[Substitution], coldest_c: float | None, rig: Rig
+) -> list[Row]:
+    if coldest_c is not None:
+        warn_of_dew(rig, coldest_c)
+    while True:
+        held = soak.hold(rig)
+        rig.block_light()  # the dark offset follows the temperature too
+        rig.driver(series[0].at_device.route or "", PowerMeter).zero()
+        labels = {"visit": visit, "temperature_c": held.air_c}
+        rows = [
+            row
+            for each in series
+            for row in each.read(rig, **labels, wavelength_nm=each.at_device.wavelength_nm)
+        ]
+        if soak.has_held(rig):
+            return rows
