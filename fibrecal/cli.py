@@ -1,6 +1,5 @@
 """The `fibrecal` command."""
 
-import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -10,6 +9,7 @@ import typer
 
 from fibrecal import commands
 from fibrecal.errors import Refused, Stopped
+from fibrecal.terminal import streams
 from fibrecal.version import __version__
 
 REFUSED, STOPPED = 2, 3
@@ -51,9 +51,8 @@ def application() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks µ and ≤
-            stream.reconfigure(errors="replace")
+    if arguments is None:  # the process is ours
+        streams.harden()
     try:
         application()(arguments, prog_name="fibrecal")
     except (Refused, Stopped) as error:
