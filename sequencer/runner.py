@@ -11,6 +11,8 @@ from sequencer.session import Session
 from sequencer.steps import Row, Station, Step, Validity
 
 BACK_OFF_S = (1.0, 5.0, 15.0, 60.0, 120.0)  # the pause before each recovery of one step
+QUIET_S = 600.0  # a step that has worked for so long starts its pauses afresh
+MAX_FAULTS = 25  # of one step, however far apart
 MAX_EXPIRIES = 3
 
 AnyStep = Step[Any, Any]
@@ -24,6 +26,21 @@ class _Reference:
 
     def holds(self, now: float) -> bool:
         return self.validity.holds(now - self.taken_at, self.uses)
+
+
+@dataclass
+class _Faults:
+    """Of one step."""
+
+    in_a_row: int = 0
+    in_all: int = 0
+    recovered_at: float = 0.0
+
+    def next_pause_s(self) -> float | None:
+        if self.in_a_row == len(BACK_OFF_S) or self.in_all == MAX_FAULTS:
+            return None
+        self.in_a_row, self.in_all = self.in_a_row + 1, self.in_all + 1
+        return BACK_OFF_S[self.in_a_row - 1]
 
 
 def latest_rows(journal: Journal) -> dict[str, list[Row]]:
@@ -50,12 +67,12 @@ class Runner:
 
     def prepare(self, action: Callable[[], None]) -> None:
         """Does what comes before the first step, with the same recovery as a step."""
-        faults = 0
+        faults = _Faults()
         while True:
             try:
                 return action()
             except Exception as error:
-                faults = self._recover("Preparing the instruments", None, error, faults)
+                self._recover("Preparing the instruments", None, error, faults)
 
     def run(self) -> None:
         pending = [step for step in self._steps.values() if step.id not in self._attempts]
@@ -84,7 +101,7 @@ class Runner:
                 return
 
     def _attempt_until_sound(self, step: AnyStep) -> list[Row]:
-        faults = expiries = 0
+        faults, expiries = _Faults(), 0
         while True:
             self._between_steps()
             for reference_id in self._expired(step):
@@ -92,7 +109,7 @@ class Runner:
             try:
                 rows = self._attempt(step)
             except Exception as error:
-                faults = self._recover(step.title, step.id, error, faults)
+                self._recover(step.title, step.id, error, faults)
                 continue
             # The operator may have been away for longer than the reference lasts.
             if not self._expired(step):
@@ -110,6 +127,7 @@ class Runner:
                 self._station.hold()
             self._session.pause()
             self._references.clear()  # nobody watched the conditions, and hands were free
+            self._station.start_over()
 
     def _attempt(self, step: AnyStep) -> list[Row]:
         self._session.live.update(
@@ -126,29 +144,28 @@ class Runner:
         self._session.raise_if_lapsed()
         return rows
 
-    def _recover(self, title: str, step_id: str | None, error: Exception, faults: int) -> int:
-        """Retries with growing pauses, and returns how many faults the step has now had."""
-        session, cause, lapsed = self._session, error, False
-        while faults < len(BACK_OFF_S) and (
-            isinstance(error, Lapse) or self._station.can_recover_from(error)
-        ):
-            lapsed |= isinstance(error, Lapse)
+    def _recover(self, title: str, step_id: str | None, error: Exception, faults: _Faults) -> None:
+        """Retries with growing pauses, and raises the last error once it must give up."""
+        session, cause = self._session, error
+        self._references.clear()
+        if session.clock.now() - faults.recovered_at > QUIET_S:
+            faults.in_a_row = 0
+        while isinstance(error, Lapse) or self._station.can_recover_from(error):
+            if (pause_s := faults.next_pause_s()) is None:
+                break
             session.event("fault", f"{title}: {error}", step=step_id)
-            faults += 1
+            if isinstance(error, Lapse):
+                self._station.start_over()
             try:
                 self._station.hold()
-                session.wait(BACK_OFF_S[faults - 1])
-                conditions_kept = self._station.recover(cause) and not lapsed
+                session.wait(pause_s)
+                self._station.recover(cause)
             except Exception as next_error:
                 error = next_error
                 continue
-            self._references = {
-                name: reference
-                for name, reference in self._references.items()
-                if conditions_kept and reference.validity.survives_recovery
-            }
             session.event("recovered", f"{title}: taken again after a fault.", step=step_id)
-            return faults
+            faults.recovered_at = session.clock.now()
+            return
         raise error
 
     def _expired(self, step: AnyStep) -> list[str]:

@@ -3,9 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+from sequencer.errors import JournalError, Lapse, Stopped
+from sequencer.session import Session
+
 DEADLINE_S = 7.0  # leaves the guardian time to start, within the 10 s that it promises
+SECOND_CHANCES_S = (15.0, 60.0)  # the pauses before further rounds
 _RETRY_PAUSE_S = 0.2
 
 
@@ -72,3 +77,22 @@ def make_safe(actions: Sequence[SafeAction]) -> Safety:
         if action.by_hand:
             attempt(action)
     return Safety(dict(outcomes))
+
+
+def leave_safe(session: Session, actions: Sequence[SafeAction]) -> Safety:
+    """Ends a run. A line that is down just then gets more chances, unless someone wants out."""
+    outcomes: dict[str, str | None] = {}
+    for pause_s in (*SECOND_CHANCES_S, None):
+        session.expect(DEADLINE_S)
+        outcomes.update(make_safe(actions).outcomes)
+        safety = Safety(dict(outcomes))
+        session.event_if_possible(safety.event, safety.text)
+        actions = [action for action in actions if outcomes[action.goal] and not action.by_hand]
+        if not actions or pause_s is None:
+            break
+        try:
+            with suppress(JournalError, Lapse):
+                session.wait(pause_s)
+        except Stopped:
+            break
+    return safety

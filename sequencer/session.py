@@ -9,7 +9,7 @@ from typing import Any
 
 from sequencer.clock import Clock
 from sequencer.control import Control
-from sequencer.errors import Lapse, Stopped
+from sequencer.errors import JournalError, Lapse, Stopped
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
 from sequencer.steps import Row
@@ -50,6 +50,13 @@ class Session:
         self.journal.append(self.clock.now(), "event", name, data)
         self.tell(name, data)
 
+    def event_if_possible(self, name: str, text: str) -> None:
+        """For a run's last words: the disk may be what stopped it."""
+        try:
+            self.event(name, text)
+        except JournalError:
+            self.tell(name, {"text": text})
+
     def tell(self, name: str, data: dict[str, Any]) -> None:
         for listener in self.listeners:
             listener(name, data)
@@ -85,10 +92,8 @@ class Session:
 
     def raise_if_stopping(self) -> None:
         self.expect(0.0)
-        if self._stop_reason:
-            raise Stopped(self._stop_reason)
-        if self.control.is_requested("abort"):
-            raise Stopped("The run was aborted.")
+        if self._stop_reason or self.control.is_requested("abort"):
+            raise Stopped(self._stop_reason or "The run was aborted.")
 
     def raise_if_lapsed(self) -> None:
         if not self._vigil.look():

@@ -11,15 +11,10 @@ StationT = TypeVar("StationT")
 
 @dataclass(frozen=True)
 class Validity:
-    """How long later steps may rely on a step.
-
-    No validity outlasts a resume, a pause or a sleeping PC. With `survives_recovery` it outlasts
-    a fault, provided that the station kept its conditions throughout.
-    """
+    """How long later steps may rely on a step. None outlasts a fault, a pause or a resume."""
 
     seconds: float | None = None
     uses: int | None = None
-    survives_recovery: bool = False
 
     def holds(self, age_s: float, uses: int) -> bool:
         in_time = self.seconds is None or age_s <= self.seconds
@@ -60,8 +55,8 @@ class Station(Protocol):
 
     def can_recover_from(self, error: Exception) -> bool: ...
 
-    def recover(self, error: Exception) -> bool:
-        """Get back in step with the instruments; the next `begin` restores their settings.
+    def recover(self, error: Exception) -> None:
+        """Get back in step with the instruments; the next `begin` restores their settings."""
 
-        True if the conditions that take long to establish, such as a temperature, were kept.
-        """
+    def start_over(self) -> None:
+        """Forget how far a long step had come, since nobody watched its conditions."""

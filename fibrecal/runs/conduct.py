@@ -23,7 +23,7 @@ from sequencer.errors import JournalError, Lapse
 from sequencer.guardian import guarded
 from sequencer.journal import Journal
 from sequencer.runner import Runner
-from sequencer.safe_state import DEADLINE_S, Safety, make_safe
+from sequencer.safe_state import Safety, leave_safe
 from sequencer.session import Session
 from sequencer.signals import stop_requests
 
@@ -62,11 +62,13 @@ def conduct(
                         session.event(name, **data)
                     _take_steps(job, connections, session, fibres_moved)
                 finally:
-                    safety = _leave_safe(connections, session)
+                    safety = leave_safe(session, connections.safe_actions())
+                    if safety.reached:
+                        session.live.update(laser_on=False, shutter_open=False)
             issue(journal, session.clock.now())
         except Exception as error:
             reason = _explained(error, log)
-            _record(session, "stopped", reason)
+            session.event_if_possible("stopped", reason)
             unsafe = "" if safety.reached else f"{safety.text} "
             raise Stopped(f"{unsafe}{reason} Continue with `fibrecal resume {folder}`.") from error
         log.write("complete: the results are issued")
@@ -100,15 +102,6 @@ def _take_steps(job: Job, connections: Connections, session: Session, fibres_mov
     runner.run()
 
 
-def _leave_safe(connections: Connections, session: Session) -> Safety:
-    session.expect(DEADLINE_S)
-    safety = make_safe(connections.safe_actions())
-    if safety.reached:
-        session.live.update(laser_on=False, shutter_open=False)
-    _record(session, safety.event, safety.text)
-    return safety
-
-
 def _explained(error: Exception, log: Log) -> str:
     if isinstance(error, JournalError) and "full" in str(error):
         return f"{error} Free some space."
@@ -116,10 +109,3 @@ def _explained(error: Exception, log: Log) -> str:
         return str(error)
     log.write("".join(traceback.format_exception(error)).rstrip())
     return f"An unforeseen error stopped the run ({error!r}); {RUN_LOG} has the details."
-
-
-def _record(session: Session, name: str, text: str) -> None:
-    try:
-        session.event(name, text)
-    except JournalError:  # the disk may be what stopped the run
-        session.tell(name, {"text": text})

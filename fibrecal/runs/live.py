@@ -24,7 +24,7 @@ from sequencer.journal import Journal
 from sequencer.prompts import Prompt
 from sequencer.session import Session
 
-__all__ = ["Display", "resume", "run", "start"]
+__all__ = ["Display", "go_on", "resume", "run", "start"]
 
 
 def run(
@@ -83,7 +83,7 @@ def resume(
                     speed=speed,
                     past=since,
                 ) as stage:
-                    _go_on(job, stage, past, headless, _watched(display, notifier))
+                    go_on(job, stage, past, _watched(display, notifier), headless=headless)
         return _reported(past.folder, notifier)
 
 
@@ -107,7 +107,10 @@ def start(job: Job, stage: Stage, folder: Path, display: Display = nullcontext) 
             conduct(job, stage, found, journal, display, opening)
 
 
-def _go_on(job: Job, stage: Stage, past: Run, headless: bool, display: Display) -> None:
+def go_on(
+    job: Job, stage: Stage, past: Run, display: Display = nullcontext, *, headless: bool = False
+) -> None:
+    """Runs the rest of `past` to a complete journal. The caller holds its folder."""
     # A bench simulated in this process is new, and stands as it normally does.
     fibres_moved = not stage.rack and resuming.fibres_moved(job, past)
     if headless:

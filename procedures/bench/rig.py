@@ -135,7 +135,7 @@ class Rig(Navigator):
     def can_recover_from(self, error: Exception) -> bool:
         return isinstance(error, InstrumentError) and error.transient
 
-    def recover(self, error: Exception) -> bool:
+    def recover(self, error: Exception) -> None:
         self._connections.close()
         self._known.clear()
         self._zeroed.clear()
@@ -147,7 +147,13 @@ class Rig(Navigator):
             raise LinkError(str(stranger)) from stranger
         self._connections.prepare()
         self.block_light()
-        return all(self._still_holds(*key, value) for key, value in self._soak_settings.items())
+        if not all(self._still_holds(*key, value) for key, value in self._soak_settings.items()):
+            self.start_over()
+
+    def start_over(self) -> None:
+        if self.progress:
+            self.progress.clear()
+            self.session.event("warning", "The soak restarted: its conditions may not have held.")
 
     def _still_holds(self, name: str, setting: str, value: Any) -> bool:
         driver = self._connections.drivers[name]
