@@ -1,6 +1,7 @@
 """Runs a fibre-optic calibration bench from a plan file and ends with a certificate.
 
-The names in `__all__` are the whole public API. Each is imported when first used.
+The names in `__all__`, here and in `fibrecal.plugins`, are the whole public API.
+Each is imported when first used.
 """
 
 from importlib import import_module
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fibrecal.version import __version__
 
 if TYPE_CHECKING:
+    from fibrecal.endface import Endface, measure_endface
     from fibrecal.errors import Refused, Stopped
     from fibrecal.runs.job import check
     from fibrecal.runs.live import resume, run
@@ -17,18 +19,21 @@ if TYPE_CHECKING:
     from procedures.results import Result
 
 _HOMES = {
+    "Endface": "fibrecal.endface",
     "Refused": "fibrecal.errors",
     "Result": "procedures.results",
     "Run": "fibrecal.runs.record",
     "Stopped": "fibrecal.errors",
     "check": "fibrecal.runs.job",
     "evaluate": "fibrecal.runs.typed",
+    "measure_endface": "fibrecal.endface",
     "open_run": "fibrecal.runs.record",
     "resume": "fibrecal.runs.live",
     "run": "fibrecal.runs.live",
 }
 
 __all__ = [
+    "Endface",
     "Refused",
     "Result",
     "Run",
@@ -36,6 +41,7 @@ __all__ = [
     "__version__",
     "check",
     "evaluate",
+    "measure_endface",
     "open_run",
     "resume",
     "run",
