@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fibrecal.version import __version__
 
 if TYPE_CHECKING:
+    from fibrecal.budgets.evaluation import BudgetReport, budget
     from fibrecal.endface import Endface, measure_endface
     from fibrecal.errors import Refused, Stopped
     from fibrecal.runs.job import check
@@ -19,11 +20,13 @@ if TYPE_CHECKING:
     from procedures.results import Result
 
 _HOMES = {
+    "BudgetReport": "fibrecal.budgets.evaluation",
     "Endface": "fibrecal.endface",
     "Refused": "fibrecal.errors",
     "Result": "procedures.results",
     "Run": "fibrecal.runs.record",
     "Stopped": "fibrecal.errors",
+    "budget": "fibrecal.budgets.evaluation",
     "check": "fibrecal.runs.job",
     "evaluate": "fibrecal.runs.typed",
     "measure_endface": "fibrecal.endface",
@@ -33,12 +36,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "BudgetReport",
     "Endface",
     "Refused",
     "Result",
     "Run",
     "Stopped",
     "__version__",
+    "budget",
     "check",
     "evaluate",
     "measure_endface",
