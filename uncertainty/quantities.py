@@ -70,7 +70,7 @@ def split(text: str) -> tuple[float, str]:
 
 def spelling(unit: str) -> str:
     """The one spelling used here for a unit that people write in several ways."""
-    unit = unit.strip().replace("µ", "u").replace("μ", "u")
+    unit = plain(unit).replace("µ", "u").replace("μ", "u")
     return {"mw": "mW", "pw": "pW"}.get(unit) or _SPELLINGS.get(unit.lower(), unit)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fibrecal.errors import Refused
+from fibrecal.files.text import decode
 from sequencer.journal import Journal
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -78,6 +79,9 @@ class Inputs:
                 raise Refused(f"The journal has no copy of {name}.")
             self.named[name] = load(self.folder / name.replace("\\", "/"))
         return self.named[name]
+
+    def read_text(self, name: str) -> str:
+        return decode(self.read(name), name)
 
     def read_run(self, name: str) -> Any:
         """What a finished run, named relative to this file, leaves for later ones."""

@@ -38,9 +38,13 @@ class _Place:
 @dataclass(frozen=True)
 class _Header:
     sheet: Sheet
-    line: Line
+    top: list[Line]  # the rows that were taken from the sheet in the search
+    index: int  # among them
     places: list[_Place]
-    above: list[Line]
+
+    @property
+    def line(self) -> Line:
+        return self.top[self.index]
 
     @property
     def found(self) -> set[Column]:
@@ -52,7 +56,8 @@ def read_table(content: bytes, name: str, columns: Sequence[Column]) -> list[Row
     header = _find_header(_chosen(sheets(content, name), name), name, columns)
     if header.sheet.title:
         name = f"{file_and_sheet(name)[0]}, sheet {header.sheet.title}"
-    lines = [line for line in header.sheet.rows if not _is_comment(line[1])]
+    below = itertools.chain(header.top[header.index + 1 :], header.sheet.rows)
+    lines = [line for line in below if not _is_comment(line[1])]
     if lines and _take_units(lines[0][1], header.places):
         del lines[0]
     if not lines:
@@ -91,13 +96,12 @@ def _find_header(found: list[Sheet], name: str, columns: Sequence[Column]) -> _H
     tried: list[_Header] = []
     complete: list[_Header] = []
     for sheet in found:
-        above: list[Line] = []
-        for line in itertools.islice(sheet.rows, MAX_TITLE_ROWS + 1):
-            tried.append(header := _Header(sheet, line, _places(line[1], columns), above))
-            if header.places and required <= header.found:
-                complete.append(header)
-                break
-            above.append(line)
+        top = list(itertools.islice(sheet.rows, MAX_TITLE_ROWS + 1))
+        own = [_Header(sheet, top, i, _places(line[1], columns)) for i, line in enumerate(top)]
+        tried += own
+        if fitting := [each for each in own if each.places and required <= each.found]:
+            complete.append(max(fitting, key=_is_convincing))
+    complete = list(filter(_is_convincing, complete)) or complete
     if len(titles := [each.sheet.title for each in complete if each.sheet.title]) > 1:
         raise Refused(
             f"{name} has these readings on several sheets ({', '.join(titles)}). "
@@ -105,8 +109,8 @@ def _find_header(found: list[Sheet], name: str, columns: Sequence[Column]) -> _H
         )
     if complete:
         return max(complete, key=lambda header: (len(header.found), len(header.line[1])))
-    expected = ", ".join(header_of(column) for column in columns if column.required)
-    advice = f"The header row needs: {expected}."
+    expected = ", ".join(header_of(column) for column in columns if column.required or not required)
+    advice = f"The header row {'needs' if required else 'takes'}: {expected}."
     nearest = max(tried, key=lambda header: len(header.found), default=None)
     if nearest is None or not nearest.places:
         raise Refused(f"{name} has no header row. {advice}")
@@ -116,6 +120,11 @@ def _find_header(found: list[Sheet], name: str, columns: Sequence[Column]) -> _H
     raise Refused(
         f"{name}, row {nearest.line[0]}: there is no column {missing.header!r}{hint}. {advice}"
     )
+
+
+def _is_convincing(header: _Header) -> bool:
+    """A title row may hold one column's name by chance."""
+    return len(header.found) > 1
 
 
 def _words(title: str) -> str:
@@ -165,7 +174,11 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _take_units(cells: list[str], places: list[_Place]) -> bool:
     """Whether this is a row of units under the header. If so, the columns get them."""
-    units = [(each, _cell(cells, each.index).strip("()[] ")) for each in places if each.column.unit]
+    if not "".join(cells).strip("-–=[]"):  # a rule, or dashes that stand for no unit
+        return True
+    units = [
+        (each, _cell(cells, each.index).strip("()[]-– ")) for each in places if each.column.unit
+    ]
     units = [(place, unit) for place, unit in units if unit]
     if not units or any(map(_STARTS_AS_NUMBER.match, cells)):
         return False
@@ -186,7 +199,7 @@ def _check_header(header: _Header, name: str, columns: Sequence[Column]) -> None
                 f"are both {first.column.header!r}. Rename the one that is not to be read."
             )
     numeric = [p.index for p in header.places if p.column.required and p.column.unit is not None]
-    for number, cells in header.above:
+    for number, cells in header.top[: header.index]:
         if len(numeric) > 1 and all(_is_number(_cell(cells, index)) for index in numeric):
             raise Refused(
                 f"{name}, row {number}: readings stand above the header, which is row "

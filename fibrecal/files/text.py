@@ -1,6 +1,7 @@
 """Turns a saved file's bytes into text, whichever encoding an editor or spreadsheet chose."""
 
 import codecs
+import locale
 import logging
 import re
 import unicodedata
@@ -93,7 +94,9 @@ def _code_page(content: bytes, name: str) -> str | None:
     if as_utf8.count("\ufffd") <= len(as_utf8) / 2:
         return None  # UTF-8 with stray bytes, which no code page reads correctly
     fitting = [page for page, text in readings.items() if _is_spelt_in(page, text)]
-    page = fitting[0] if fitting else _detected(sample, list(readings))
+    page = codecs.lookup(locale.getencoding()).name  # on Windows, the one that Notepad calls ANSI
+    if page not in (fitting or readings.keys() - _ALPHABETS):
+        page = fitting[0] if fitting else _detected(sample, list(readings))
     if page and len({readings[each] for each in fitting}) != 1:
         example = re.search(r"\w{0,20}[^\0-\x7fµ°±]\w{0,20}", readings[page])
         logging.getLogger("fibrecal").warning(

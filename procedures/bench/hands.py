@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 
+from drivers.errors import DoubtfulReading
 from drivers.request import Request
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
 from uncertainty.quantities import convert, split
 
 SURPRISE_DB = 6.0
+MAX_TRIES = 10  # then the instrument is taken to show no usable reading
 
 _SYMBOLS = {"degC": "°C"}
 
@@ -23,7 +25,7 @@ def carry_out(request: Request, ask: Callable[[Prompt], str], expected_dbm: floa
         ", with its unit (dBm, mW …)." if symbol == "W" else f", in {symbol}."
     )
     objection, doubted = "", False
-    while True:
+    for _ in range(MAX_TRIES):
         typed = ask(Prompt(objection + question, wants_text=True, action=request.action))
         try:
             reading = _reading(typed, request.unit, request.limits)
@@ -38,6 +40,7 @@ def carry_out(request: Request, ask: Callable[[Prompt], str], expected_dbm: floa
             f"{typed} is far from the {expected_dbm:.1f} dBm sent; check it. ",
             True,
         )
+    raise DoubtfulReading(f"{request.text}: no usable reading was typed in {MAX_TRIES} tries.")
 
 
 def _reading(typed: str, unit: str, limits: tuple[float, float]) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simulators.part import ROOM_C, Part
+from simulators.part import Part
 
 _NOISE_FLOORS_DBM = {"normal": -65.0, "high": -80.0, "highest": -90.0}
 
@@ -62,7 +62,8 @@ class FrontPanel(Part):
                 return self._analyse(part, what)
             case "chamber":
                 return f"{part.measure_c():.1f} °C"
-        return "45 %" if "humidity" in what else f"{ROOM_C:.1f} °C"
+        temperature_c, humidity_percent, _ = part.measure()
+        return f"{humidity_percent:.0f} %" if "humidity" in what else f"{temperature_c:.1f} °C"
 
     def _analyse(self, osa: Any, what: str) -> str:
         osa.in_air = False

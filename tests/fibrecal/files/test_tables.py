@@ -123,6 +123,12 @@ def test_a_mark_that_could_be_thousands_is_refused(rows):
         read(f"wavelength (nm)\tloss (dB)\n{rows}", SWEEP)
 
 
+def test_a_title_row_is_not_the_header_where_every_column_is_optional():
+    wanted = (columns.label("item"), columns.quantity("diameter", "um", required=False))
+    rows = read("Item,fibre spools\nitem,diameter (µm)\nA,125", wanted)
+    assert rows == [{"item": "A", "diameter_um": 125}]
+
+
 def test_a_misspelt_optional_column_is_remarked_on(caplog):
     read("reference (mW),osa (mW),repeats\n1,1,a")
     assert "'repeats' is not read" in caplog.text

@@ -8,6 +8,11 @@ from fibrecal.files.text import decode
 UNITS = "temperature (°C);osa (µW)\r\n23;0,2\r\n"
 
 
+@pytest.fixture(autouse=True)
+def _on_a_utf8_machine(monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+
+
 @pytest.mark.parametrize(
     "encoding",
     ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250", "cp1252"],
@@ -44,6 +49,12 @@ def test_a_code_page_that_could_be_another_is_remarked_on(caplog):
     assert decode("Genève".encode("cp1252"), "bench.toml") == "Genève"  # or Czech Genčve
     assert "cp1252" in caplog.text
     assert "Genève" in caplog.text
+
+
+@pytest.mark.parametrize(("page", "words"), [("cp1250", "Kočka"), ("cp936", "构归但匙")])
+def test_the_machines_own_code_page_settles_a_tie(monkeypatch, page, words):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    assert decode(words.encode(page), "bench.toml") == words
 
 
 def test_a_stray_byte_in_utf8_is_refused_with_its_line():
