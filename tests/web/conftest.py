@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -17,8 +17,11 @@ import pytest
 
 import fibrecal
 from fibrecal import examples
+from fibrecal.runs.folder import held
 from fibrecal.web.guard import Access
 from fibrecal.web.server import Server
+from sequencer.control import Control
+from sequencer.journal import Journal
 
 PATIENCE_S = 90
 QUIET_BROWSER = [
@@ -119,6 +122,45 @@ def finished(tmp_path_factory):
     folder = _fill(tmp_path_factory.mktemp("web") / "lab")
     plan, bench = folder / "plan.toml", folder / "bench.toml"
     return fibrecal.run(plan, bench, folder / "run", simulate=True).folder
+
+
+@pytest.fixture
+def cut_short():
+    def copy(source, folder, steps):
+        """The journal of `source` as it stood after that many steps."""
+        folder.mkdir()
+        with Journal.read(source) as whole, Journal.create(folder) as part, part.together():
+            kinds = ("run", "input", "instrument", "step", "event")
+            entries = [entry for kind in kinds for entry in whole.entries(kind)]
+            last = [entry.seq for entry in entries if entry.kind == "step"][steps - 1]
+            for each in sorted(entries, key=lambda entry: entry.seq):
+                if each.seq <= last:
+                    part.append(each.time, each.kind, each.name, each.data, whole.content(each))
+        return folder
+
+    return copy
+
+
+@pytest.fixture
+def run(lab, finished, cut_short):
+    """Unfinished: it has the reference and two of three connectors."""
+    return cut_short(finished, lab / "run", 3)
+
+
+@pytest.fixture
+def alive(monkeypatch):
+    """Plays a runner that has published `live`, and is not thought silent for an hour."""
+    monkeypatch.setattr("fibrecal.web.situation.SILENT_AFTER_S", 3600)
+
+    @contextmanager
+    def play(folder, **live):
+        with held(folder):
+            control = Control(folder)
+            control.reset()
+            control.publish({"state": "running", "time": time.time(), **live})
+            yield control
+
+    return play
 
 
 def _detached():

@@ -26,7 +26,7 @@ soak = "30 min"
 
 
 def prompt_saying(page, text):
-    expect(page.locator("#prompt.ready #question")).to_contain_text(text)
+    expect(page.locator("#prompt.ready:not([inert]) #question")).to_contain_text(text)
 
 
 def tab_to(page, selector):
@@ -111,6 +111,21 @@ def test_a_connector_batch_from_start_to_certificate_by_keyboard(lab, serve, pag
     readings = [entry.data["rows"][0] for entry in run.entries("step")][1:]
     assert [row["item"] for row in readings] == ["SN-1", "SN-1", "<i>SN-2"]
     assert run.rows["1.insertion-loss/item/C-001"] == [readings[1]] != [readings[0]]
+
+
+def test_a_scan_that_began_before_its_prompt_is_not_taken(run, alive, serve, page):
+    with alive(run) as control:
+        page.goto(serve(run).url)
+        page.evaluate("performance.now = () => 0")  # however slow this machine, it is one scan
+        page.keyboard.type("SN-")
+        control.publish({"prompt": {"number": 1, "text": "Scan it.", "wants_text": True}})
+        prompt_saying(page, "Scan it.")
+        page.keyboard.type("123\n")
+        expect(page.locator("#message")).to_contain_text("part of it is missing")
+        assert control.answer_to(1) is None
+        page.keyboard.type("SN-123\n")
+        expect(page.locator("#prompt")).to_have_count(0)
+        assert control.answer_to(1) == "SN-123"
 
 
 def test_pause_abort_and_resume_at_phone_width(lab, serve, page):

@@ -2,49 +2,18 @@
 
 import os
 import time
-from contextlib import contextmanager
 
 import pytest
 
 import fibrecal
 from fibrecal import wording
-from fibrecal.runs.folder import held
 from fibrecal.web.charts import chart
 from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower
 from procedures.results import Plot, Series
-from sequencer.control import Control
 from sequencer.journal import Journal
 
 PROMPT = {"number": 7, "text": "Keep it?", "choices": ["keep", "again"], "default": "again"}
-
-
-def cut_short(source, folder, steps):
-    """The journal of `source` as it stood after that many steps."""
-    folder.mkdir()
-    with Journal.read(source) as whole, Journal.create(folder) as part, part.together():
-        kinds = ("run", "input", "instrument", "step", "event")
-        entries = sorted((e for kind in kinds for e in whole.entries(kind)), key=lambda e: e.seq)
-        last = [entry.seq for entry in entries if entry.kind == "step"][steps - 1]
-        for entry in entries:
-            if entry.seq <= last:
-                part.append(entry.time, entry.kind, entry.name, entry.data, whole.content(entry))
-    return folder
-
-
-@pytest.fixture
-def run(lab, finished):
-    """The reference and two of three connectors."""
-    return cut_short(finished, lab / "run", 3)
-
-
-@contextmanager
-def alive(folder, **live):
-    with held(folder):
-        control = Control(folder)
-        control.reset()
-        control.publish({"state": "running", "time": time.time(), **live})
-        yield control
 
 
 def note(folder, name, text="Noted."):
@@ -52,7 +21,7 @@ def note(folder, name, text="Noted."):
         journal.append(time.time(), "event", name, {"text": text})
 
 
-def test_a_dead_runner_is_interrupted_and_its_laser_unknown_until_made_safe(run, serve):
+def test_a_dead_runner_is_interrupted_and_its_laser_unknown_until_made_safe(run, serve, alive):
     site = serve(run.parent)
 
     def shown():
@@ -84,24 +53,24 @@ def test_a_dead_runner_is_interrupted_and_its_laser_unknown_until_made_safe(run,
         ({}, ["LASER STATE UNKNOWN"]),
     ],
 )
-def test_the_laser_of_a_living_runner(run, serve, live, words):
+def test_the_laser_of_a_living_runner(run, serve, live, words, alive):
     site = serve(run)
     with alive(run, **live):
         text = site.get("/runs/run").text.partition("<main")[2]
     assert all(word in text for word in words)
 
 
-def test_a_runner_that_has_stopped_reporting_is_not_believed(run, serve):
+def test_a_runner_that_has_stopped_reporting_is_not_believed(run, serve, alive):
     site = serve(run)
     with alive(run, laser_on=False, prompt=PROMPT) as control:
-        os.utime(control.folder / "live.json", (time.time() - 60,) * 2)
+        os.utime(control.folder / "live.json", (time.time() - 7200,) * 2)
         text = site.get("/parts/now/run").text
     assert "not responding" in text
     assert "LASER STATE UNKNOWN" in text
     assert "Keep it?" not in text
 
 
-def test_the_finishing_time_counts_what_the_step_has_used(run, serve):
+def test_the_finishing_time_counts_what_the_step_has_used(run, serve, alive):
     site, past = serve(run), fibrecal.open_run(run)
     times = {"step_started": 1e9, "time": 1e9 + 600, "step_expected_s": 1800, "remaining_s": 7800}
     with alive(run, title="Soak", **times):
@@ -110,7 +79,7 @@ def test_the_finishing_time_counts_what_the_step_has_used(run, serve):
     assert f"{past.local(1e9 + 7800):%a %H:%M}" in text
 
 
-def test_a_prompt_takes_one_fitting_answer_to_its_own_number(run, serve):
+def test_a_prompt_takes_one_fitting_answer_to_its_own_number(run, serve, alive):
     site = serve(run)
     with alive(run, prompt=PROMPT) as control:
         assert "answered already" in site.post("/do/answer/run", {"number": 6}).text
@@ -133,7 +102,7 @@ def test_results_so_far_are_those_that_will_be_issued(run, finished, serve):
     assert third.item not in text
 
 
-def test_half_a_sweep_shows_its_points_but_no_band(simulated, osa_bench, tmp_path):
+def test_half_a_sweep_shows_its_points_but_no_band(simulated, osa_bench, tmp_path, cut_short):
     levels = '["0 dBm", "-10 dBm", "-20 dBm", "-30 dBm", "-40 dBm"]'
     plan = f"""
         [[procedure]]

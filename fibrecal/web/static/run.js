@@ -2,7 +2,7 @@ import { poll, post, say } from "./parts.js";
 
 // A foot switch bounces, and the second contact must not confirm a fibre that nobody has moved.
 const DEAF_MS = 400;
-const SCAN_MS = 1000;
+const SCAN_MS = 1000; // characters and their Enter come closer together than this
 
 const run = document.querySelector("main").dataset.run;
 const dialog = document.getElementById("abort");
@@ -49,12 +49,19 @@ document.addEventListener("submit", async (event) => {
   if (form === prompt() && !mayAnswer(form)) return;
   dialog.close();
   const sent = (await post(form, button)) !== null;
-  if (sent) form.classList.remove("ready");
+  if (sent && form.id === "prompt") form.inert = true;
   await lookAtNow();
   if (form !== prompt()) focusPrompt(); // so that the foot switch does not press Pause again
 });
 
 function mayAnswer(form) {
+  if (form.dataset.clipped) {
+    form.reset();
+    delete form.dataset.clipped;
+    strayKeyAt = -Infinity;
+    say("That began before the prompt did, so part of it is missing. Type or scan it again.");
+    return false;
+  }
   if (form.querySelector("input[name=text]")) return form.matches(".ready") || form.text.value;
   if (performance.now() - strayKeyAt < SCAN_MS) {
     say("This prompt takes no text, so that was ignored.");
@@ -71,19 +78,27 @@ dialog.addEventListener("close", focusPrompt);
 document.addEventListener("keydown", (event) => {
   const { key, target } = event;
   if (key === "Enter" && event.repeat) return event.preventDefault();
-  const form = prompt();
-  if (!form || dialog.open || event.ctrlKey || event.metaKey || event.altKey) return;
-  const field = form.querySelector("input[name=text]");
-  const choices = [...form.querySelectorAll("button[name=text]")];
-  if (key === "Enter" && !target.closest("a, button, input")) {
+  if (dialog.open || event.metaKey) return;
+  const form = prompt()?.inert ? null : prompt();
+  const choices = [...(form?.querySelectorAll("button[name=text]") ?? [])];
+  if (key.length === 1 && key !== " " && !event.ctrlKey) {
+    noteCharacter(form);
+  } else if (key === "Enter" && !target.closest("a, button, input")) {
     event.preventDefault();
-    form.querySelector("button[data-first]")?.click();
-  } else if (key.startsWith("Arrow") && choices.length && (form.contains(target) || target === document.body)) {
+    form?.querySelector("button[data-first]")?.click();
+  } else if (key.startsWith("Arrow") && choices.length && !event.altKey) {
     event.preventDefault();
     const step = key === "ArrowLeft" || key === "ArrowUp" ? -1 : 1;
     choices.at((choices.indexOf(target) + step) % choices.length).focus();
-  } else if (key.length === 1 && key !== " ") {
-    if (field) field.focus(); // a scan lands in the field wherever the focus was
-    else strayKeyAt = performance.now();
   }
 });
+
+function noteCharacter(form) {
+  const field = form?.querySelector("input[name=text]");
+  if (!field) {
+    strayKeyAt = performance.now();
+    return;
+  }
+  if (!field.value && performance.now() - strayKeyAt < SCAN_MS) form.dataset.clipped = "yes";
+  field.focus(); // a scan lands in the field wherever the focus was
+}
