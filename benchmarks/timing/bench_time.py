@@ -1,0 +1,105 @@
+"""Bench time on the virtual clock, against the time that the simulated instruments need.
+
+Unavoidable is: for each change of state, the slowest instrument's own moves; each reading, sweep
+and zeroing; and the ramps and soaks. It is taken from the simulators, not from the runner.
+"""
+
+import sys
+import threading
+from collections import defaultdict
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
+
+from fibrecal import examples
+from fibrecal.runs.job import load_job
+from fibrecal.runs.live import start
+from fibrecal.runs.record import open_run
+from fibrecal.runs.stage import staged
+from procedures.bench import soak
+from procedures.bench.rig import Rig
+from sequencer.clock import VirtualClock
+from sequencer.session import Session
+from simulators.part import Travel
+from timing.figures import Figure
+
+
+class Ledger:
+    """Each simulated instrument is served by a thread of its own, which tells them apart."""
+
+    def __init__(self) -> None:
+        self.unavoidable_s = 0.0
+        self._moving_s: dict[int, float] | None = None
+        self._busy_until: dict[int, float] = defaultdict(float)
+
+    def watching(self) -> ExitStack:
+        go, sleep, wait, change = Travel.go, VirtualClock.sleep, Session.wait, Rig._change
+
+        def watched_go(travel, *arguments, **named):
+            go(travel, *arguments, **named)
+            who = threading.get_ident()
+            more_s = max(0.0, travel._ends - max(travel._started, self._busy_until[who]))
+            self._busy_until[who] = max(travel._ends, self._busy_until[who])
+            if self._moving_s is None:
+                self.unavoidable_s += more_s
+            else:
+                self._moving_s[who] += more_s
+
+        def watched_sleep(clock, seconds):
+            if "_admit" in threading.current_thread().name:  # an instrument, taking a reading
+                self.unavoidable_s += seconds
+            sleep(clock, seconds)
+
+        def watched_wait(session, seconds):
+            if sys._getframe(1).f_globals["__name__"] == soak.__name__:  # not a driver polling
+                self.unavoidable_s += seconds
+            wait(session, seconds)
+
+        def watched_change(rig, targets):
+            self._moving_s = defaultdict(float)
+            change(rig, targets)
+            self.unavoidable_s += max(self._moving_s.values(), default=0.0)
+            self._moving_s = None
+
+        stack = ExitStack()
+        stack.enter_context(mock.patch.object(Travel, "go", watched_go))
+        stack.enter_context(mock.patch.object(VirtualClock, "sleep", watched_sleep))
+        stack.enter_context(mock.patch.object(Session, "wait", watched_wait))
+        stack.enter_context(mock.patch.object(Rig, "_change", watched_change))
+        return stack
+
+
+def one_after_another():
+    change = Rig._change
+    return mock.patch.object(Rig, "_change", lambda rig, all_: [change(rig, [t]) for t in all_])
+
+
+def bench_seconds(job, folder: Path) -> float:
+    with staged(job.bench, simulate=True) as stage:
+        start(job, stage, folder)
+    run = open_run(folder)
+    return run.ended - run.begun
+
+
+def measure(scratch: Path):
+    folder = examples.folder("osa")
+    full = load_job(folder / "plan.toml", folder / "bench.toml")
+    kept = {key: p for key, p in full.plan.procedures.items() if p.name != "osa-temperature"}
+    text = (folder / "plan.toml").read_text(encoding="utf-8")
+    (scratch / "plan.toml").write_text(text[: text.rindex("[[procedure]]")], encoding="utf-8")
+    short = load_job(scratch / "plan.toml", folder / "bench.toml")
+    assert list(short.plan.procedures) == list(kept)
+    # The soaks would hide any waste, so the plan is also measured without them.
+    for name, job, limit in (
+        ("the full plan", full, 1.05),
+        ("the plan without its soaks", short, None),
+    ):
+        ledger = Ledger()
+        with ledger.watching():
+            taken_s = bench_seconds(job, scratch / name)
+        with one_after_another():
+            serial_s = bench_seconds(job, scratch / f"{name}, serial")
+        measured = f"{taken_s:.0f} s against {ledger.unavoidable_s:.0f} s"
+        measured += f"; {serial_s:.0f} s one after another"
+        work = f"Bench time of {name}, against the instruments' own"
+        yield Figure(work, measured, taken_s / ledger.unavoidable_s, at_most=limit)
