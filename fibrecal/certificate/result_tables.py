@@ -21,11 +21,7 @@ _HEADER = ("Quantity", "Result (y ± U)", "In dB", "k", "p", "Tolerance", "Verdi
 
 
 def name_of(result: Result) -> str:
-    name, wavelength_nm = (
-        joined(result.title or result.name, result.item),
-        nominal_wavelength(result.at),
-    )
-    return f"{name}, {wavelength_nm} nm" if wavelength_nm and " nm" not in name else name
+    return joined(result.title or result.name, result.item)
 
 
 def is_doubtful(result: Result) -> bool:
