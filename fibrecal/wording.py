@@ -39,6 +39,7 @@ def in_decibels(result: "Result") -> str:
 
 def tolerance(result: "Result") -> str:
     from procedures.results import for_people
+    from uncertainty.decibels import fraction_to_db
 
     if not result.limits:
         return ""
@@ -48,7 +49,9 @@ def tolerance(result: "Result") -> str:
         return f"≤ {upper:.6g} {symbol}" if math.isinf(lower) else f"≥ {lower:.6g} {symbol}"
     if math.isclose(lower, -upper):
         return f"± {upper:.6g} {symbol}"
-    digits = 3 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
+    if result.unit == "1" and math.isclose((1 + lower / scale) * (1 + upper / scale), 1):
+        return f"± {fraction_to_db(upper / scale):.6g} dB"  # as it was given
+    digits = 4 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
     return f"{lower:.{digits}g} to {upper:.{digits}g} {symbol}"
 
 

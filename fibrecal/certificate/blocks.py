@@ -14,7 +14,7 @@ _NUMERIC = re.compile(r"∞|[(±≤≥<>+−-]* ?[-−]?\d")
 @dataclass(frozen=True)
 class Heading:
     text: str
-    new_page: bool = False
+    ends_first_page: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from fibrecal.runs.circumstances import Circumstances
 from fibrecal.runs.issuing import Section, circumstances_issued
 from fibrecal.runs.record import Run
 from procedures.results import Result
+from sequencer.journal import Entry
 from sequencer.steps import Row
 from uncertainty.decision import Verdict
 
@@ -23,9 +24,9 @@ SCOPE = (
     "approves otherwise."
 )
 UNCERTAINTY = (
-    "Each result is stated as (y ± U). The expanded uncertainty U is the standard uncertainty, "
-    "evaluated according to JCGM 100, times the coverage factor k; p is the approximate coverage "
-    "probability."
+    "The expanded uncertainty U is the standard uncertainty, evaluated according to JCGM 100, "
+    "times the coverage factor k. The coverage probability p is about 95 %, unless a lower one "
+    "is stated."
 )
 CLAIMED_COVERAGE = 0.95
 
@@ -146,15 +147,24 @@ def content_of(run: Run) -> Content:
         around=around,
         states={entry.name: entry.data for entry in run.entries("state")},
         departures=list(dict.fromkeys(departures)),
-        interruptions=[
-            (f"{run.local(event.time):%Y-%m-%d %H:%M}", event.data["text"])
-            for event in events
-            if event.name in _INTERRUPTIONS
-        ],
+        interruptions=_interruptions(run, events),
         readings=run.rows,
         software=run.issued.data["software"],
         digest=edition.digest,
     )
+
+
+def _interruptions(run: Run, events: list[Entry]) -> list[tuple[str, str]]:
+    """A text that comes again has one row, from its first time to its last."""
+    times: dict[str, list[str]] = {}
+    for event in events:
+        if event.name in _INTERRUPTIONS:
+            when = f"{run.local(event.time):%Y-%m-%d %H:%M}"
+            times.setdefault(event.data["text"], []).append(when)
+    return [
+        (each[0] if len(each) == 1 else f"{each[0]} to {each[-1]}, {len(each)} times", text)
+        for text, each in times.items()
+    ]
 
 
 def coverage(result: Result) -> float:

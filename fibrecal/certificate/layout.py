@@ -1,5 +1,6 @@
 """The order and wording of a certificate. The first page is what a customer needs."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -92,7 +93,7 @@ def first_page(content: Content) -> Iterator[Block]:
 
 def circumstances(content: Content) -> Iterator[Block]:
     around, paperwork = content.around, content.particulars.certificate
-    yield Heading("Conditions", new_page=True)
+    yield Heading("Conditions", ends_first_page=True)
     yield fields(
         *(
             (label, in_words(around.ambient.get(key), unit))
@@ -183,19 +184,27 @@ def _particulars(content: Content) -> Fields:
         ("Date of calibration", joined(*days, by=" to ") or NOT_GIVEN),
         ("Place", paperwork.location or "At the laboratory"),
         ("Method", _methods(content.sections)),
+        ("Settings" if len(content.sections) == 1 else "Usual settings", _common_settings(content)),
     )
 
 
 def _methods(sections: list[Section]) -> str:
     """Names each standard once, followed by its clauses."""
     clauses: dict[str, list[str]] = {}
-    for section in sections:
+    for section in (each for each in sections if each.evaluation.results):
         standard, _, clause = section.method.partition(", ")
         clauses.setdefault(standard, []).append(clause)
     return "\n".join(
         joined(standard, joined(*dict.fromkeys(each), by="; "))
         for standard, each in clauses.items()
     )
+
+
+def _common_settings(content: Content) -> str:
+    """Those that most procedures share. Each one's own are printed with its results."""
+    states = [each.evaluation.state for each in content.sections if each.evaluation.state]
+    uses = Counter(setting for state in states for setting in state.items())
+    return settings(dict(setting for setting, count in uses.items() if 2 * count > len(states)))
 
 
 def _headline(sections: list[Section]) -> list[list[Result]]:

@@ -69,6 +69,10 @@ def _draw(axes: "Axes", plot: Plot) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    # Fixed places spare matplotlib from measuring every tick label several times.
+    axes.set_title("", y=1)
+    axes.xaxis.set_label_coords(0.545, 0.07, transform=axes.figure.transSubfigure)
+    axes.yaxis.set_label_coords(-0.1, 0.5)
     axes.grid(linewidth=0.3)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, frameon=False)
@@ -83,7 +87,8 @@ def _draw_series(axes: "Axes", series: Series, places: dict[str, int]) -> None:
         fmt="-" if series.style == "line" else "o",
         markersize=1.5 if crowded else 3.5,
         capsize=0 if crowded else 2,
-        elinewidth=0.2 if crowded else 1,
+        elinewidth=0.3 if crowded else 1,
+        ecolor="#b9c4d0" if crowded else None,
         linewidth=1,
         label=series.label,
     )

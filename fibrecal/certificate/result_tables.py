@@ -7,7 +7,7 @@ from typing import Any
 
 from fibrecal import wording
 from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
-from fibrecal.certificate.content import Content, by_quantity, coverage, nominal_wavelength
+from fibrecal.certificate.content import CLAIMED_COVERAGE, Content, by_quantity, coverage
 from fibrecal.certificate.units import split_key
 from fibrecal.runs.issuing import Section
 from procedures.results import Result, for_people
@@ -32,7 +32,7 @@ def results_grid(caption: str, groups: Sequence[Sequence[Result]]) -> Grid:
     """One row for each group: a result, or the summary of many of one kind."""
     rows = [_row(group[0]) if len(group) == 1 else _summary(group) for group in groups]
     flagged = [place for place, group in enumerate(groups) if any(map(is_doubtful, group))]
-    return grid(caption, _HEADER, rows, flagged)
+    return _grid(caption, _HEADER[0], rows, flagged)
 
 
 def items_grid(results: Sequence[Result], heading: str) -> Grid:
@@ -41,13 +41,8 @@ def items_grid(results: Sequence[Result], heading: str) -> Grid:
         return results_grid("", [[result] for result in results])
     rows = [[result.item, *_row(result)[1:]] for result in results]
     flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
-    first = "Point" if results[0].is_point else "Item"
-    return grid(
-        "" if results[0].title == heading else results[0].title,
-        (first, *_HEADER[1:]),
-        rows,
-        flagged,
-    )
+    caption = "" if results[0].title == heading else results[0].title
+    return _grid(caption, "Point" if results[0].is_point else "Item", rows, flagged)
 
 
 def by_kind(results: Sequence[Result]) -> list[list[Result]]:
@@ -112,6 +107,14 @@ def readings(content: Content, section: Section) -> Iterator[Block]:
 def heading_of(key: str) -> str:
     name, unit = split_key(key)
     return f"{name} ({for_people(unit)[1]})" if unit else name
+
+
+def _grid(caption: str, first: str, rows: list[list[str | None]], flagged: list[int]) -> Grid:
+    """The coverage probability has a column only where it is not the usual one throughout."""
+    place = _HEADER.index("p")
+    if all(row[place] in ("", f"{100 * CLAIMED_COVERAGE:.0f} %") for row in rows):
+        rows = [[*row[:place], "", *row[place + 1 :]] for row in rows]
+    return grid(caption, (first, *_HEADER[1:]), rows, flagged)
 
 
 def _row(result: Result) -> list[str | None]:

@@ -43,7 +43,9 @@ def as_json(history: History) -> dict[str, Any]:
 
 
 def title(trend: Trend) -> str:
-    return name_of(trend.calibrations[-1].result)
+    result = trend.calibrations[-1].result
+    name, wavelength_nm = name_of(result), nominal_wavelength(result.at)
+    return f"{name} ({wavelength_nm} nm)" if wavelength_nm and " nm" not in name else name
 
 
 def table(trend: Trend) -> Grid:

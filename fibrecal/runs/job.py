@@ -17,6 +17,7 @@ from fibrecal.files.inputs import Inputs
 from fibrecal.files.particulars import MAX_LINE
 from fibrecal.files.plan_file import PlanFile, read_plan
 from fibrecal.runs import standards
+from fibrecal.runs.bench_lock import bench_held
 from fibrecal.runs.record import Run
 from fibrecal.runs.traceability import check_certificates
 from procedures.bench.bench import Bench, Instrument
@@ -187,7 +188,11 @@ def check(
     job = load_job(plan, bench, particulars, override)
     identities: dict[str, Identity] = {}
     if connect:
-        with connected(job.bench.bench, set(job.bench.bench.instruments), RealClock()) as found:
+        whole = job.bench.bench
+        with (
+            bench_held(whole, "a check"),
+            connected(whole, set(whole.instruments), RealClock()) as found,
+        ):
             with refusing(InstrumentError):
                 job.check_limits(found.drivers)
             identities = found.identities

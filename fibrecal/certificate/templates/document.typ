@@ -1,6 +1,7 @@
 // All text arrives as JSON strings, which typst never reads as markup.
 #let doc = json("document.json")
 #let (ink, red, grey) = (rgb("#1d3f66"), rgb("#b3261e"), rgb("#505050"))
+#let margin = (x: 19mm, top: 21mm, bottom: 19mm)
 #let marks = doc.marks.join(" ", default: "")
 
 #set document(title: (marks + " " + doc.running).trim(), author: doc.letterhead.first())
@@ -11,7 +12,7 @@
 #set par(leading: 0.5em, spacing: 0.8em)
 #set page(
   paper: "a4",
-  margin: (x: 20mm, top: 21mm, bottom: 19mm),
+  margin: margin,
   header: context text(8.5pt, grid(
     columns: (1fr, auto, 1fr), column-gutter: 1em, align: (left, center, right),
     doc.running,
@@ -48,14 +49,14 @@
   ))
 } else {
   block(sticky: block_.rows.len() < 3, grid(
-    columns: (34mm, 1fr), column-gutter: 0.8em, row-gutter: 0.6em,
+    columns: (9em, 1fr), column-gutter: 0.8em, row-gutter: 0.6em,
     ..block_.rows.map(row => (text(grey, row.first()), wrapped(row.last()))).flatten(),
   ))
 }
 
 #let rows(block_) = {
   let count = block_.header.len()
-  set text(if count > 7 { 7.5pt } else { 9pt })
+  set text(if count > 7 { 0.75em } else { 0.9em })
   let caption = if block_.caption != "" {
     (table.cell(colspan: count, fill: none, align: left, inset: (x: 0pt), strong(block_.caption)),)
   }
@@ -67,7 +68,7 @@
     columns: block_.widths.map(share => if share == none { auto } else { share * 1fr }),
     align: (column, _) => if block_.numeric.at(column) { right } else { left },
     stroke: (_, _) => (bottom: 0.4pt + rgb("#c8cdd3")),
-    inset: (x: 4pt, y: 3.2pt),
+    inset: (x: 0.5em, y: 0.38em),
     table.header(
       ..caption,
       ..block_.header.map(cell => table.cell(fill: rgb("#e9eef4"), strong(cell))),
@@ -86,40 +87,50 @@
   } else if block_.style == "end" {
     block(width: 100%, stroke: (top: 0.5pt), inset: 7pt, align(center, strong(words)))
   } else if block_.style == "small" {
-    par(text(8.5pt, grey, words))
+    block(above: 1em, below: 1.1em, text(0.85em, grey, words))
   } else { par(words) }
 }
 
-#block(width: 100%, stroke: (bottom: 1.2pt + ink), inset: (bottom: 8pt), grid(
-  columns: (1fr, auto), column-gutter: 1em, align: horizon,
-  {
-    text(14pt, ink, weight: "bold", doc.letterhead.first())
-    for line in doc.letterhead.slice(1) { linebreak(); line }
-  },
-  if doc.logo != none {
-    context {
-      let size = measure(image(doc.logo))
-      image(doc.logo, alt: "Logo", height: calc.min(16mm, 45mm * (size.height / size.width)))
-    }
-  },
-))
-#block(above: 14pt, below: 8pt, text(21pt, ink, weight: "bold", doc.title))
-#block(below: 11pt, text(12pt, doc.subtitle))
-
-#for block_ in doc.blocks {
-  if block_.kind == "Heading" {
-    if block_.new_page { pagebreak(weak: true) }
-    heading(block_.text)
-  } else if block_.kind == "Paragraph" {
-    paragraph(block_)
-  } else if block_.kind == "Fields" {
-    fields(block_)
-  } else if block_.kind == "Grid" {
-    rows(block_)
-  } else {
-    block(breakable: false, above: 1.1em, {
-      if block_.title != "" { block(below: 0pt, text(9pt, strong(block_.title))) }
-      image(block_.file, width: 100%)
-    })
-  }
+#let letterhead = {
+  block(width: 100%, stroke: (bottom: 1.2pt + ink), inset: (bottom: 0.8em), grid(
+    columns: (1fr, auto), column-gutter: 1em, align: horizon,
+    {
+      text(1.4em, ink, weight: "bold", wrapped(doc.letterhead.first()))
+      for line in doc.letterhead.slice(1) { linebreak(); wrapped(line) }
+    },
+    if doc.logo != none {
+      context {
+        let size = measure(image(doc.logo))
+        image(doc.logo, height: calc.min(16mm, 45mm * (size.height / size.width)))
+      }
+    },
+  ))
+  block(above: 1.4em, below: 0.8em, text(2.1em, ink, weight: "bold", doc.title))
+  block(below: 1.1em, text(1.2em, wrapped(doc.subtitle)))
 }
+
+#let draw(block_) = if block_.kind == "Heading" {
+  heading(block_.text)
+} else if block_.kind == "Paragraph" {
+  paragraph(block_)
+} else if block_.kind == "Fields" {
+  fields(block_)
+} else if block_.kind == "Grid" {
+  rows(block_)
+} else {
+  block(breakable: false, above: 1.1em, {
+    if block_.title != "" { block(below: 0pt, text(0.9em, strong(block_.title))) }
+    image(block_.file, width: 100%)
+  })
+}
+
+// The first page takes the largest type at which it fits. If none does, it runs on.
+#let rest = doc.blocks.position(block_ => block_.at("ends_first_page", default: false))
+#context {
+  let first = letterhead + doc.blocks.slice(0, rest).map(draw).join()
+  let (width, height) = (page.width - 2 * margin.x, page.height - margin.top - margin.bottom)
+  let fits(size) = measure(text(size, first), width: width).height < height - 2pt
+  let size = (10pt, 9.5pt, 9pt, 8.5pt).find(fits)
+  if size == none { first } else { text(size, first) + pagebreak() }
+}
+#doc.blocks.slice(rest).map(draw).join()
