@@ -17,6 +17,7 @@ MAX_RESTARTS = 5
 _POLL_S, _POLL_BY_HAND_S = 30.0, 600.0
 _LOG_S = 120.0  # while all is well
 _UNWATCHED_S = 900.0  # beyond the polling interval; after that nothing vouches for the soak
+_CONFIRM_S = 1800.0  # between read-backs of all settings, since a power cycle is silent
 _LEAST_WAIT_S = 5.0
 _HUMID_ROOM = (26.0, 0.7)  # the worst that IEC PAS 62129 allows, in °C and as a fraction
 
@@ -29,6 +30,7 @@ class Held:
     polled: float = 0.0
     logged: float = 0.0
     seconds: float = 0.0
+    confirmed_s: float = 0.0  # a recovery drops what was watched after this
     restarts: int = 0
     air_c: float = math.nan
     watched: list[Row] = field(default_factory=list)  # each has `watched_s`, counted from `since`
@@ -55,50 +57,61 @@ class Soak:
         every_s: float = _LOG_S,
         settled: Callable[[Sequence[Row]], bool] = lambda watched: True,
     ) -> Held:
-        """Waits for the band, then stays in it. `watch` takes a reading `every_s`."""
+        """Waits for the band, then stays in it. `watch` takes a reading `every_s`.
+
+        After a recovery it goes on where it was.
+        """
         held, clock = self._progress(rig), rig.session.clock
         poll_s = _POLL_BY_HAND_S if self.chamber.driver.worked_by_hand else _POLL_S
-        if held.since is not None and clock.now() - held.polled > poll_s + _UNWATCHED_S:
-            self._restart(rig, held, "it went unwatched")
+        held.watched = [row for row in held.watched if row["watched_s"] <= held.confirmed_s]
+        watch_s = 0.0
         while True:
+            if held.since is not None and clock.now() - held.polled > poll_s + _UNWATCHED_S:
+                self._restart(rig, held, "it went unwatched")
             if not self._poll(rig, held):
                 self._await_band(rig, held, poll_s)
             if held.since is None:
-                held.since = clock.now()
+                held.since, watch_s = clock.now(), 0.0
             held.seconds = clock.now() - held.since
-            due = held.seconds >= len(held.watched) * every_s - _LEAST_WAIT_S
-            if watch and due:
-                held.watched.append({**watch(), "watched_s": held.seconds})
+            if due := held.seconds >= watch_s - _LEAST_WAIT_S:
+                watch_s = (round(held.seconds / every_s) + 1) * every_s
+                if watch:
+                    self._watch(rig, held, watch)
             if held.seconds >= max(self.seconds, self.longest_s) or (
                 held.seconds >= self.seconds and due and settled(held.watched)
             ):
                 return held
             ends_s = [end for end in (self.seconds, self.longest_s) if end > held.seconds]
-            next_s = min(held.seconds + poll_s, *ends_s)
-            if watch:
-                next_s = min(next_s, max(len(held.watched) * every_s, held.seconds + _LEAST_WAIT_S))
+            next_s = min(held.seconds + poll_s, watch_s if watch else math.inf, *ends_s)
             rig.session.wait(max(0.0, held.since + next_s - clock.now()) + 0.001)
-            if clock.now() - held.polled > poll_s + _UNWATCHED_S:
-                self._restart(rig, held, "it went unwatched")
 
     def has_held(self, rig: Rig) -> bool:
-        """Ends the soak, or else says that the air left its band and `hold` must start over."""
-        if inside := self._poll(rig, self._progress(rig)):
-            rig.progress.clear()
-        return inside
+        """False if the air has left its band since `hold`, which must then start over."""
+        return self._poll(rig, self._progress(rig))
 
     def _progress(self, rig: Rig) -> Held:
-        held: Held = rig.progress.setdefault(f"soak at {self.temperature_c}", Held())
+        live = rig.session.live
+        attempt = f"soak at {self.temperature_c} in {live['step']}, attempt {live['attempt']}"
+        held: Held = rig.progress.setdefault(attempt, Held())
         return held
 
+    def _watch(self, rig: Rig, held: Held, watch: Callable[[], Row]) -> None:
+        held.watched.append({**watch(), "watched_s": held.seconds})
+        if held.seconds - held.confirmed_s >= _CONFIRM_S:
+            rig.confirm()
+            held.confirmed_s = held.seconds
+
     def _poll(self, rig: Rig, held: Held) -> bool:
-        held.air_c = rig.driver(self.chamber.name, Chamber).read_temperature_c()
+        chamber = rig.driver(self.chamber.name, Chamber)
+        held.air_c = chamber.read_temperature_c()
         held.polled = rig.session.clock.now()
         inside = abs(held.air_c - self.temperature_c) <= self.band_k
         if inside != (held.since is not None) or held.polled - held.logged > _LOG_S - _POLL_S / 2:
             rig.session.sample("chamber", temperature_c=held.air_c, setpoint_c=self.temperature_c)
             held.logged = held.polled
         rig.log_ambient()
+        if not inside and not chamber.worked_by_hand:
+            chamber.confirm()  # it may have lost its set point
         if not inside and held.since is not None:
             self._restart(rig, held, f"the chamber left its band, reading {held.air_c:.1f} °C")
         return inside
@@ -119,7 +132,8 @@ class Soak:
         )
 
     def _restart(self, rig: Rig, held: Held, why: str) -> None:
-        held.since, held.watched, held.restarts = None, [], held.restarts + 1
+        held.since, held.watched, held.confirmed_s = None, [], 0.0
+        held.restarts += 1
         if held.restarts > MAX_RESTARTS:
             raise NeedsAttention(
                 f"{self.chamber.name} does not hold {self.temperature_c:g} °C within "

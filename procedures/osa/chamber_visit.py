@@ -66,7 +66,7 @@ class Visit:
         watch = (lambda: self._read(rig, self.watch_references)) if self.watch_every_s else None
         judge = _Judge(self, self._earlier(rig) if self.soak.longest_s else [])
         while True:
-            held = self.soak.hold(rig, watch, self.watch_every_s or 0.0, judge.is_settled)
+            held = self.soak.hold(rig, watch, self.watch_every_s or 600.0, judge.is_settled)
             readings = [self._read(rig, True) for _ in range(self.repeats)]
             if self.soak.has_held(rig):
                 break

@@ -107,7 +107,7 @@ def averaging_term(rows: Sequence[Row], context: Context) -> Term:
 
 
 def mean_level_dbm(rows: Sequence[Row]) -> float:
-    return w_to_dbm(statistics.fmean(row.get("reference_w", row["osa_w"]) for row in rows))
+    return w_to_dbm(statistics.fmean(row.get("reference_w") or row["osa_w"] for row in rows))
 
 
 def repeatabilities(points: Sequence[Sequence[float]], context: Context) -> list[Term]:

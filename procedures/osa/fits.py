@@ -42,11 +42,9 @@ class Fit:
         self._points_u = math.sqrt(statistics.fmean(point.u**2 for point in points))
         self._single = single
 
-    def holds_at(self, wavelengths_nm: Samples) -> "Samples":
-        return (wavelengths_nm >= self.low_nm) & (wavelengths_nm <= self.high_nm)  # type: ignore[return-value]
-
     def deviation(self, wavelengths_nm: Samples) -> Samples:
-        return self._design(wavelengths_nm) @ self._coefficients
+        deviations: Samples = self._design(wavelengths_nm) @ self._coefficients
+        return deviations
 
     def terms(self, wavelength_nm: float) -> list[Term]:
         """C.7 and C.14, and the uncertainty of the fitted line itself."""

@@ -130,7 +130,7 @@ class Resolution(SourceProcedure):
             raise ReadingsError(
                 f"the source's `linewidth` is not below the width of {width_nm:g} nm."
             )
-        other_nm = statistics.fmean(row.get("linear_width_nm", row["width_nm"]) for row in rows)
+        other_nm = statistics.fmean(row.get("linear_width_nm") or row["width_nm"] for row in rows)
         broadening_nm = width_nm - math.sqrt(width_nm**2 - self.linewidth_nm**2)
         return [
             scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),

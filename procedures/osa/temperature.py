@@ -31,7 +31,7 @@ from uncertainty.quantities import parse
 LEAST_TEMPERATURES = 5
 
 _USUAL_S = 2700.0  # what the forecast allows for a soak until stable
-_WATCHES = 12  # in a soak of fixed length
+_WATCHES = 10  # in a soak of fixed length
 _TITLES = {
     POWER: "Temperature dependence of the displayed power level",
     WAVELENGTH: "Temperature dependence of the displayed wavelength",
@@ -67,7 +67,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             raise PlanError("give `temperatures`, besides the reference temperature.")
         sweep_c = (reference_c, *others_c, reference_c)
         points = [*(f"{each:g} °C" for each in sweep_c[:-1]), f"{reference_c:g} °C again"]
-        steps, from_c = [], context.conditions.temperature_c or reference_c
+        steps: list[BenchStep] = []
+        from_c = context.conditions.temperature_c or reference_c
         for point, temperature_c in zip(points, sweep_c, strict=True):
             visit = self._visit(context, point, self._soak(chamber, temperature_c), sweep_c)
             soak_s = _USUAL_S if self.soak_s is None else self.soak_s
@@ -177,7 +178,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
 
         switch = context.bench.find("switch")
         switched = bool(switch and not switch.driver.worked_by_hand)
-        every_s = 120.0 if self.soak_s is None else min(600.0, max(60.0, self.soak_s / _WATCHES))
+        every_s = 120.0 if self.soak_s is None else min(720.0, max(60.0, self.soak_s / _WATCHES))
         return Visit(
             point,
             soak,

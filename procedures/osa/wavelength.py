@@ -123,7 +123,7 @@ class WavelengthDependence(_Sighted):
         return self._steps(context, wavelengths_nm)
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        lines, missing = self._lines(rows, context), []
+        lines, missing = self._lines(rows, context), list[float]()
         if context.live and self.wavelengths_nm and self.lit_by(context) == "gas-cell":
             lines, missing = self._listed(lines, context)
         if len(lines) < 2:

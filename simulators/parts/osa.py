@@ -140,7 +140,7 @@ class Osa(Part):
         reach = math.ceil(1.2 * width_nm / step_nm)
         first, last = (round(nm / step_nm) for nm in (true_nm[0], true_nm[-1]))
         fine_nm = np.arange(first - reach - 1, last + reach + 2) * step_nm
-        slit = _slit(np.arange(-reach, reach + 1) * step_nm, width_nm) * step_nm
+        slit = _slit(np.linspace(-reach, reach, 2 * reach + 1) * step_nm, width_nm) * step_nm
         taken = np.convolve(light.continuum(fine_nm), slit, "same")
         return np.asarray(np.interp(true_nm, fine_nm, taken) * np.interp(true_nm, knots_nm, gains))
 
