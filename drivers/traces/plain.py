@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.traces.rows import Row, columns
 from drivers.traces.trace import (
+    CORRECTED,
     DECIBELS_DBM,
     LENGTHS_NM,
     POWERS_MW,
@@ -49,13 +50,14 @@ def read(rows: Sequence[Row], level_unit: str | None) -> list[Trace]:
     ]
     if not any(_is_axis(title) for title, _ in read_columns[:1]):
         read_columns.sort(key=lambda each: not _is_axis(each[0]))
+    kind = CORRECTED if {"U wavelength (nm)", "U level (dB)"} & {*titles} else "table"
     traces: list[Trace] = []
     for place, (title, column) in enumerate(read_columns):
         if place == 0 or _is_axis(title):
             axis = title, column
         else:
             trace = _trace(*axis, title, column, level_unit)
-            traces.append(replace(trace, label=chr(ord("A") + len(traces))))
+            traces.append(replace(trace, label=chr(ord("A") + len(traces)), format=kind))
     if not traces:
         raise TraceError("it has no column of levels")
     return traces

@@ -12,6 +12,7 @@ Medium = Literal["air", "vacuum"]
 Samples = NDArray[np.float64]
 
 LEAST_POINTS = 3
+CORRECTED = "corrected"  # the format of a trace that a calibration was applied to
 FLOOR_DBM = -210.0  # as Yokogawa and Ando write a sample with no power
 
 _RANGE_NM = (200.0, 20_000.0)

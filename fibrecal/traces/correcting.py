@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from drivers.traces import Trace
-from drivers.traces.trace import LEAST_POINTS, Samples
+from drivers.traces.trace import CORRECTED, LEAST_POINTS, Samples
 from fibrecal.errors import Refused, refusing
 from fibrecal.runs.record import Run, open_run
 from procedures.errors import ReadingsError
@@ -88,6 +88,8 @@ class Corrections:
         self, trace: Trace, *, only: Part | None = None, crop: bool = False
     ) -> CorrectedTrace:
         """With `crop`, samples outside the calibrated range are dropped rather than refused."""
+        if trace.format == CORRECTED:
+            raise Refused("This trace has been corrected already. Use the one that the OSA saved.")
         parts: list[str] = [only] if only else list(self._curves)
         notes = [*trace.notes, *self._notes(trace, parts, only)]
         nm, powers = trace.in_vacuum().wavelengths_nm, trace.powers
@@ -110,7 +112,12 @@ class Corrections:
             deviations, u, k = found["wavelength"]
             nm, expanded_nm = nm - deviations, k * u
         corrected = replace(
-            trace, wavelengths_nm=nm, powers=powers, medium="vacuum", notes=tuple(notes)
+            trace,
+            wavelengths_nm=nm,
+            powers=powers,
+            medium="vacuum",
+            format=CORRECTED,
+            notes=tuple(notes),
         )
         return CorrectedTrace(corrected, expanded_nm, expanded_db)
 
@@ -188,7 +195,7 @@ def write_csv(corrected: CorrectedTrace, path: Path, heading: list[str]) -> None
     given = {title: column for title, column in columns.items() if column is not None}
     try:
         with path.open("x", encoding="utf-8", newline="") as file:
-            file.writelines(f"# {line.replace(',', '').replace(';', '.')}\n" for line in heading)
+            file.writelines(f"# {line}\n" for line in heading)
             file.write(",".join(given) + "\n")
             np.savetxt(file, np.column_stack(list(given.values())), "%.6f", ",")
     except OSError as error:

@@ -108,10 +108,9 @@ class SourceProcedure(OsaProcedure):
             raise PlanError(
                 f"the bench has several sources ({', '.join(sources)}). Name a `source`."
             )
-        return next(
-            iter(sources.values()),
-            context.bench.need("laser") if context.live and not sources else None,
-        )
+        if sources or not context.live:
+            return next(iter(sources.values()), None)
+        return context.bench.need("laser")
 
     def lit_by(self, context: Context) -> str | None:
         light = self.light(context)
