@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from fibrecal.runs.live import resume, run
     from fibrecal.runs.record import Run, open_run
     from fibrecal.runs.typed import evaluate
+    from fibrecal.traces.analysis import analyse_trace
+    from fibrecal.traces.correcting import open_corrections
+    from fibrecal.traces.reading import read_trace
     from procedures.results import Result
 
 _HOMES = {
@@ -26,11 +29,14 @@ _HOMES = {
     "Result": "procedures.results",
     "Run": "fibrecal.runs.record",
     "Stopped": "fibrecal.errors",
+    "analyse_trace": "fibrecal.traces.analysis",
     "budget": "fibrecal.budgets.evaluation",
     "check": "fibrecal.runs.job",
     "evaluate": "fibrecal.runs.typed",
     "measure_endface": "fibrecal.endface",
+    "open_corrections": "fibrecal.traces.correcting",
     "open_run": "fibrecal.runs.record",
+    "read_trace": "fibrecal.traces.reading",
     "resume": "fibrecal.runs.live",
     "run": "fibrecal.runs.live",
 }
@@ -43,11 +49,14 @@ __all__ = [
     "Run",
     "Stopped",
     "__version__",
+    "analyse_trace",
     "budget",
     "check",
     "evaluate",
     "measure_endface",
+    "open_corrections",
     "open_run",
+    "read_trace",
     "resume",
     "run",
 ]
