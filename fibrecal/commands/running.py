@@ -72,6 +72,12 @@ def demo(
 
 def resume(
     folder: options.RunFolder,
+    bench: Annotated[
+        Path | None,
+        typer.Option(
+            "--bench", metavar="BENCH", help="Take new addresses and logins from this bench file."
+        ),
+    ] = None,
     override: options.Override = None,
     speed: options.Speed = None,
     headless: options.Headless = False,
@@ -87,7 +93,7 @@ def resume(
     how = _how(speed, headless, ask, web, port)
     if web and (header := open_run(folder).header)["seed"] is not None:
         how = _watchable(how, header["expected_s"])
-    _conclude(live.resume(folder, override=override, **how), as_json)
+    _conclude(live.resume(folder, bench=bench, override=override, **how), as_json)
 
 
 def _how(speed: float | None, headless: bool, ask: bool, web: bool, port: int) -> dict[str, Any]:

@@ -1,40 +1,58 @@
 """A run's results: as issued, or worked out from the readings so far."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from fibrecal.errors import Refused
 from fibrecal.runs.issuing import Section, recompute
 from fibrecal.runs.record import Run
 from procedures.results import Plot, Result
 
-MAX_ROWS = 60  # of one procedure; its certificate has them all
+MAX_ROWS = 60  # under one title; the certificate has them all
+MAX_PLOTS = 2  # of one procedure
 
 
 @dataclass(frozen=True)
-class Finding:
+class Group:
     title: str
     results: list[Result]
     left_out: int
-    plots: list[Plot]
-    departures: list[str]
-    unfinished: bool = False
+    unfinished: bool
 
 
-def findings(folder: Path) -> list[Finding]:
-    run = Run(folder)
-    if run.complete:
-        return [_finding(section) for section in run.sections]
+@dataclass
+class Findings:
+    groups: list[Group] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    departures: list[str] = field(default_factory=list)
+    obstacle: str = ""  # why there are none
+
+
+def findings(folder: Path) -> Findings:
+    found = Findings()
+    try:
+        run = Run(folder)
+        if run.complete:
+            for section in run.sections:
+                _add_whole(found, section)
+        else:
+            _add_so_far(found, run)
+    except Refused as error:
+        found.obstacle = str(error)
+    return found
+
+
+def _add_so_far(found: Findings, run: Run) -> None:
     begun = {_prefix(step) for step, rows in run.rows.items() if rows}
     unfinished = {_prefix(step) for step in run.header["steps"] if step not in run.rows}
-    sections = _evaluated(run, begun) or _evaluated(run, begun - unfinished)
-    found = [
-        _part_of(section, run.plan.procedures[section.prefix].label)
-        if section.prefix in unfinished
-        else _finding(section)
-        for section in sections
-        if section.prefix  # a summary of some procedures would pass for one of all
-    ]
-    return [finding for finding in found if finding.results]
+    for section in _evaluated(run, begun) or _evaluated(run, begun - unfinished):
+        if section.prefix is None:  # a summary of some procedures would pass for one of all
+            continue
+        found.plots.clear()  # only the latest procedure's
+        if section.prefix in unfinished:
+            _add_part(found, section, run.plan.procedures[section.prefix].label)
+        else:
+            _add_whole(found, section)
 
 
 def _prefix(step: str) -> str:
@@ -52,24 +70,32 @@ def _evaluated(run: Run, prefixes: set[str]) -> list[Section]:
         return []
 
 
-def _finding(section: Section) -> Finding:
+def _add_whole(found: Findings, section: Section) -> None:
     evaluation = section.evaluation
     whole = [result for result in evaluation.results if not result.is_point]
-    return Finding(section.title, *_capped(whole), evaluation.plots[:2], evaluation.departures)
+    found.groups += _groups(whole, section.title, unfinished=False)
+    found.plots += evaluation.plots[:MAX_PLOTS]
+    found.departures = list(dict.fromkeys([*found.departures, *evaluation.departures]))
 
 
-def _part_of(section: Section, label: str | None) -> Finding:
+def _add_part(found: Findings, section: Section, label: str | None) -> None:
     """Only single points and items: a mean or a band over half the readings would mislead."""
     results = section.evaluation.results
     single = [result for result in results if result.is_point] or [
         result for result in results if result.item not in (None, label)
     ]
-    plots = [replace(plot, band=None) for plot in section.evaluation.plots[:1]]
-    return Finding(section.title, *_capped(single), plots, [], unfinished=True)
+    found.groups += _groups(single, section.title, unfinished=True)
+    found.plots += section.evaluation.plots[:MAX_PLOTS]
 
 
-def _capped(results: list[Result]) -> tuple[list[Result], int]:
-    """The latest results, and all earlier ones that did not pass."""
-    cut = max(0, len(results) - MAX_ROWS)
-    kept = [each for each in results[:cut] if each.verdict not in (None, "pass")] + results[cut:]
-    return kept, len(results) - len(kept)
+def _groups(results: list[Result], untitled: str, *, unfinished: bool) -> list[Group]:
+    """Under each title the latest results, and all earlier ones that did not pass."""
+    titled: dict[str, list[Result]] = {}
+    for result in results:
+        titled.setdefault(result.title or untitled, []).append(result)
+    groups = []
+    for title, own in titled.items():
+        earlier, latest = own[:-MAX_ROWS], own[-MAX_ROWS:]
+        kept = [each for each in earlier if each.verdict not in (None, "pass")] + latest
+        groups.append(Group(title, kept, len(own) - len(kept), unfinished))
+    return groups

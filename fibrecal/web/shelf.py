@@ -35,6 +35,7 @@ class Card:
     verdict: str | None = None
     steps_done: int = 0
     steps_total: int = 0
+    expected_s: float = 0.0
     safety: Entry | None = None  # the last word on the bench's safety, unless it ran again since
     running: bool = False  # a runner holds it
     fault: str = ""  # why the journal cannot be read
@@ -146,6 +147,7 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
             verdict=run.verdict if run.complete else None,
             steps_done=done,
             steps_total=len(run.header["steps"]),
+            expected_s=run.header.get("expected_s", 0.0),
             safety=last if last and last.name != "resumed" else None,
             running=running and not run.complete,
         )

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -11,9 +12,9 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from fibrecal.certificate import report
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import refusing
 from fibrecal.runs.record import Run
-from fibrecal.web.findings import Finding, findings
+from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower, Progress
 from fibrecal.web.rendering import in_url, rendered
 from fibrecal.web.shelf import Card, Missing, Shelf, is_plain_file
@@ -50,25 +51,23 @@ class Views:
     def now_part(self, request: Request) -> Response:
         return rendered("parts/now", **self._now(request))
 
-    def record_part(self, request: Request) -> Response:
-        """Apart from `now_part`, so that an evaluation never holds up a prompt."""
+    def log_part(self, request: Request) -> Response:
         card = self._card(request)
         progress = _progress(card)
-        version = f'"{card.begun.timestamp()}-{progress.head}-{card.edition}"'
-        if request.headers.get("if-none-match") == version:
-            return Response(status_code=304)
-        try:
-            found, why_not = (
-                _findings(card.folder, card.begun, progress.last_step, card.edition),
-                "",
-            )
-        except Refused as error:
-            found, why_not = [], str(error)
-        response = rendered(
-            "parts/record", card=card, progress=progress, findings=found, why_not=why_not
+        version = (card.begun.timestamp(), progress.head, card.edition)
+        return _unless_seen(
+            request, version, lambda: rendered("parts/log", card=card, progress=progress)
         )
-        response.headers["ETag"] = version
-        return response
+
+    def results_part(self, request: Request) -> Response:
+        """Asked for apart from the others, so that an evaluation never holds up a prompt."""
+        card = self._card(request)
+        version = (card.begun.timestamp(), card.edition or _progress(card).last_step)
+        return _unless_seen(
+            request,
+            version,
+            lambda: rendered("parts/results", card=card, findings=findings(card.folder)),
+        )
 
     def start(self, request: Request) -> Response:
         unfinished = [
@@ -140,6 +139,15 @@ class Views:
         return {**vars(proposal), "labels": LABELS}
 
 
+def _unless_seen(request: Request, version: object, render: Callable[[], Response]) -> Response:
+    tag = f'"{version}"'.replace(" ", "")
+    response = (
+        Response(status_code=304) if request.headers.get("if-none-match") == tag else render()
+    )
+    response.headers["ETag"] = tag
+    return response
+
+
 def _matches(run: Situation, words: list[str]) -> bool:
     if not words:
         return True
@@ -158,8 +166,3 @@ def _progress(card: Card) -> Progress:
 @lru_cache(maxsize=16)
 def _follower(folder: Path, begun: datetime) -> Follower:
     return Follower(folder, begun.timestamp())
-
-
-@lru_cache(maxsize=8)
-def _findings(folder: Path, begun: datetime, last_step: int, edition: int) -> list[Finding]:
-    return findings(folder)

@@ -20,7 +20,7 @@ title = "Temperature sweep"
 
 [[procedure]]
 name = "osa-temperature"
-temperatures = ["18 degC", "23 degC", "28 degC"]
+temperatures = ["15 degC", "30 degC"]
 soak = "30 min"
 """
 

@@ -88,7 +88,7 @@ def test_nothing_but_a_served_runs_certificate_can_be_read(site, lab, finished):
     assert site.get("/certificates/html/done").status == 200
     names = ["../outside", "%2e%2e/outside", "done/../../outside", "..%5Coutside", "%00", ""]
     for name in [*names, outside.as_posix(), (lab / "done").as_posix(), "x" * 5000]:
-        for route in ("/runs", "/certificates/html", "/parts/now", "/parts/record"):
+        for route in ("/runs", "/certificates/html", "/parts/now", "/parts/results"):
             assert site.get(f"{route}/{name}").status == 404, (route, name)
         assert site.post(f"/do/resume/{name}").status == 404
     for path in ("/bench.toml", "/runs/done/journal.sqlite", "/certificates/journal.sqlite/done"):

@@ -78,11 +78,11 @@ def test_every_form_is_served_without_writing_in_the_run(lab, finished, serve):
 
 def test_a_finished_run_shows_its_results_as_issued(finished, serve):
     site = serve(finished)
-    record = site.get("/parts/record/run")
+    record = site.get("/parts/results/run")
     for result in fibrecal.open_run(finished).results:
         assert wording.stated(result) in record.text
     assert "provisional" not in record.text
-    assert site.get("/parts/record/run", If_None_Match=record.headers["ETag"]).status == 304
+    assert site.get("/parts/results/run", If_None_Match=record.headers["ETag"]).status == 304
     assert "Bench left safe" in site.get("/runs/run").text
     assert "not running" in site.post("/do/abort/run").text
 
@@ -96,7 +96,7 @@ def test_users_text_stays_text(lab, serve):
     fibrecal.run(lab / "plan.toml", lab / "bench.toml", lab / "a&b #1 50%", simulate=True)
     site = serve(lab)
     (name,) = names_listed(site.get("/"))
-    for path in ("/", "/start", f"/runs/{name}", f"/parts/record/{name}", "/?q=%22%3E%3Cimg"):
+    for path in ("/", "/start", f"/runs/{name}", f"/parts/results/{name}", "/?q=%22%3E%3Cimg"):
         assert "<img" not in (text := site.get(path).text)
         assert HOSTILE in html.unescape(text) or "?q" in path
     assert "<img" not in site.get("/runs/%3Cimg%3E").text

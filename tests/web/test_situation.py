@@ -95,7 +95,7 @@ def test_a_prompt_takes_one_fitting_answer_to_its_own_number(run, serve, alive):
 
 def test_results_so_far_are_those_that_will_be_issued(run, finished, serve):
     first, second, third = fibrecal.open_run(finished).results
-    text = serve(run).get("/parts/record/run").text
+    text = serve(run).get("/parts/results/run").text
     assert "provisional" in text
     assert wording.stated(first) in text
     assert wording.stated(second) in text
@@ -113,11 +113,22 @@ def test_half_a_sweep_shows_its_points_but_no_band(simulated, osa_bench, tmp_pat
     """
     whole, _ = simulated(plan, osa_bench)
     steps = len(whole.header["steps"])
-    assert findings(cut_short(whole.folder, tmp_path / "early", 3)) == []
-    done, begun = findings(cut_short(whole.folder, tmp_path / "late", steps - 2))
+    assert findings(cut_short(whole.folder, tmp_path / "early", 3)).groups == []
+    done, begun = findings(cut_short(whole.folder, tmp_path / "late", steps - 2)).groups
     assert done.results[0].value == whole.result("osa-power-reference").value
     assert {result.name for result in begun.results} == {"osa-power-linearity-point"}
-    assert begun.plots[0].band is None
+    assert (done.unfinished, begun.unfinished) == (False, True)
+
+
+def test_a_long_batch_shows_its_latest_results_and_every_failure(simulated, lab):
+    plan = (lab / "plan.toml").read_text(encoding="utf-8").replace("count = 3", "count = 100")
+    plan = plan.replace("3 dB", "0.15 dB") + 'review = "never"'
+    whole, _ = simulated(plan, (lab / "bench.toml").read_text(encoding="utf-8"))
+    (group,) = findings(whole.folder).groups
+    failed = [result for result in whole.results[:40] if result.verdict == "fail"]
+    assert 0 < len(failed) < 40
+    assert group.results == failed + whole.results[40:]
+    assert group.left_out == 40 - len(failed)
 
 
 def test_a_long_log_is_thinned_with_its_excursions_and_gaps_kept(run):

@@ -12,7 +12,9 @@ const alive = () => Boolean(document.getElementById("hold"));
 let seen = { prompt: null, alive: alive() };
 let strayKeyAt = -Infinity;
 
-const lookAtRecord = poll(() => `/parts/record/${run}`, { everyMs: () => (alive() ? 1000 : 5000) });
+const slowerLooks = ["log", "results"].map((part) =>
+  poll(() => `/parts/${part}/${run}`, { everyMs: () => (alive() ? 1000 : 5000) }),
+);
 const lookAtNow = poll(() => `/parts/now/${run}`, {
   everyMs: () => (alive() ? 300 : 1500),
   vital: true,
@@ -30,7 +32,7 @@ function noticeChanges() {
     dialog.close();
     document.querySelector("#operator a")?.focus();
   }
-  if (now.prompt !== seen.prompt || now.alive !== seen.alive) lookAtRecord();
+  if (now.prompt !== seen.prompt || now.alive !== seen.alive) slowerLooks.forEach((look) => look());
   document.title = now.prompt ? `Waiting for you · ${title}` : title;
   seen = now;
 }
