@@ -78,8 +78,8 @@ def test_the_kind_comes_from_a_key_or_the_name(cli, files):
     )
 
 
-def test_it_stands_in_for_every_kind():
-    kinds = {driver.kind for driver in catalogue.drivers().values()} - {"any"}
+def test_it_stands_in_for_every_kind_that_has_a_remote_port():
+    kinds = {driver.kind for driver in catalogue.drivers().values() if driver.has_link}
     manual = catalogue.drivers()["manual"]
     assert {manual.variant({"kind": kind}).kind for kind in kinds} == kinds
 
