@@ -1,0 +1,97 @@
+"""`fibrecal history`, and a run that names another as found."""
+
+import math
+import shutil
+
+import numpy as np
+import pytest
+
+import fibrecal
+
+DAYS = ["2020-01-01", "2021-01-01", "2023-07-01"]
+
+
+@pytest.fixture
+def archive(typed, tmp_path):
+    def add(name, loss, **fields):
+        return typed({"A": loss}, out=tmp_path / "archive" / name, **fields)
+
+    return add
+
+
+def test_drift_and_normalised_errors(archive, cli, tmp_path):
+    losses = [0.10, 0.12, 0.30]
+    runs = [archive(f"{9 - n}/run", losses[n], day=DAYS[n]) for n in range(3)]
+    archive("other", 0.45, serial="S2")
+    shutil.copytree(runs[0].folder, tmp_path / "archive" / "backup")
+    (found,) = cli("history", "archive", "--serial", "s1", "--json").json["quantities"]
+
+    expanded, years = runs[0].results[0].U, np.array([0, 366, 1277]) / 365.25
+    (slope, _), covariance = np.polyfit(years, losses, 1, w=[2 / expanded] * 3, cov="unscaled")
+    assert [each["date"] for each in found["calibrations"]] == DAYS
+    errors = [None, *(step / (expanded * math.sqrt(2)) for step in (0.02, 0.18))]
+    assert [each["En"] for each in found["calibrations"]] == pytest.approx(errors)
+    assert found["drift_per_year"] == pytest.approx(slope)
+    assert found["drift_U"] == pytest.approx(2 * math.sqrt(covariance[0, 0]))
+
+    printed = cli("history", "archive", "--serial", "S1").out
+    assert all(words in printed for words in ("+2.21", "changed", "dB per year"))
+    assert "<figure>" in (tmp_path / "history-S1.html").read_text(encoding="utf-8")
+
+
+def test_an_adjustment_is_not_taken_for_drift(archive, cli):
+    archive("first", 0.1, day="2020-01-01")
+    archive("found", 0.5, day="2024-01-01")
+    archive("left", 0.1, day="2024-01-01", top='as_found = "../archive/found"')
+    (found,) = cli("history", "archive", "--serial", "S1", "--json").json["quantities"]
+    assert found["drift_per_year"] == pytest.approx(0.1)
+    assert "after adjustment" in cli("history", "archive", "--serial", "S1").out
+
+
+def test_runs_that_cannot_be_used_are_named(archive, cli, edit_journal, tmp_path):
+    archive("good", 0.1)
+    archive("undated", 0.1, day='""')
+    edit_journal(archive("altered", 0.1), "DELETE FROM entries WHERE kind = 'step'")
+    (tmp_path / "archive/junk").mkdir()
+    (tmp_path / "archive/junk/journal.sqlite").write_text("not a database")
+    found = cli("history", "archive", "--serial", "S1", "--json").json
+    assert len(found["left_out"]) == 3
+    (quantity,) = found["quantities"]
+    assert (len(quantity["calibrations"]), quantity["drift_per_year"]) == (1, None)
+    unknown = cli("history", "archive", "--serial", "S9")
+    assert (unknown.status, "include: S1" in unknown.err) == (2, True)
+
+
+def test_an_item_is_followed_through_batches(typed, cli):
+    for day in DAYS[:2]:
+        typed({"A": 0.1, "B": 0.2}, serial="", day=day)
+    (found,) = cli("history", ".", "--serial", "B", "--json").json["quantities"]
+    assert [each["value"] for each in found["calibrations"]] == pytest.approx([0.2, 0.2])
+
+
+def test_the_certificate_shows_before_and_after(archive, forms, dcc_schema):
+    before = archive("found", 0.7)
+    after = archive("left", 0.2, top='as_found = "../archive/found"')
+    shutil.rmtree(before.folder)
+    read = forms(after)
+    assert read.lacking("(0.700 ± 0.058) dB") == read.lacking("(0.200 ± 0.058) dB") == []
+    assert "(0.700 ± 0.058) dB 2 fail (0.200 ± 0.058) dB 2 pass" in read.text("html")
+    assert after.verdict == "pass"
+    dcc_schema.assertValid(read.dcc)
+    assert read.find("//dcc:status/text()") == ["afterAdjustment", "beforeAdjustment"]
+
+
+def test_an_as_found_run_must_be_this_device_s(archive):
+    archive("found", 0.7, serial="S2")
+    with pytest.raises(fibrecal.Refused, match=r"as_found: .*S2, not S1"):
+        archive("left", 0.2, top='as_found = "../archive/found"')
+    with pytest.raises(fibrecal.Refused, match=r"as_found: .*not a run folder"):
+        archive("left", 0.2, top='as_found = "nowhere"')
+
+
+def test_a_simulated_as_found_run_marks_the_certificate(archive, simulated, osa_bench, cli):
+    before, _ = simulated('[[procedure]]\nname = "insertion-loss"\ncount = 1', osa_bench)
+    assert archive("left", 0.2, top=f"as_found = '{before.folder}'").simulated
+    archive("real", 0.2)
+    found = cli("history", "archive", "--serial", "S1", "--json").json
+    assert (found["simulated"], "simulated" in found["left_out"][0]) == (False, True)
