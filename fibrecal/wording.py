@@ -45,14 +45,15 @@ def tolerance(result: "Result") -> str:
         return ""
     scale, symbol = for_people(result.unit)
     lower, upper = result.limits.lower * scale, result.limits.upper * scale
+    digits = 4 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
+    low, high = f"{lower:.{digits}g}", f"{upper:.{digits}g}"
     if math.isinf(lower) or math.isinf(upper):
-        return f"≤ {upper:.6g} {symbol}" if math.isinf(lower) else f"≥ {lower:.6g} {symbol}"
+        return f"≤ {high} {symbol}" if math.isinf(lower) else f"≥ {low} {symbol}"
     if math.isclose(lower, -upper):
-        return f"± {upper:.6g} {symbol}"
+        return f"± {high} {symbol}"
     if result.unit == "1" and math.isclose((1 + lower / scale) * (1 + upper / scale), 1):
         return f"± {fraction_to_db(upper / scale):.6g} dB"  # as it was given
-    digits = 4 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
-    return f"{lower:.{digits}g} to {upper:.{digits}g} {symbol}"
+    return f"{low} to {high} {symbol}"
 
 
 def duration(seconds: float) -> str:

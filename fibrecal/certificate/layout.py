@@ -22,7 +22,8 @@ from fibrecal.runs.circumstances import Ambient, Equipment
 from fibrecal.runs.issuing import Section
 from procedures.results import Result
 
-FIRST_PAGE_ROWS = 14  # beyond this, results of one kind are summed up there in one row
+FIRST_PAGE_ROWS = 24  # beyond this, results of one kind are summed up there in one row
+MAX_CLAUSE_CHARACTERS = 20
 MAX_NAMED = 12  # items that do not pass
 MAX_DEPARTURE_CHARACTERS = 300  # on the first page
 
@@ -71,9 +72,7 @@ def first_page(content: Content) -> Iterator[Block]:
     yield Heading("Results after adjustment" if content.around.as_found else "Results")
     groups = _headline(content.sections)
     yield tables.results_grid("", groups)
-    summaries = (each.evaluation for each in content.sections if each.prefix is None)
-    explained = dict.fromkeys(each.notes[0] for each in summaries if each.results and each.notes)
-    yield Paragraph(" ".join([UNCERTAINTY, *explained]), "small")
+    yield Paragraph(" ".join([UNCERTAINTY, *_explanations(content.sections)]), "small")
     yield fields(
         ("Conformity", conformity(content)),
         ("Not passing", _not_passing(content, groups)),
@@ -189,22 +188,36 @@ def _particulars(content: Content) -> Fields:
 
 
 def _methods(sections: list[Section]) -> str:
-    """Names each standard once, followed by its clauses."""
-    clauses: dict[str, list[str]] = {}
-    for section in (each for each in sections if each.evaluation.results):
+    """A standard is named once, followed by its clauses. A longer text keeps its own line."""
+    measured = [each for each in sections if each.evaluation.results]
+    several = len({each.method for each in measured}) > 1
+    lines: dict[str, list[str]] = {}
+    for section in measured:
         standard, _, clause = section.method.partition(", ")
-        clauses.setdefault(standard, []).append(clause)
-    return "\n".join(
-        joined(standard, joined(*dict.fromkeys(each), by="; "))
-        for standard, each in clauses.items()
-    )
+        if clause[:1].isdigit() and len(clause) <= MAX_CLAUSE_CHARACTERS:
+            lines.setdefault(standard, []).append(clause)
+        else:
+            lines[joined(several and section.title, section.method, by=": ")] = []
+    return "\n".join(joined(start, "; ".join(dict.fromkeys(each))) for start, each in lines.items())
 
 
 def _common_settings(content: Content) -> str:
     """Those that most procedures share. Each one's own are printed with its results."""
     states = [each.evaluation.state for each in content.sections if each.evaluation.state]
     uses = Counter(setting for state in states for setting in state.items())
-    return settings(dict(setting for setting, count in uses.items() if 2 * count > len(states)))
+    stating = Counter(name for state in states for name in state)
+    usual = {
+        name: value
+        for (name, value), count in uses.items()
+        if 2 * count > stating[name] and 2 * stating[name] >= len(states)
+    }
+    return settings(usual)
+
+
+def _explanations(sections: list[Section]) -> list[str]:
+    """The first note of each summary, or of the only procedure: how to read the results."""
+    chosen = [each.evaluation for each in sections if each.prefix is None or len(sections) == 1]
+    return list(dict.fromkeys(each.notes[0] for each in chosen if each.results and each.notes))
 
 
 def _headline(sections: list[Section]) -> list[list[Result]]:

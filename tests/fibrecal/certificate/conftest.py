@@ -98,9 +98,9 @@ class Forms:
 
     def text(self, form):
         pieces = {
-            "html": lambda: self.html.body.itertext(),
+            "html": lambda: list(self.html.body.itertext()),
             "pdf": lambda: self.pages,
-            "dcc": lambda: self.dcc.itertext(),
+            "dcc": lambda: list(self.dcc.itertext()),
             "xlsx": lambda: (c for sheet in self.xlsx for row in sheet.values for c in row if c),
             "csv": lambda: (cell for row in self.csv for cell in row.values()),
         }

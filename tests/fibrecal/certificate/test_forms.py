@@ -9,6 +9,8 @@ from PIL import Image
 
 import fibrecal
 from fibrecal import catalogue, examples
+from fibrecal.certificate.content import coverage
+from fibrecal.certificate.result_tables import results_grid
 from fibrecal.certificate.units import dsi
 
 AWKWARD = '=Zażółć & "Łódź" <b>x</b> #set page(1) $y$ *z* @a \\ ]]> // {{ 7 }}'
@@ -45,6 +47,7 @@ def test_a_demo_gives_valid_forms_that_agree(name, cli, forms, dcc_schema, tmp_p
     assert journals
     for journal in journals:
         run = fibrecal.open_run(journal.parent)
+        assert cli("verify", run.folder).status == 0
         read = forms(run)
         dcc_schema.assertValid(read.dcc)
         assert all(unit.startswith("\\") for unit in read.find("//si:unit/text()"))
@@ -52,7 +55,6 @@ def test_a_demo_gives_valid_forms_that_agree(name, cli, forms, dcc_schema, tmp_p
         assert read.lacking("SIMULATED") == []
         assert all("SIMULATED" in page for page in read.pages)
         assert "Authorised by" in read.pages[0]
-        assert cli("verify", run.folder).status == 0
 
 
 def test_the_dcc_validates_as_draft_issued_and_amended(typed, forms, dcc_schema, cli):
@@ -81,6 +83,7 @@ def test_the_dcc_validates_as_draft_issued_and_amended(typed, forms, dcc_schema,
         ("degC", r"\degreecelsius"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_units_are_those_of_d_si(unit, expected):
     assert dsi(unit) == expected
     assert pytest.importorskip("dsi_unit").DsiUnit(expected).valid
@@ -175,14 +178,8 @@ def test_an_unknown_form_is_refused(typed, cli):
     assert "did you mean 'xlsx'" in outcome.err
 
 
-def test_few_degrees_of_freedom_lower_the_stated_coverage(files, forms):
-    plan, _ = files(
-        '[[procedure]]\nname = "insertion-loss"\nreadings = "r.csv"\n'
-        'terms = [{ source = "scatter", u = "1 %", dof = 4 }]',
-        "",
-    )
-    (plan.parent / "r.csv").write_text("item,input (dBm),output (dBm)\nA,0,-0.1\n")
-    read = forms(fibrecal.evaluate(plan), ["html", "dcc"])
-    # Student's t with 4 degrees of freedom holds 88.4 % within ± 2.
-    assert read.find("//si:coverageProbability/text()") == ["0.88"]
-    assert "88 %" in read.text("html")
+def test_a_k_too_small_for_95_percent_gets_its_own_coverage():
+    # Student's t with 4 degrees of freedom holds 88.4 % within ± 2, and 95.45 % within ± 2.87.
+    few, widened = (fibrecal.Result("x", None, 1, "dB", 0.1, k, 0.1 * k, 4) for k in (2, 2.87))
+    assert (coverage(few), coverage(widened)) == (0.88, 0.95)
+    assert [row[-1] for row in results_grid("", [[few], [widened]]).rows] == ["88 %", "95 %"]

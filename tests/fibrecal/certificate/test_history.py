@@ -27,7 +27,9 @@ def test_drift_and_normalised_errors(archive, cli, tmp_path):
     (found,) = cli("history", "archive", "--serial", "s1", "--json").json["quantities"]
 
     expanded, years = runs[0].results[0].U, np.array([0, 366, 1277]) / 365.25
-    (slope, _), covariance = np.polyfit(years, losses, 1, w=[2 / expanded] * 3, cov="unscaled")
+    (slope, _), covariance = np.polyfit(
+        years, losses, 1, w=[1 / runs[0].results[0].u] * 3, cov="unscaled"
+    )
     assert [each["date"] for each in found["calibrations"]] == DAYS
     errors = [None, *(step / (expanded * math.sqrt(2)) for step in (0.02, 0.18))]
     assert [each["En"] for each in found["calibrations"]] == pytest.approx(errors)

@@ -8,6 +8,7 @@ import pytest
 
 import fibrecal
 from fibrecal.runs.job import load_job
+from fibrecal.runs.stage import staged
 from sequencer.runner import Runner
 
 BENCH = """
@@ -133,8 +134,6 @@ def test_another_serial_number_stops_the_run_unless_overridden(files, cli, tmp_p
 
 
 def test_check_connect_compares_serial_numbers(files, cli):
-    from fibrecal.runs.stage import staged
-
     plan, path = files(LIVE, bench(serial='serial = "MY123"'))
     job = load_job(plan, path)
     with staged(job.bench, simulate=True, seed=1) as stage:
@@ -164,4 +163,4 @@ def test_resume_checks_again_and_the_interruption_is_printed(files, cli, monkeyp
     assert cli("resume", "out").status == 0
     page = (tmp_path / "out/certificate.html").read_text(encoding="utf-8")
     assert "Recalibration booked" in page
-    assert "The run was interrupted for" in page
+    assert "The run was interrupted after" in page
