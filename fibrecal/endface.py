@@ -15,7 +15,7 @@ from procedures.geometry import biases
 from procedures.geometry.biases import CONCENTRICITY, NON_CIRCULARITY, Bias
 from procedures.geometry.budgets import budgeted
 from procedures.geometry.factors import CALIBRATION, Factors, Source
-from procedures.geometry.images import Image, need_scikit_image
+from procedures.geometry.images import NO_CORE, Image, need_scikit_image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.sizes import far_off
 from procedures.results import Result
@@ -105,7 +105,7 @@ def measure_endface(
             for name in (CONCENTRICITY, NON_CIRCULARITY)
         }
         results = _results(factors.applied(raw), fibre, factors, known)
-    notes = [] if fibre.core else ["The core is not lit, so there is no concentricity error."]
+    notes = [] if fibre.core else [NO_CORE]
     described = dict(state.described())
     if source:
         described |= factors.described(source.certificate)

@@ -5,6 +5,7 @@ Lengths are in µm, with y upward and angles anticlockwise. Brightness runs from
 
 import io
 import math
+import zlib
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -137,7 +138,7 @@ def png(image: Array) -> bytes:
     about, file = PngImagePlugin.PngInfo(), io.BytesIO()
     about.add_text("Comment", "SIMULATED")
     grey = Image.fromarray(np.rint(255 * image).astype(np.uint8))
-    grey.save(file, "PNG", pnginfo=about, compress_level=1)
+    grey.save(file, "PNG", pnginfo=about, compress_type=zlib.Z_RLE)
     return file.getvalue()
 
 

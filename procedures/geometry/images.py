@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from procedures.geometry.imaging.masks import Grid
     from procedures.geometry.imaging.picture import Picture
 
+NO_CORE = "No whole, lit core was found near the middle, so there is no concentricity error."
+
 
 def need_scikit_image() -> None:
     if find_spec("skimage") is None:

@@ -18,7 +18,7 @@ from procedures.geometry.biases import CONCENTRICITY, NON_CIRCULARITY, Bias
 from procedures.geometry.budgets import budgeted
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import Factors, NamedRun
-from procedures.geometry.images import Image
+from procedures.geometry.images import NO_CORE, Image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.lengths import Length
 from procedures.geometry.sizes import OPERATIONAL, Operational
@@ -169,7 +169,7 @@ class GeometryMeasurement(OnCalibratedSet):
         elif self.max_concentricity_um:
             evaluation.departures.append(f"{what}: its concentricity error was not measured.")
         elif "image" in rows[0]:
-            evaluation.notes.append(f"{what}: the core is not lit, so there is no concentricity.")
+            evaluation.notes.append(f"{what}: {NO_CORE}")
         return results
 
     def _limits(self, result: Result) -> Limits | None:

@@ -14,9 +14,11 @@ from procedures.geometry.imaging.picture import Array, noise_of
 # As shares of the cladding's radius.
 MAX_OFFSET = 0.15
 MIN_RADIUS = 0.02
+_SMALL = 0.15
 _RIM = (0.88, 0.94)  # outside the widest core, and inside most chips
 
 MIN_CONTRAST = 0.12  # of the cladding's own; index rings and polishing marks stay below it
+_HIDDEN = 0.06  # of the light at its heart, which dust on a single-mode core soon takes
 _COARSE_RADIUS = 90  # pixels of cladding radius that are enough to find a core
 
 
@@ -71,7 +73,9 @@ def _outline(light: Array, outer: Ellipse, contrast: float) -> tuple[Ellipse, fl
     small = small.mean(axis=(1, 3))
     blur = max(1.0, 0.012 * outer.radius / block)
     noise = noise_of(small) / (2 * math.sqrt(math.pi) * blur)
-    small = ndimage.gaussian_filter(small, blur)
+    smooth = ndimage.gaussian_filter(small, blur)
+    # Closing bridges a scratch that would split the core in two.
+    small = ndimage.grey_closing(smooth, 2 * round(3 * blur) + 1)
     y, x = (block * (np.indices(small.shape) + 0.5)) - 0.5
     away = np.hypot(x - outer.x, y - outer.y) / outer.radius
     middle = small[away < MAX_OFFSET]
@@ -83,7 +87,9 @@ def _outline(light: Array, outer: Ellipse, contrast: float) -> tuple[Ellipse, fl
         for contour in sorted(contours, key=len, reverse=True)[:4]:
             shape = _round(*(block * (contour[:, ::-1].T + 0.5) - 0.5))
             if shape and _is_a_core(shape, outer, small / peak, x, y):
-                return shape, peak
+                heart = np.hypot(x - shape.x, y - shape.y) < 0.7 * shape.radius
+                is_hidden = np.mean((small - smooth)[heart]) > _HIDDEN * peak
+                return None if is_hidden and shape.radius < _SMALL * outer.radius else (shape, peak)
     return None
 
 
@@ -92,7 +98,7 @@ def _round(x: Array, y: Array) -> Ellipse | None:
     if not agreed or agreed[1].mean() < 0.6:
         return None
     shape = fit_majority(x, y, agreed[0]) or agreed[0]
-    return shape if shape.minor > 0.7 * shape.major else None
+    return shape if shape.minor > 0.8 * shape.major else None
 
 
 def _is_a_core(shape: Ellipse, outer: Ellipse, light: Array, x: Array, y: Array) -> bool:
@@ -103,7 +109,7 @@ def _is_a_core(shape: Ellipse, outer: Ellipse, light: Array, x: Array, y: Array)
     away = np.hypot(x - shape.x, y - shape.y) / outer.radius
     levelled = min(2 * radius, max(0.72, radius + 0.05))
     beyond = light[np.abs(away - levelled) < 0.02]
-    return bool(np.median(light[away < 0.8 * radius]) > 0.5 and np.median(beyond) < 0.15)
+    return bool(np.median(beyond) < 0.15 and np.median(light[away < 0.8 * radius]) > 0.5)
 
 
 def _centred(light: Array, shape: Ellipse, peak: float, outer: Ellipse) -> Core | None:
@@ -117,25 +123,30 @@ def _centred(light: Array, shape: Ellipse, peak: float, outer: Ellipse) -> Core 
     flank = within & (light > 0.25 * peak) & (light < 0.75 * peak)
     width = float(flank.sum()) / (math.tau * shape.radius)
     near = np.abs(away - shape.radius) < 1.5 * width + 4 + shape.major - shape.minor
-    y, x = np.nonzero(within & near)
+    # The innermost rings say little, and one speck could fill them.
+    y, x = np.nonzero(within & near & (away > 0.55 * shape.radius))
     values, start = light[y, x], shape
     # A soft outline is too noisy to give the core's shape, so a small core takes the cladding's.
-    form = shape if shape.radius > 0.15 * outer.radius else outer
+    form = shape if shape.radius > _SMALL * outer.radius else outer
     stretch = form.radius / form.radius_at(np.arctan2(y - shape.y, x - shape.x))
     weights = np.ones(len(values))
-    for _ in range(8):
+    clean = np.ones(len(values), dtype=bool)
+    for attempt in range(10):
         dx, dy = x - shape.x, y - shape.y
         radii = np.maximum(np.hypot(dx, dy), 1e-6)
         profile, slope, rings = _profile(radii * stretch, values, weights, max(0.3, width / 10))
         miss = values - profile
         weights = _weights(miss, rings, 0.01 * peak + 0.3 * np.abs(slope))
+        if attempt in (1, 3):
+            clean = ~_specks(x, y, miss, slope, peak)
+        weights *= clean
         pull = -slope * stretch * np.array([dx, dy]) / radii
         inverse = np.linalg.pinv((weights * pull) @ pull.T)
         step = inverse @ (weights * pull) @ miss
         shape = replace(shape, x=shape.x + float(step[0]), y=shape.y + float(step[1]))
-        if math.hypot(*step) < 0.002:
+        if attempt >= (1 if clean.all() else 3) and math.hypot(*step) < 0.003:
             break
-    if shape.distance_to(start) > 0.3 * shape.radius:
+    if shape.distance_to(start) > 0.3 * shape.radius or clean.mean() < 0.6:
         return None
     sector = (np.arctan2(dy, dx) / math.tau % 1 * SECTORS).astype(int)
     shifts = inverse @ np.array([np.bincount(sector, weights * miss * each) for each in pull])
@@ -162,3 +173,13 @@ def _weights(miss: Array, rings: Array, least: Array) -> Array:
     in_ring = (np.bincount(rings, bounded) / np.maximum(np.bincount(rings), 1))[rings]
     limit = np.maximum(6 * np.maximum(in_ring, typical), least)
     return np.asarray(np.maximum(0, 1 - (miss / limit) ** 2) ** 2)
+
+
+def _specks(x: Array, y: Array, miss: Array, slope: Array, peak: float) -> Array:
+    """Pixels in or beside a patch that misses as a whole, so that a speck's rim goes too."""
+    places = y - y.min(), x - x.min()
+    image = np.zeros((np.ptp(y) + 1, np.ptp(x) + 1))
+    image[places] = miss
+    local = ndimage.uniform_filter(image, 3)[places]
+    image[places] = np.abs(local) > 6 * spread(local) + 0.1 * peak + 2 * np.abs(slope)
+    return np.asarray(ndimage.maximum_filter(image, 7)[places] > 0)

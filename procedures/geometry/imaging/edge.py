@@ -12,7 +12,7 @@ from procedures.geometry.imaging.outlines import Outline
 from procedures.geometry.imaging.picture import Array
 
 MAX_REJECTED = 1 / 3
-MAX_WAVINESS = 0.003  # of the radius: the r.m.s. by which what is kept strays from the ellipse
+MAX_WAVINESS = 0.0015  # of the radius: the r.m.s. by which what is kept strays from the ellipse
 SECTORS = 24
 _STEP = 0.5  # between samples along a ray
 _FINEST = 0.2  # no point is rejected for less: sharpening and JPEG alone move an edge that far
@@ -77,9 +77,9 @@ def trace(
         raise _damaged(
             f"{edge.rejected_share:.0%} of it is chipped or dirty, and {MAX_REJECTED:.0%} may be"
         )
-    waves = ndimage.uniform_filter1d(ellipse.residuals(x, y)[kept], rays // 40, mode="wrap")
+    waves = ndimage.uniform_filter1d(ellipse.residuals(x, y)[kept], rays // SECTORS, mode="wrap")
     if waves.std() > max(MAX_WAVINESS * radius, 0.15):
-        raise _damaged(f"it strays from an ellipse by {waves.std() / radius:.1%} of the radius")
+        raise _damaged(f"it strays from an ellipse by {waves.std() / radius:.2%} of the radius")
     return edge
 
 
@@ -142,9 +142,9 @@ def _sound(residuals: Array, found: Array, rejection: float) -> Array:
     limit = max(rejection * spread(residuals[found]), _FINEST)
     kept = found & (np.abs(residuals) <= limit)
     bounded = np.where(found, np.clip(residuals, -limit, limit), -limit)
-    for share in (0.004, 0.02):
+    for share, finest in ((0.004, _FINEST), (0.02, _FINEST / 2)):
         window = 2 * max(2, round(share * len(residuals) / 2)) + 1
         means = ndimage.uniform_filter1d(bounded, window, mode="wrap")
-        strays = np.abs(means) > max(rejection * spread(means[found]), _FINEST)
+        strays = np.abs(means) > max(rejection * spread(means[found]), finest)
         kept &= ~ndimage.maximum_filter1d(strays, min(window, 9), mode="wrap")
     return np.asarray(kept)

@@ -53,7 +53,8 @@ def mean_of(shapes: list[Ellipse]) -> Ellipse:
 
 def spread(values: Array) -> float:
     """The standard deviation about zero, from the median, so that outliers do not count."""
-    return 1.4826 * float(np.median(np.abs(values)))
+    middle = len(values) // 2
+    return 1.4826 * float(np.partition(np.abs(values), middle)[middle])
 
 
 def fit(x: Array, y: Array, near: Ellipse) -> Ellipse | None:
@@ -71,9 +72,12 @@ def fit_majority(x: Array, y: Array, near: Ellipse) -> Ellipse | None:
     luck = np.random.default_rng(0)
     fifths = luck.random((_TRIALS, 1)) + (np.arange(5) + 0.7 * luck.random((_TRIALS, 5))) / 5
     samples = design[(fifths * len(x)).astype(int) % len(x)]
-    conics = np.linalg.pinv(samples).sum(axis=2)
+    samples = samples[np.abs(np.linalg.det(samples)) > 1e-12]
+    if not len(samples):
+        return None
+    conics = np.linalg.solve(samples, np.ones(5))
     misses = np.abs(conics @ design[:: max(1, len(x) // 240)].T - 1)
-    conic = conics[np.argmin(np.median(misses, axis=1))]
+    conic = conics[np.argmin(np.sort(misses, axis=1)[:, misses.shape[1] // 2])]
     for _ in range(3):
         miss = np.abs(design @ conic - 1)
         close = design[miss <= 2.5 * spread(miss) + 1e-9]

@@ -9,6 +9,7 @@ from procedures.geometry.imaging.outlines import Outline, round_outlines
 from procedures.geometry.imaging.picture import Array
 
 SMALLEST_CLADDING_UM = 70.0  # between the widest common core, 62.5 µm, and an 80 µm cladding
+USUAL_CLADDING_UM = 125.0
 NOMINAL_SLACK = 0.2
 MIN_RADIUS = 15.0  # pixels
 _DETAIL_UM = 2.0
@@ -42,6 +43,8 @@ def _cladding(
         sized.sort(key=lambda each: abs(size_um(each) - nominal_um))
     else:
         sized = [each for each in outlines if size_um(each) >= SMALLEST_CLADDING_UM]
+        # The usual size comes before a coating or a field stop round it; otherwise the largest.
+        sized.sort(key=lambda each: abs(size_um(each) / USUAL_CLADDING_UM - 1) > 0.1)
     fibres = [each for each in sized if not any(_is_ferrule(each, inner) for inner in sized)]
     cut = [each for each in fibres if each.ellipse.margin_in(shape) <= 0]
     whole = [each for each in fibres if is_whole(each)]
@@ -60,7 +63,8 @@ def _cladding(
         wanted = f"not the nominal {nominal_um:g} µm" if nominal_um else "too small for a cladding"
         raise ReadingsError(
             f"no fibre was found. The largest disc is {size_um(discs[0]):.3g} µm across, which is "
-            f"{wanted}. Check the pixel size, or give the fibre's nominal diameter."
+            f"{wanted}. Check the pixel size and that the whole fibre is in view, or give its "
+            "nominal diameter."
         )
     raise ReadingsError("no fibre was found. Check the focus and the lighting.")
 
@@ -72,7 +76,7 @@ def _is_ferrule(outer: Outline, inner: Outline) -> bool:
 
 def _holds(cladding: Outline, core: Outline) -> bool:
     centred = cladding.ellipse.distance_to(core.ellipse) < 0.1 * cladding.ellipse.radius
-    return centred and 0.45 < _ratio(core, cladding) < 1
+    return centred and 0.45 < _ratio(core, cladding) < 0.95
 
 
 def _ratio(inner: Outline, outer: Outline) -> float:

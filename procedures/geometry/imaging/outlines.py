@@ -1,16 +1,16 @@
 """Finds the round things in an image, roughly."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 from skimage.measure import find_contours
 
-from procedures.geometry.imaging.ellipse import Ellipse, circle_of_majority, fit_majority
+from procedures.geometry.imaging.ellipse import Ellipse, circle_of_majority, fit_majority, spread
 from procedures.geometry.imaging.picture import Array, noise_of
 
-_LEVELS = 9
+_LEVELS = (0.5, 0.22, 0.78, 0.36, 0.64, 0.08, 0.92)  # quantiles, the likeliest first
 _SLACK = 0.08  # of the radius: room for pixels that are not square
 _SECTORS = 36
 _CONTOURS_PER_LEVEL = 24
@@ -41,8 +41,8 @@ def round_outlines(grey: Array, detail: float, smallest_radius: float) -> list[O
     for level in _edge_levels(small, noise):
         for contour in sorted(find_contours(small, level), key=len)[-_CONTOURS_PER_LEVEL:]:
             long_enough = len(contour) >= max(16, 2 * smallest_radius / block)
-            if long_enough and (outline := _outline(small, contour, noise, block)):
-                found.append(outline)
+            if long_enough and not _is_known(contour, found, block):
+                found += filter(None, [_outline(small, contour, noise, block)])
     return _distinct([each for each in found if each.ellipse.radius >= smallest_radius])
 
 
@@ -52,8 +52,15 @@ def _edge_levels(small: Array, noise: float) -> Array:
     steep = slope > max(1.5 * noise, 3 * np.median(slope), 0.004 * slope.max())
     if not steep.any():
         return np.empty(0)
-    shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
-    return np.unique(np.quantile(small[steep], shares, weights=slope[steep], method="inverted_cdf"))
+    return np.quantile(small[steep], _LEVELS, weights=slope[steep], method="inverted_cdf")
+
+
+def _is_known(contour: Array, found: list[Outline], block: int) -> bool:
+    y, x = block * (contour[::4].T + 0.5) - 0.5
+    return any(
+        each.share > 0.9 and spread(each.ellipse.residuals(x, y)) < 1.3 * each.doubt
+        for each in found
+    )
 
 
 def _outline(small: Array, contour: Array, noise: float, block: int) -> Outline | None:
@@ -66,12 +73,18 @@ def _outline(small: Array, contour: Array, noise: float, block: int) -> Outline 
     if share > 0.7:
         nearby = np.abs(shape.residuals(x, y)) < 2 * _SLACK * shape.radius
         shape = fit_majority(x[nearby], y[nearby], shape) or shape
-    if share < 0.1 or shape.minor < 0.75 * shape.major:
+    if share < 0.1 or shape.minor < max(2.5, 0.75 * shape.major):
         return None
     angles = np.arctan2(y[close] - shape.y, x[close] - shape.x)[:, None]
-    across_x, across_y = shape.points(angles, np.array([-7, -2, 2, 7]))
+    offsets = np.arange(-7, 7.5, 0.5)
+    across_x, across_y = shape.points(angles, offsets)
     across = ndimage.map_coordinates(small, (across_y, across_x), order=1, mode="nearest")
-    step, whole = np.median(across[:, 1] - across[:, 2]), np.median(across[:, 0] - across[:, 3])
+    profile = np.median(across, axis=0)
+    # A contour near the foot of an edge lies beside it.
+    beside = float(offsets[10 + np.argmax(np.abs(np.gradient(profile))[10:-10])])
+    shape = replace(shape, major=shape.major + beside, minor=shape.minor + beside)
+    inner, within, without, outer = np.interp(beside + np.array([-7, -2, 2, 7]), offsets, profile)
+    step, whole = within - without, inner - outer
     if abs(step) < max(3 * noise, 0.42 * abs(whole)) and abs(step) < 0.3 * np.ptp(small):
         return None  # shading, or the flank of a graded core
     x0, y0 = (block * (each + 0.5) - 0.5 for each in (shape.x, shape.y))
