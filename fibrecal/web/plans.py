@@ -29,13 +29,13 @@ class Choices:
         return self.root / plan, self.root / bench
 
     def bench_for(self, plan: str) -> str:
-        """The one nearest to the plan: beside it, or else in a folder above."""
-        above = list(Path(plan).parents)
+        """The nearest: beside the plan or else above it, and named like it if one is."""
+        above, twin = list(Path(plan).parents), Path(plan).name.replace("plan", "bench")
 
-        def distance(bench: str) -> tuple[int, bool]:
+        def distance(bench: str) -> tuple[int, bool, bool]:
             path = Path(bench)
             steps = above.index(path.parent) if path.parent in above else len(above)
-            return steps, path.name != "bench.toml"
+            return steps, path.name != twin, path.name != "bench.toml"
 
         return min(self.benches, key=distance, default="")
 

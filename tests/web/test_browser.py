@@ -11,6 +11,7 @@ import pytest
 import fibrecal
 from fibrecal import examples, wording
 from fibrecal.web.guard import Access
+from sequencer.control import Control
 
 expect = pytest.importorskip("playwright.sync_api").expect
 pytestmark = pytest.mark.slow
@@ -174,6 +175,12 @@ def test_a_temperature_sweep_through_a_kill_and_resume(lab, serve, page, command
     page.goto(f"{serve(lab).url}/start")
     page.click("#go")
 
+    # A pause after the first soak holds the sweep for as long as a slow browser needs.
+    until(lambda: list(lab.glob("runs/*/control")))
+    control = Control(only_run(lab).folder)
+    until(lambda: only_run(lab).samples.get("chamber"))
+    control.request("pause")
+    expect(page.locator("#about .state")).to_have_text("paused")
     chamber = page.locator("figure", has_text="Hours since the start")
     expect(chamber.locator("polyline")).to_have_count(2)
     expect(page.locator("#progress")).to_contain_text(re.compile(r"Finishes about.*set to", re.S))
@@ -181,13 +188,15 @@ def test_a_temperature_sweep_through_a_kill_and_resume(lab, serve, page, command
     expect(page.locator("#laser")).to_contain_text("LASER ON")
 
     runner = min(detached(), key=lambda process: process.create_time())
+    logged = len(only_run(lab).samples["chamber"])
+    control.withdraw("pause")
+    until(lambda: len(only_run(lab).samples["chamber"]) > logged + 2)
     runner.kill()
     expect(page.locator("#about .state")).to_have_text("interrupted")
     expect(page.locator("#laser")).to_contain_text("Bench left safe")  # by the guardian
     before = only_run(lab).entries("step")
 
     page.click("#resume")
-    expect(page.locator("#about .state")).to_have_text("running")
     expect(page.locator("#notices")).to_contain_text("was interrupted")
     expect(chamber.locator("polyline")).to_have_count(4)  # no line bridges the gap
     expect(page.locator("#about .state")).to_have_text("complete")

@@ -11,6 +11,7 @@ import fibrecal
 from fibrecal import wording
 from fibrecal.certificate.report import FILE_NAMES
 from fibrecal.web.guard import Access
+from fibrecal.web.plans import Choices
 from fibrecal.web.server import Server
 
 HOSTILE = '<img src=x onerror="alert(1)"> {{ 7*7 }} Łódź'
@@ -118,6 +119,13 @@ def test_the_start_page_says_what_check_says(lab, serve):
     assert refused.status == 409
     assert "insertion-loss" in refused.text
     assert not (lab / "runs").exists()
+
+
+def test_each_plan_is_offered_with_its_nearest_bench(tmp_path):
+    benches = ["a/bench.toml", "a/osa-bench.toml", "bench.toml", "old.toml"]
+    offered = Choices(tmp_path, [], benches)
+    plans = ["a/cords.toml", "a/osa-plan.toml", "a/b/plan.toml", "c/plan.toml"]
+    assert [offered.bench_for(plan) for plan in plans] == [benches[n] for n in (0, 1, 0, 2)]
 
 
 def test_an_empty_folder_says_how_to_begin(tmp_path, serve):

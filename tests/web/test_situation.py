@@ -1,7 +1,10 @@
 """The page against a run folder whose runner is played by the test."""
 
 import os
+import re
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 
 import pytest
 
@@ -11,6 +14,7 @@ from fibrecal.web.charts import chart
 from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower
 from procedures.results import Plot, Series
+from sequencer.control import Control
 from sequencer.journal import Journal
 
 PROMPT = {"number": 7, "text": "Keep it?", "choices": ["keep", "again"], "default": "again"}
@@ -159,3 +163,30 @@ def test_any_series_fits_its_frame_between_distinct_ticks(y):
     assert all(0 < place < 100 for marker in drawn.traces[0].markers for place in marker)
     labels = [label for _, label in drawn.y_ticks]
     assert len(set(labels)) == len(labels) >= 2
+
+
+def test_manual_readings_are_typed_on_the_page(lab, serve, until):
+    plan = (lab / "plan.toml").read_text(encoding="utf-8").replace("count = 3", "count = 1")
+    (lab / "plan.toml").write_text(plan, encoding="utf-8")
+    bench = '[instruments.laser]\nmodel = "manual"\n[instruments.meter]\nmodel = "manual"\n'
+    (lab / "bench.toml").write_text(bench, encoding="utf-8")
+    site, folder = serve(lab), lab / "run"
+    readings = iter(["-7,00 dBm", "-7 dBm", "-7.25", "-7.25 dBm"])  # the third lacks its unit
+
+    def answer_or_finish():
+        shown = site.get("/parts/now/run").text
+        if number := re.search(r'data-number="(\d+)"', shown):
+            text = next(readings) if '<input name="text"' in shown else ""
+            assert site.post("/do/answer/run", {"number": number[1], "text": text}).status == 204
+        return running.done()
+
+    with ThreadPoolExecutor() as pool:
+        files = lab / "plan.toml", lab / "bench.toml"
+        running = pool.submit(fibrecal.run, *files, folder, display=nullcontext)
+        try:
+            until(answer_or_finish)
+        finally:
+            with suppress(OSError):
+                Control(folder).request("abort")
+    assert running.result().results[0].value == pytest.approx(0.25)
+    assert next(readings, None) is None
