@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -186,10 +187,13 @@ class Driver(Conversation):
         """
         with self.exchange("the end of a step"):
             self.refuse_stray_bytes()
-        if not self.applied:
+        if self.applied:
+            return
+        with suppress(WrongInstrument):  # it was the right one a moment ago
             self.identify()
-            if self._lines_skipped:
-                raise LinkError(f"{self.name}: its replies were out of step.")
+            if not self._lines_skipped:
+                return
+        raise LinkError(f"{self.name}: its replies were out of step.")
 
     def wait_until(
         self,

@@ -67,5 +67,5 @@ def errors_over_u(run: Run, truth: SimulatedBench) -> list[float]:
         abs(result.value - value) / result.U
         for result in results
         for value in true_values(truth, result, results)
-        if result.U
+        if result.U and result.name != "osa-power-net"  # which needs 6.2, left out of the plan
     ]

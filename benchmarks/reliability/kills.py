@@ -31,22 +31,10 @@ from fibrecal.runs.record import open_run
 SPEED = 200
 PROMISED_S = 10.0
 PATIENCE_S = 300.0
-LIBRARIES = [
-    "__main__",
-    "fibrecal.runs.live",
-    "fibrecal.certificate.report",
-    "fibrecal.terminal.progress",
-    "matplotlib.figure",
-    "matplotlib.backends.backend_svg",
-    "pint",
-    "scipy.stats",
-    "scipy.optimize",
-    "wakepy",
-]
 
 if "forkserver" in multiprocessing.get_all_start_methods():
     PROCESSES = multiprocessing.get_context("forkserver")
-    PROCESSES.set_forkserver_preload(LIBRARIES)
+    PROCESSES.set_forkserver_preload(["warm"])
 else:
     PROCESSES = multiprocessing.get_context("spawn")
 
@@ -186,6 +174,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--benches", type=int, default=4, help="served at the same time")
     options, began = parser.parse_args(), time.monotonic()
+    os.environ["PYTHONPATH"] = os.pathsep.join(sys.path)  # the fork server must find warm.py
     shares = [range(1 + i, options.runs + 1, options.benches) for i in range(options.benches)]
     with ThreadPoolExecutor(options.benches) as pool:
         outcomes = [outcome for each in pool.map(on_one_bench, shares) for outcome in each]

@@ -1,0 +1,19 @@
+"""Importing this loads what a run would, so that processes forked afterwards start at once."""
+
+from importlib import import_module
+
+import audit
+
+from fibrecal.runs.job import load_job
+
+for library in (
+    "fibrecal.certificate.html",
+    "fibrecal.runs.live",
+    "fibrecal.terminal.progress",
+    "matplotlib.backends.backend_svg",
+    "matplotlib.figure",
+    "scipy.optimize",
+    "wakepy",
+):
+    import_module(library)
+load_job(audit.PLAN, audit.BENCH)

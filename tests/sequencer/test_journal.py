@@ -1,0 +1,75 @@
+"""What is appended stays, whole and unchanged."""
+
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from sequencer.errors import JournalError
+from sequencer.journal import FILE_NAME, Journal, is_blank
+
+
+def test_what_was_appended_outlives_the_process(tmp_path):
+    program = (
+        "import os, pathlib; from sequencer.journal import Journal\n"
+        "journal = Journal.create(pathlib.Path())\n"
+        "journal.append(1, 'step', 'a', 0.1 + 0.2, b'image')\n"
+        "with journal.together():\n"
+        "    journal.append(2, 'step', 'half done'); os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 9
+    with Journal.reopen(tmp_path) as journal:
+        journal.append(3, "step", "b")
+        first, second = journal.entries("step")
+        assert (first.data, journal.content(first), second.name) == (0.1 + 0.2, b"image", "b")
+        assert journal.first_broken() is None
+    assert [each.name for each in tmp_path.glob("journal*")] == [FILE_NAME]
+
+
+def test_entries_cannot_be_changed_and_a_forced_change_shows(tmp_path):
+    with Journal.create(tmp_path) as journal:
+        for number in range(3):
+            journal.append(number, "step", str(number), number)
+    with closing(sqlite3.connect(tmp_path / FILE_NAME, isolation_level=None)) as db:
+        for statement in ("DELETE FROM entries", "UPDATE entries SET data = '7'"):
+            with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+                db.execute(statement)
+        db.executescript("DROP TRIGGER never_changed; UPDATE entries SET data = '7' WHERE seq = 2")
+    with Journal.read(tmp_path) as journal:
+        assert (journal.first_broken(), journal.describe(2)) == (2, ("step", "1"))
+
+
+def test_a_full_disk_loses_nothing_and_leaves_the_chain_whole(journal):
+    journal.append(1, "step", "kept")
+    journal.stop_growing()
+    with pytest.raises(JournalError, match="full"):
+        journal.append(2, "step", "lost", content=bytes(100_000))
+    journal.append(3, "event", "small enough")
+    assert journal.counts("step") == {"kept": 1}
+    assert journal.first_broken() is None
+
+
+def test_a_reading_that_is_not_a_number_is_never_stored(journal):
+    with pytest.raises(ValueError, match="JSON"):
+        journal.append(1, "step", "a", float("nan"))
+
+
+def test_a_later_format_is_refused(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(JournalError, match="upgrade"):
+        Journal.read(tmp_path)
+
+
+def test_only_a_journal_that_never_held_anything_is_blank(tmp_path):
+    assert is_blank(tmp_path)
+    Journal.create(tmp_path).close()
+    assert is_blank(tmp_path)
+    with Journal.reopen(tmp_path) as journal:
+        journal.append(1, "run", "begun")
+    assert not is_blank(tmp_path)
+    path = tmp_path / FILE_NAME
+    path.write_bytes(b"damaged" + path.read_bytes()[7:])
+    assert not is_blank(tmp_path)
