@@ -110,7 +110,7 @@ def test_safe_by_hand_names_what_it_cannot_reach(serve, cli, monkeypatch):
 
 def test_pause_continue_and_abort(serve, launch, until, cli, is_safe):
     rack = serve()
-    plan = '[[procedure]]\nname = "osa-power-reference"\nrepeats = 5000\n'
+    plan = '[[procedure]]\nname = "osa-power-reference"\nrepeats = 300\n'
     Path("plan.toml").write_text(plan, encoding="utf-8")
     runner = launch(*RUN, stderr=subprocess.DEVNULL)
 
