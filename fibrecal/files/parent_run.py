@@ -97,8 +97,8 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
         or run.particulars["device"]["serial"],
         "temperature": f"{data['temperature_c']!r} degC",
         "correction": by_wavelength([each.value for each in results]),
-        # A k above 2 answers for few readings, and is passed on as a larger u.
-        "expanded": by_wavelength([each.U for each in results]),
+        # Relative to the corrected power. A k above 2 is passed on as a larger u.
+        "expanded": by_wavelength([each.U / (1 + each.value) for each in results]),
         "k": 2,
         "chain": _chain(run, data["reference"]),
         "simulated": run.simulated,

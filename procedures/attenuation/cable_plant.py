@@ -186,7 +186,7 @@ class CablePlant(batch.Batch):
         """Of one fibre at one wavelength, from a row for each direction. None if it is dark."""
         if any(batch.is_dark(row["reference_w"], row["output_w"]) for row in rows):
             return None
-        if len(rows) > len({row.get("direction") for row in rows}) or len(rows) > 2:
+        if len(rows) > len({_ends(row) for row in rows}):
             raise ReadingsError(
                 f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
             )
@@ -263,10 +263,7 @@ class CablePlant(batch.Batch):
         return found
 
     def _way(self, row: Row, meters: dict[str, tuple[float, float]], *, named: bool) -> Way:
-        direction = row.get("direction", "A to B")
-        letters = [each for each in direction.upper().replace("TO", "") if each.isalpha()]
-        if sorted(letters) != ["A", "B"]:
-            raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
+        letters = _ends(row)
         first, second = (f"the meter at end {end}" if meters else "the meter" for end in letters)
         return Way(
             " to ".join(letters) if named else "",
@@ -281,16 +278,15 @@ class CablePlant(batch.Batch):
     ) -> None:
         lines = []
         for rows in (each for each in groups if len(each) == 2):
-            there, back = (self._result([row], context) for row in rows)
+            there, back = (self._result([row], context) for row in sorted(rows, key=_ends))
             assert there and back, "neither is dark"
-            both = zip(rows, (there, back), strict=True)
-            lines.append([_item(rows[0]), *(f"{r['direction']}: {e.value:.3f}" for r, e in both)])
+            lines.append([_item(rows[0]), f"{there.value:.3f}", f"{back.value:.3f}"])
             if abs(there.value - back.value) > there.U + back.U:
                 evaluation.departures.append(
                     f"The two directions of {_item(rows[0])} differ by more than their uncertainty."
                 )
         if lines:
-            header = ("Fibre", "One way (dB)", "The other (dB)")
+            header = ("Fibre", "A to B (dB)", "B to A (dB)")
             evaluation.tables.append(Table("Loss in each direction", header, lines))
 
     def _state(self) -> dict[str, str]:
@@ -307,6 +303,14 @@ _NO_LOSS = {"reference_w": 1.0, "output_w": 1.0}
 
 def _item(row: Row) -> str:
     return f"{row['item']}, {row['wavelength_nm']:g} nm"
+
+
+def _ends(row: Row) -> str:
+    """Where the light starts and ends: "AB" or "BA"."""
+    letters = "".join(filter(str.isalpha, row.get("direction", "AB").upper().replace("TO", "")))
+    if letters not in ("AB", "BA"):
+        raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
+    return letters
 
 
 def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:

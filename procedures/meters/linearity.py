@@ -242,9 +242,10 @@ class MeterLinearity(substitution.MeterProcedure):
         evaluation.state["reference level"] = f"{at['reference_level_dbm']:.2f} dBm, as indicated"
         if at["wavelength_nm"]:
             evaluation.state["wavelength"] = f"{at['wavelength_nm']:g} nm"
-        evaluation.notes.append(
-            f"The largest non-linearity is {largest.value:+.4f} dB, at {largest.item}. "
-            "A positive one means that the meter reads high."
+        evaluation.notes.insert(
+            0,
+            f"The largest non-linearity is {largest.value:+.4f} dB, at "
+            f"{largest.at['level_dbm']:.1f} dBm. A positive one means that the meter reads high.",
         )
         bound_db = math.ceil(1e4 * max(abs(each.value) + each.U for each in points)) / 1e4
         low_dbm, high_dbm = points[-1].at["level_dbm"], at["level_dbm"]

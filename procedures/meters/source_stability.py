@@ -115,10 +115,11 @@ class SourceStability(Procedure):
 
     def _read(self, state: State, count: int, rig: Rig) -> list[Row]:
         rows, clock = [], rig.session.clock
+        begun = next(rig.session.journal.entries("run")).time
         for _ in range(count):
             # On the clock's own grid, so that the spacing holds from one step to the next.
             rig.session.wait(self.interval_s - clock.now() % self.interval_s)
-            rows.append({"time_s": clock.now(), "power_w": rig.read_power_w(state)})
+            rows.append({"time_s": clock.now() - begun, "power_w": rig.read_power_w(state)})
         return rows
 
     def _change(self, series: "TimeSeries", context: Context, at: Row) -> Result:

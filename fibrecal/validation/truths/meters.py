@@ -42,7 +42,8 @@ def _source(bench: SimulatedBench, result: Result) -> tuple[Any, float]:
     laser, at = copy.copy(bench.of_kind("laser")[0]), result.at
     powers = []
     for index in range(at["readings"]):
-        laser.clock = SimpleNamespace(now=lambda i=index: at["start_s"] + i * at["interval_s"])
+        moment = bench.started + at["start_s"] + index * at["interval_s"]
+        laser.clock = SimpleNamespace(now=lambda moment=moment: moment)
         powers.append(1 + laser.power_offset + laser.power_drift * laser.wander())
     mean = float(np.mean(powers))
     variance = (laser.power_noise / mean) ** 2 + bench.of_kind("meter")[0].relative_noise ** 2
