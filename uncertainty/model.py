@@ -13,9 +13,7 @@ from uncertainty.correlation import Correlations, refuse_impossible
 from uncertainty.errors import ModelError
 from uncertainty.expression import CONSTANTS, Expression
 from uncertainty.inputs import Input
-from uncertainty.units import Checked, Unit, on_checked
-
-_THERMODYNAMIC_K = 100.0  # a value in kelvins above this is a temperature, not a difference
+from uncertainty.units import THERMODYNAMIC_K, Checked, Unit, on_checked
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ class Model:
         units = [each.unit for each in self.inputs.values()] + [m.unit for m in self.measurands]
         if any(unit.symbol == "degC" for unit in units):
             for name, each in self.inputs.items():
-                if each.unit.symbol == "K" and each.value > _THERMODYNAMIC_K:
+                if each.unit.symbol == "K" and each.value > THERMODYNAMIC_K:
                     raise ModelError(
                         f"{name} is a temperature in K, and others are in °C. Use one scale for all"
                     )

@@ -10,6 +10,8 @@ from uncertainty.quantities import QuantityError, base_units, spelling
 
 Powers = Mapping[str, float]
 
+THERMODYNAMIC_K = 100.0  # a value in kelvins above this is a temperature, not a difference
+
 _DECIBELS = {"dB": 1.0}
 _DIFFERENCES = {"dBm": "dB", "degC": "K"}
 _VERBS = {"+": "add", "-": "subtract", "min": "compare", "max": "compare"}

@@ -2,7 +2,7 @@
 
 from uncertainty import quantities
 from uncertainty.quantities import QuantityError, split
-from uncertainty.units import Unit
+from uncertainty.units import THERMODYNAMIC_K, Unit
 
 _RELATIVE = ("%", "‰", "ppm", "dB")
 
@@ -21,6 +21,9 @@ def amount(text: str, unit: Unit, *, bare: bool) -> float:
         )
     if given in ("", unit.symbol):
         return number
+    if unit.symbol == "degC" and given.endswith("K"):
+        kelvins = quantities.convert(number, given, "K")
+        return quantities.convert(kelvins, "K", "degC") if kelvins > THERMODYNAMIC_K else kelvins
     if {given, unit.symbol} & {"dBm", "degC"}:
         if unit.symbol == "K":
             raise QuantityError(f"write {text} in K, as a temperature or a difference")

@@ -74,6 +74,8 @@ class InputKeys(Spread):
         if set(given) != {"table", "column"}:
             raise ValueError('give a list, or { table = "file.csv", column = "name" }')
         unit, name = Unit.named(info.data.get("unit") or "").symbol, str(given["table"])
+        if unit == "K":  # the reader would take a column in °C as differences
+            raise ValueError('read temperatures from a table with unit = "°C"')
         column = columns.Column(str(given["column"]), "x", "" if unit == "1" else unit)
         rows = read_table((info.context or {})["inputs"].read(name), name, [column])
         return [row["x"] for row in rows]

@@ -19,6 +19,13 @@ MAX_NESTING = 32
 _LONG_DOTTED_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
 )
+_REASONS = {  # in place of pydantic's, which speak of Python's types
+    "missing": "this key is missing; add it",
+    **dict.fromkeys(("model_type", "dict_type"), "this should be a table"),
+    **dict.fromkeys(("tuple_type", "list_type"), "this should be a list in square brackets"),
+    "too_short": "give at least {min_length}",
+    "too_long": "it has more entries than the limit of {max_length}",
+}
 _HINTS = {  # by what the offending line holds
     r"[“”„‘’]": 'Use straight quotes ("), not the curly ones of a word processor.',
     r"\xa0": "Replace the no-break space with an ordinary one.",
@@ -74,8 +81,8 @@ def validated(model: type[M], table: Any, inputs: Inputs, key: str = "") -> M:
         first = error.errors()[0]
         parts = [f"item {part + 1}" if isinstance(part, int) else part for part in first["loc"]]
         where = ".".join(filter(None, (key, *parts)))
-        reasons = {"missing": "this key is missing; add it", "model_type": "this should be a table"}
-        reason = reasons.get(first["type"]) or first["msg"].removeprefix("Value error, ")
+        reason = _REASONS.get(first["type"], "").format(**first.get("ctx", {}))
+        reason = reason or first["msg"].removeprefix("Value error, ")
         raise refusal(inputs, where, reason.replace("Input should", "it should")) from None
 
 

@@ -137,6 +137,11 @@ def test_an_input_that_is_left_out_of_the_model_is_remarked_on(report_of):
     assert report_of("a", a=ONE, b=ONE).warnings[0].startswith("The input b is in no model")
 
 
+def test_a_tolerance_in_kelvins_is_a_difference(report_of):
+    result = report_of("x", "°C", x="-0.15 °C", measurand={"tolerance": "200 mK"})["y"]
+    assert (result.limits.lower, result.limits.upper, result.verdict) == (-0.2, 0.2, "pass")
+
+
 def test_a_tolerance_about_a_nominal_value(report_of):
     result = report_of(
         "x",
