@@ -74,7 +74,7 @@ def _from_scores(quantity: Input, scores: Floats) -> Floats:
         return quantity.value + quantity.u * scores
     if quantity.distribution == "t":  # from the nearer tail, where probabilities are exact
         tail = special.stdtrit(quantity.dof, special.ndtr(-np.abs(scores)))
-        return quantity.value + quantity.u * np.asarray(np.copysign(tail, scores))
+        return np.asarray(quantity.value + quantity.u * np.asarray(np.copysign(tail, scores)))
     return _bounded(quantity, special.ndtr(scores))
 
 
