@@ -16,9 +16,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from filelock import FileLock
+
+from sequencer.detaching import start_detached
 
 if TYPE_CHECKING:
     from sequencer.session import Session
@@ -71,9 +73,7 @@ def guarded(session: "Session", rescue: Rescue, locks: Sequence[Path]) -> Iterat
 
 
 def _start(rescue: bytes, locks: Sequence[Path]) -> "subprocess.Popen[bytes]":
-    # -P: a folder called `drivers` where the user stands must not hide the package.
-    command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), str(HUNG_S)]
-    process = _detached([*command, *map(str, locks)])
+    process = start_detached(__name__, [str(os.getpid()), str(HUNG_S), *map(str, locks)])
     assert process.stdin and process.stdout
     try:
         if _lines(process.stdout).get(timeout=_START_S) != _READY:
@@ -83,24 +83,6 @@ def _start(rescue: bytes, locks: Sequence[Path]) -> "subprocess.Popen[bytes]":
         _dismiss(process)
         raise OSError("it did not start") from None
     return process
-
-
-def _detached(command: list[str]) -> "subprocess.Popen[bytes]":
-    """Out of reach of the terminal, whose closing is one of the things to survive."""
-    options: dict[str, Any] = {
-        "stdin": subprocess.PIPE,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.DEVNULL,
-        "bufsize": 0,
-        "env": {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-    }
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-        with suppress(PermissionError):  # not every job lets its processes go
-            free = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
-            return subprocess.Popen(command, creationflags=free, **options)
-        return subprocess.Popen(command, creationflags=flags, **options)
-    return subprocess.Popen(command, start_new_session=True, **options)
 
 
 def _dismiss(process: "subprocess.Popen[bytes]") -> None:

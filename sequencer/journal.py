@@ -149,14 +149,14 @@ class Journal:
         return dict(self._execute(query, (kind,)))
 
     def content(self, entry: Entry) -> bytes:
-        query = "SELECT content FROM entries WHERE seq = ?"
+        query = "SELECT CAST(content AS BLOB) FROM entries WHERE seq = ?"
         return bytes(self._execute(query, (entry.seq,)).fetchone()[0] or b"")
 
     def first_broken(self) -> int | None:
         """The number of the first entry whose digest does not follow from those before it."""
         previous = ""
         for seq, time, kind, name, digest, data, content in self._execute(
-            f"SELECT {_COLUMNS}, content FROM entries ORDER BY seq"
+            f"SELECT {_COLUMNS}, CAST(content AS BLOB) FROM entries ORDER BY seq"
         ):
             if chain(previous, time, kind, name, data, content) != digest:
                 return int(seq)

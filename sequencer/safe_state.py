@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sequencer.errors import JournalError, Lapse, Stopped
+from sequencer.journal import Entry, Journal
 from sequencer.session import Session
 
 DEADLINE_S = 7.0  # leaves the guardian time to start, within the 10 s that it promises
@@ -96,3 +97,10 @@ def leave_safe(session: Session, actions: Sequence[SafeAction]) -> Safety:
         except Stopped:
             break
     return safety
+
+
+def last_safety(journal: Journal) -> Entry | None:
+    """The last `safe` or `unsafe` event; None if there is none, or the run has gone on since."""
+    words = [journal.last("event", name) for name in ("safe", "unsafe", "resumed")]
+    last = max(filter(None, words), key=lambda entry: entry.seq, default=None)
+    return last if last and last.name != "resumed" else None

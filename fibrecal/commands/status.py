@@ -8,6 +8,7 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     from fibrecal import results_json, wording
     from fibrecal.runs.record import open_run
     from sequencer.control import Control
+    from sequencer.safe_state import last_safety
 
     run = open_run(folder)
     now = run.status()
@@ -17,9 +18,15 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     mark = " (SIMULATED)" if run.simulated else ""
     print(f"{now['state']}{mark}: {now['steps_done']} of {now['steps_total']} steps done")
     if now["state"] == "interrupted":
-        for event in run.entries("event")[-2:]:
-            if event.name in ("stopped", "safe", "unsafe"):
-                print(event.data["text"])
+        with run.journal() as journal:
+            stop, resumed = (journal.last("event", name) for name in ("stopped", "resumed"))
+            safety = last_safety(journal)
+        if stop and not (resumed and resumed.seq > stop.seq):
+            print(stop.data["text"])
+        if safety:
+            print(safety.data["text"])
+        elif run.header["live"] and run.header["seed"] is None:
+            print("The bench may not be safe. See `fibrecal safe`.")
         print(f"Continue with `fibrecal resume {folder}`.")
     elif now["state"] != "complete" and "title" in (live := Control(folder).published()):
         print(f"{live['title']}; about {wording.duration(live['remaining_s'])} left")

@@ -32,6 +32,7 @@ def continue_(folder: options.RunFolder) -> None:
 def abort(folder: options.RunFolder) -> None:
     """Stop a run and make its bench safe. It can be resumed."""
     from fibrecal.runs.record import open_run
+    from sequencer.safe_state import last_safety
 
     with refusing(OSError, where=str(folder)):
         (control := _running(folder)).request("abort")
@@ -41,15 +42,14 @@ def abort(folder: options.RunFolder) -> None:
             raise Stopped(f"{folder} has not stopped yet. Use `fibrecal safe --bench BENCH`.")
         time.sleep(0.1)
     run = open_run(folder)
-    last = [each for each in run.entries("event") if each.name in ("safe", "unsafe", "resumed")][
-        -1:
-    ]
-    if not last or last[0].name == "resumed":
+    with run.journal() as journal:
+        last = last_safety(journal)
+    if last is None:
         raise Stopped("The run has stopped, with the bench's state unknown. Use `fibrecal safe`.")
-    if last[0].name == "unsafe":
-        raise Stopped(last[0].data["text"])
+    if last.name == "unsafe":
+        raise Stopped(last.data["text"])
     after = "had finished." if run.complete else f"can be resumed: `fibrecal resume {folder}`."
-    print(f"{last[0].data['text']} The run {after}")
+    print(f"{last.data['text']} The run {after}")
 
 
 def safe(bench: options.Bench, as_json: options.Json = False) -> None:

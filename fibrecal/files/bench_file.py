@@ -84,10 +84,16 @@ class BenchFile:
         return self.settings.simulation.served is not None
 
 
-def read_bench(inputs: Inputs) -> BenchFile:
-    settings = toml.validated(BenchSettings, toml.load(inputs), inputs)
+def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
+    """Without `paperwork`, a faulty certificate or logo is no obstacle to reaching the bench."""
+    whole = toml.load(inputs)
+    if not paperwork:
+        whole.pop("lab", None)
+    settings = toml.validated(BenchSettings, whole, inputs)
     secrets, instruments = Secrets(inputs), {}
     for name, table in settings.instruments.items():
+        if not paperwork:
+            table.pop("certificate", None)
         login = {
             key: secrets.read(f"instruments.{name}.{key}", table[key])
             for key in table.keys() & {"password"}

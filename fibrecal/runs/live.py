@@ -20,7 +20,7 @@ from fibrecal.runs.stage import Stage, staged
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import forecast
 from procedures.procedure import BenchStep
-from sequencer.journal import Journal
+from sequencer.journal import FILE_NAME, Journal
 from sequencer.prompts import Prompt
 from sequencer.session import Session
 
@@ -68,6 +68,9 @@ def resume(
     From `bench` it takes only addresses and logins, for when those have changed.
     """
     if (past := open_run(folder)).complete:
+        if (past.folder / f"{FILE_NAME}-wal").exists():  # killed just as it finished
+            with held(past.folder), refusing():
+                Journal.reopen(past.folder).close()
         return _reported(past.folder)
     job = replace(resuming.job_of(past, bench), override=override)
     notifier = Notifier(job.bench.notify, past.folder, simulated=past.simulated)

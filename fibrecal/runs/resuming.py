@@ -28,7 +28,9 @@ def job_of(past: Run, reached_by: str | Path | None) -> Job:
         raise Refused(f"{past.folder} holds typed readings. Evaluate its plan again.")
     bench = past.bench
     if reached_by is not None:
-        bench = _readdressed(bench, read_bench(Inputs.from_disk("bench", reached_by)))
+        bench = _readdressed(
+            bench, read_bench(Inputs.from_disk("bench", reached_by), paperwork=False)
+        )
     job = plan_job(past.plan, bench, past.day)
     if [step.id for step in job.steps] != past.header["steps"]:
         raise Refused(

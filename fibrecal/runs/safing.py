@@ -54,7 +54,7 @@ def make_bench_safe(bench: str | Path) -> Safety:
     from fibrecal.files.bench_file import read_bench  # the guardian does without these
     from fibrecal.files.inputs import Inputs
 
-    file = read_bench(Inputs.from_disk("bench", bench))
+    file = read_bench(Inputs.from_disk("bench", bench), paperwork=False)
     served = file.settings.simulation.served
     clock = served.clock() if served else RealClock()
     runs = last_runs(file.bench)

@@ -1,7 +1,7 @@
 """The drivers of a bench, and their links."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -140,8 +140,10 @@ def _force(driver: Driver, name: str, value: Any) -> None:
     try:
         driver.connect()
     except LinkError:
-        with suppress(InstrumentError), driver.link.lock:  # it may hear, though it cannot answer
+        # It may hear, though it cannot answer.
+        with driver.link.lock, suppress(InstrumentError), closing(driver.link):
             driver.link.open(driver.timeout_s)
+            driver.greet()
             setting.send(driver, value)
         raise
     try:

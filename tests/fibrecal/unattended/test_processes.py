@@ -96,11 +96,13 @@ def test_safe_stops_a_live_run_first(soaking, is_safe, cli):
     assert is_safe(rack)
 
 
-def test_safe_by_hand_names_what_it_cannot_reach(serve, cli, monkeypatch):
+def test_safe_by_hand_needs_no_paperwork_and_names_what_it_cannot_reach(serve, cli, monkeypatch):
     monkeypatch.setattr("sequencer.safe_state.DEADLINE_S", 2.0)
     rack = serve()
     rack.bench.part("laser").switch(True)
     rack.servers["chamber"].close()
+    served = Path("served.toml")
+    served.write_bytes(served.read_bytes().replace(b'number = "PM-0001"', b'run = "mislaid"'))
     outcome = cli("safe", "--bench", "served.toml")
     assert outcome.status == 3
     assert "laser: output off" in outcome.out
