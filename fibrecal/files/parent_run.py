@@ -55,11 +55,8 @@ def _of_this_meter(
             + (f"Choose one with `label`: {labels}" if labels else "Leave out `label`")
         )
     (found,) = fitting
-    if not found["traceable"]:
-        raise Refused(
-            "that run's reference meter had no certificate, so its uncertainty is incomplete. "
-            "Calibrate the meter against a certified one"
-        )
+    if found["gaps"]:
+        raise Refused(f"that run cannot serve as a certificate. {' '.join(found['gaps'])}")
     for key, calibrated in found["declared"].items():
         if str(given := table.get(key, calibrated)).lower() != str(calibrated).lower():
             raise Refused(f"that run calibrated a meter with {key} {calibrated}, not {given}")
@@ -106,7 +103,7 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
     return {
         "name": data["device"],
         "label": data["label"],
-        "traceable": data["traceable"],
+        "gaps": data["gaps"],
         "declared": {key: declared[key] for key in ("model", "slot", "channel") if key in declared},
         "certificate": _stated(certificate),
     }

@@ -110,9 +110,7 @@ class MeterCalibration(substitution.MeterProcedure):
                 "device": device.name if device else None,
                 "reference": reference.name if reference else None,
                 "temperature_c": room_c(context),
-                "traceable": bool(
-                    self.reference_u or (reference and reference.declared.certificate)
-                ),
+                "gaps": self.reference_meter(context).departures(self.reference_u),
             },
         )
         for nm, each in series.items():

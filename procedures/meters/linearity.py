@@ -113,8 +113,15 @@ class MeterLinearity(substitution.MeterProcedure):
         return context.reference.level_dbm if stated_dbm is None else stated_dbm
 
     def _device(self, context: Context) -> Instrument | None:
-        alone = context.bench.find("meter", self.device) if self.by == "superposition" else None
-        return alone or self.meters(context)[1]
+        if self.by == "comparison":
+            return self.meters(context)[1]
+        if self.device:
+            return context.bench.find("meter", self.device)
+        meters = [each for each in context.bench.instruments.values() if each.kind == "meter"]
+        if len(meters) > 2:
+            raise PlanError("the bench has several meters; name the `device`.")
+        first, other = self.meters(context)
+        return other or first
 
     def _order(self, levels_dbm: set[float]) -> list[tuple[str, str, float]]:
         return [
@@ -128,7 +135,7 @@ class MeterLinearity(substitution.MeterProcedure):
         names = {bench.need("attenuator", name).name for name in self.branches}
         if len(names - {bench.need("attenuator").name}) < 2:
             raise PlanError("it needs three attenuators: the common one and two `branches`.")
-        device = bench.need("meter", self.device).name
+        device = (self._device(context) or bench.need("meter")).name
         branches = Branches(self.branches, device, self._nm(context), context.prefix)
         if not self.lowest_dbm <= reference_dbm <= self.highest_dbm:
             raise PlanError("the reference level is not between `lowest` and `highest`.")

@@ -121,8 +121,16 @@ def test_a_real_calibration_holds_only_for_its_own_serial_number(cli, chain):
 
 
 def test_a_calibration_against_an_uncertified_meter_certifies_nothing(cli, chain):
-    with pytest.raises(Refused, match="had no certificate"):
+    with pytest.raises(Refused, match="has no certificate"):
         typed_parent(cli, chain, "")
+
+
+def test_nor_does_one_through_a_switch_of_unknown_loss(chain):
+    bench = chain / "bench.toml"
+    bench.write_text(bench.read_text("utf-8").replace(', loss = "0.08 dB"', ""), "utf-8")
+    run_link(chain, "", "doubtful", 1)
+    with pytest.raises(Refused, match="switch is uncharacterised"):
+        second_bench(chain, '"working-meter"', '"doubtful"')
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ SUPERPOSITION = """
 [[procedure]]
 name = "meter-linearity"
 by = "superposition"
-device = "device"
 highest = "5 dBm"
 lowest = "-7 dBm"
 reference_level = "-4 dBm"
