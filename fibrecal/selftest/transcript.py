@@ -1,0 +1,123 @@
+"""A self-test's operations with their bytes on the wire, as a file that can be played back."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from drivers.driver import Driver, Identity, Setup
+from drivers.errors import InstrumentError
+from drivers.kinds import Sweep
+from drivers.scripted import OffScript, ScriptedLink
+from fibrecal import catalogue
+from fibrecal.version import __version__
+from sequencer.clock import VirtualClock
+
+FORMAT = 1
+_METHODS = (
+    *("connect", "prepare", "state", "confirm", "zero", "sweep"),
+    *("read_power_w", "read_wavelength_nm", "read_temperature_c", "read_ambient"),
+)
+
+
+@dataclass
+class Operation:
+    instrument: str
+    action: str  # "set", "get", "limits", or a method of the driver
+    arguments: list[Any] = field(default_factory=list)  # a setting's name, and its new value
+    result: Any = None
+    error: str | None = None  # the name of its class
+    message: str | None = None
+    doubt: str | None = None  # why a result that the driver accepted cannot be right
+    wire: list[list[str]] = field(default_factory=list)  # ">" or "<", and the bytes as Latin-1
+
+    @property
+    def passed(self) -> bool:
+        return not (self.error or self.doubt)
+
+    def perform(self, driver: Driver) -> None:
+        try:
+            self.result = _plain(self._act(driver))
+        except OffScript:
+            raise
+        except InstrumentError as error:
+            self.error, self.message = type(error).__name__, str(error)
+
+    def _act(self, driver: Driver) -> object:
+        match self.action, self.arguments:
+            case "set", [name, value]:
+                driver.begin(name, tuple(value) if isinstance(value, list) else value)
+                driver.finish()
+                return None
+            case "get", [name]:
+                return getattr(driver, name)
+            case "limits", [name]:
+                limits = getattr(type(driver), name).limits_of(driver)
+                return [max(-1e9, min(limit, 1e9)) for limit in limits]  # JSON has no infinity
+            case method, [] if method in _METHODS:
+                return getattr(driver, method)()
+        raise ValueError(f"{self.action} {self.arguments} is not an operation")
+
+
+def _plain(result: Any) -> Any:
+    if isinstance(result, Identity):
+        return result.text
+    if isinstance(result, Sweep):
+        top = result.levels_dbm.argmax()
+        return {
+            "points": len(result.levels_dbm),
+            "peak_nm": round(float(result.wavelengths_nm[top]), 6),
+            "peak_dbm": round(float(result.levels_dbm[top]), 6),
+        }
+    return asdict(result) if is_dataclass(result) and not isinstance(result, type) else result
+
+
+def document(
+    drivers: Mapping[str, Driver], operations: list[Operation], *, simulated: bool
+) -> dict[str, Any]:
+    instruments = {
+        name: {
+            "model": driver.model,
+            "transport": driver.link.transport,
+            "options": driver.options.model_dump(mode="json", exclude={"password"}),
+        }
+        for name, driver in drivers.items()
+    }
+    return {
+        "format": FORMAT,
+        "software": __version__,
+        "simulated": simulated,
+        "instruments": instruments,
+        "operations": [asdict(operation) for operation in operations],
+    }
+
+
+def replay(path: Path) -> int:
+    """Has today's drivers repeat each operation against the recorded replies, and counts them.
+
+    Raises OffScript if one sends other bytes, or comes to another result.
+    """
+    recorded = json.loads(path.read_text(encoding="utf-8"))
+    links, drivers = {}, {}
+    for name, each in recorded["instruments"].items():
+        links[name] = ScriptedLink(each["transport"])
+        driver = catalogue.drivers()[each["model"]].variant(each["options"])
+        drivers[name] = driver(Setup(name, links[name], VirtualClock(), each["options"]))
+    for number, entry in enumerate(recorded["operations"], start=1):
+        then = Operation(**entry)
+        now, link = Operation(then.instrument, then.action, then.arguments), links[then.instrument]
+        link.expect(then.wire)
+        try:
+            now.perform(drivers[then.instrument])
+            link.finish()
+            # The error's class is left out: a script cannot refuse a connection, for one.
+            if (now.result, bool(now.error)) != (then.result, bool(then.error)):
+                raise OffScript(
+                    f"It gave {now.message or now.result}, not {then.message or then.result}."
+                )
+        except OffScript as error:
+            if not (then.error and not then.wire):  # it had never been reached
+                where = f"{path.name}, operation {number} ({then.instrument} {then.action})"
+                raise OffScript(f"{where}: {error}") from None
+    return len(recorded["operations"])
