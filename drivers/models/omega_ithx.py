@@ -45,6 +45,9 @@ class OmegaIthx(AmbientLogger):
         model = "iBTHX" if self.options.probe == "barometer" else "iTHX"
         return Identity(model, "", "", f"Omega {model} (*IDN? gives {complaint!r})")
 
+    def check_in_step(self) -> None:
+        """No reply can be left over, since no connection is kept."""
+
     def read_ambient(self) -> Ambient:
         with self.link.lock, closing(self):
             with self.exchange("connecting"):

@@ -1,13 +1,15 @@
 """Vaisala PTU300 pressure, temperature and humidity transmitter."""
 
 import re
+from contextlib import suppress
 
 from drivers.driver import Identity
-from drivers.errors import DoubtfulReading, LinkError, WrongInstrument
+from drivers.errors import DoubtfulReading, LinkError, NoReply, WrongInstrument
 from drivers.kinds import Ambient, AmbientLogger
 from drivers.links.serial_port import SerialSettings
 
 _MAX_LINES = 60
+_HEADING = r"(PTU30\w+) */ *(\S+)"
 _HECTOPASCALS = {
     "hPa": 1.0,
     "mbar": 1.0,
@@ -34,16 +36,19 @@ class VaisalaPtu300(AmbientLogger):
     def refuse_stray_bytes(self) -> None:
         self.link.unread()  # a prompt, or the end of a list. Each reply is known by its form.
 
+    def check_in_step(self) -> None:
+        """A reading is always followed by ERRS, whose reply shows it."""
+
     def identify(self) -> Identity:
-        lines = [self._ask("?")]
-        # The rest of an earlier list may come first. Each of its lines has a colon.
-        while ":" in lines[0] and len(lines) < _MAX_LINES:
-            lines.insert(0, self._line("?"))
-        if not (told := re.match(r"(PTU30\w+) */ *(\S+)", lines[0])):
+        line = self._ask("?")
+        with suppress(NoReply):  # what comes first may be meant for an earlier connection
+            for _ in range(_MAX_LINES):
+                line = line if re.search(_HEADING, line) else self._line("?")
+        if not (told := re.search(_HEADING, line)):
             self.link.close()
             raise WrongInstrument(
                 f"{self.name}: the instrument at {self.link.address} answers ? with "
-                f"{lines[0][:80]!r}, which is not a {self.model}. Check its address and model."
+                f"{line[:80]!r}, which is not a {self.model}. Check its address and model."
             )
         about: dict[str, str] = {}
         for _ in range(_MAX_LINES):
@@ -52,7 +57,7 @@ class VaisalaPtu300(AmbientLogger):
             if "module 2" in about:
                 break
         serial = about.get("serial number", "")
-        return Identity(told[1], serial, told[2], f"{lines[0]} {serial}")
+        return Identity(told[1], serial, told[2], f"{told[0]} {serial}")
 
     def read_ambient(self) -> Ambient:
         reading = self._ask("SEND", skipping=r"[\w. ]+ : ")

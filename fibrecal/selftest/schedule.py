@@ -29,8 +29,8 @@ class Schedule:
     @property
     def involved(self) -> list[Instrument]:
         """Those that are tested, and those that must be dark or pass light for it."""
-        is_optical = any(each.kind in (*_PATH, *DETECTORS) for each in self.tested)
-        kinds = (*_PATH, "meter") if self.light else _SOURCE if is_optical else ()
+        moves_switch = any(each.kind == "switch" for each in self.tested)
+        kinds = (*_PATH, "meter") if self.light else _SOURCE if moves_switch else ()
         return [each for each in _linked(self.bench) if each in self.tested or each.kind in kinds]
 
 
@@ -69,7 +69,7 @@ def carry_out(schedule: Schedule, examiner: Examiner, ask: Callable[[Prompt], st
         if (each in schedule.tested or schedule.light) and examiner.join(each.name):
             examiner.attempt(each.name, "prepare")
     for each in schedule.tested:
-        if each.kind == "switch" and not (is_dark or schedule.light):
+        if each.kind == "switch" and not is_dark:
             examiner.skipped.append(f"moving {each.name}: the source is not known to be dark")
         elif each.name in examiner.reached:
             with _skipping(examiner, f"the rest of {each.name}"):
