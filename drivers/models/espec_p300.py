@@ -37,11 +37,14 @@ class EspecP300(Paced, Chamber):
         identity, firmware = super().identify(), self.query("ROM?")
         return replace(identity, firmware=firmware, text=f"{identity.text} {firmware}")
 
+    def read_line(self, after: str, timeout_s: float | None = None) -> str:
+        line = super().read_line(after, timeout_s)
+        is_echo = "?" in after and line.startswith("OK:") and line.endswith(after)  # in E-BUS mode
+        return super().read_line(after, timeout_s) if is_echo else line
+
     def query(self, text: str, *, takes_s: float = 0.0) -> str:
         self.wait_for_pause()
         reply = super().query(text, takes_s=takes_s)
-        if "?" in text and reply.startswith("OK:"):  # E-BUS mode echoes before it answers
-            reply = self.read_line(text)
         self.pause(_PAUSE_AFTER_QUERY_S if "?" in text else _PAUSE_AFTER_SETTING_S)
         if reply.startswith("NA:"):
             raise CommandRefused(f"{self.name}: {text} was refused: {reply[3:]}.")
