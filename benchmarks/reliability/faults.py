@@ -1,6 +1,6 @@
 """Runs a plan with random faults, resumes what stopped, and audits every reading.
 
-python benchmarks/reliability/faults.py [--runs 500] [--processes 4] [--first 1]
+python benchmarks/reliability/faults.py [--runs 500] [--processes 2] [--first 1]
 """
 
 import argparse
@@ -25,7 +25,7 @@ from fibrecal.runs.stage import staged
 from simulators.faults import KINDS, LINE_FAULTS, POWER_CYCLE
 
 INSTRUMENTS = "laser attenuator polarization switch meter wavemeter osa chamber".split()  # noqa: SIM905
-RUN_S = 700.0  # bench time of the plan without faults
+RUN_S = 660.0  # bench time of the plan without faults
 HUNG_S = 600.0  # real time
 MAX_ATTEMPTS = 8
 
@@ -101,7 +101,7 @@ def attempt(bench: Path, folder: Path, outcome: Outcome):
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--processes", type=int, default=4, help="they mostly wait for time-outs")
+    parser.add_argument("--processes", type=int, default=2, help="they often wait for time-outs")
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     options, began, outcomes = parser.parse_args(), time.monotonic(), []
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
