@@ -8,7 +8,8 @@ from typing import Literal
 from procedures.results import Plot
 
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
-_NUMERIC = re.compile(r"∞|[(±≤≥<>+−-]* ?[-−]?\d")
+# A figure is set flush right and never broken, so a sentence that starts with one is none.
+_NUMERIC = re.compile(r"∞|[(±≤≥<>+−-]* ?[-−]?\d.{0,30}$", re.MULTILINE)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from fibrecal.certificate.content import Content
 from fibrecal.errors import Refused
 from fibrecal.files.particulars import image_type
 
+_LINE_CHARACTERS = 104  # that fit across a table at its usual size
 _ATTACHMENTS = [
     {
         "name": "certificate.xml",
@@ -82,20 +83,24 @@ def _described(block: Block, files: dict[str, bytes]) -> dict[str, Any]:
         files[name := f"plot-{len(files)}.svg"] = plots.svg(block.plot)
         return {**kind, "title": block.plot.title, "file": name}
     if isinstance(block, Grid):
-        return {**kind, **vars(block), "short": block.short, "widths": _widths(block)}
+        return {**kind, **vars(block), "short": block.short, **_columns(block)}
     return {**kind, **asdict(block)}
 
 
-def _widths(grid: Grid) -> list[int | None]:
-    """Shares of the spare width. A column with None takes just what it needs."""
-    longest = [max(map(len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
-    wordy = [
-        size if size > 20 and not numeric else None
-        for size, numeric in zip(longest, grid.numeric, strict=True)
-    ]
-    if any(wordy):
-        return [size and min(size, 60) for size in wordy]
-    return [size + 3 for size in longest] if sum(longest) < 95 else wordy
+def _columns(grid: Grid) -> dict[str, Any]:
+    """Each column's share of the spare width, or None if it takes just what it needs."""
+    columns = zip(grid.header, *grid.rows, strict=True)
+    sizes = [max(len(line) for cell in cells for line in cell.split("\n")) for cells in columns]
+    wordy = [size > 20 and not numeric for size, numeric in zip(sizes, grid.numeric, strict=True)]
+    fixed = sum(size + 2 for size, wraps in zip(sizes, wordy, strict=True) if not wraps)
+    needed = fixed + 18 * sum(wordy)
+    if any(wordy) and needed <= _LINE_CHARACTERS:
+        shares = [
+            min(size, 60) if wraps else None for size, wraps in zip(sizes, wordy, strict=True)
+        ]
+    else:
+        shares = [min(size, 32) + 3 for size in sizes]
+    return {"widths": shares, "scale": max(0.6, min(1.0, _LINE_CHARACTERS / needed))}
 
 
 def _printable(value: Any) -> Any:

@@ -45,6 +45,8 @@ def svg(plot: Plot) -> bytes:
 
 
 def _draw(axes: "Axes", plot: Plot) -> None:
+    from matplotlib.ticker import LogLocator
+
     if plot.band:
         middle, expanded = plot.band
         axes.axhspan(middle - expanded, middle + expanded, color="#dbe7f3", label="result ± U")
@@ -67,6 +69,8 @@ def _draw(axes: "Axes", plot: Plot) -> None:
         axes.loglog()
         axes.minorticks_off()
         for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
             axis.set_major_formatter("{x:g}")
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     # Fixed places spare matplotlib from measuring every tick label several times.

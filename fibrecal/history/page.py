@@ -62,7 +62,7 @@ def table(trend: Trend) -> Grid:
         rows.append(
             [*about, wording.stated(result), f"{result.k:.3g}", result.verdict, shown, note]
         )
-    header = ("Date", "Certificate", "Run", "Result (y ± U)", "k", "Verdict", "Eₙ", "Note")
+    header = ("Date", "Certificate", "Run", "Result (y ± U)", "k", "Verdict", "En", "Note")
     return grid("", header, rows, flagged)
 
 

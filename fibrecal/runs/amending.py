@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from fibrecal import results_json
-from fibrecal.certificate.report import forms_present
+from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.files import toml
 from fibrecal.files.bench_file import BenchFile, read_bench
@@ -80,8 +81,9 @@ def amend(
     corrected = read_bench(Inputs.from_disk("bench", bench)) if bench else None
     changes = _with_signature(particulars, number, by)
     edition = _next_edition(run, changes, corrected, recompute=recompute)
-    only_recomputed = (recompute or corrected) and not particulars
-    if not edition.changes or (only_recomputed and not edition.results):
+    signature = ("certificate.number:", "certificate.authorised_by:")
+    only_signed = all(change.startswith(signature) for change in edition.changes)
+    if not edition.changes or (only_signed and (recompute or corrected)):
         raise Refused(f"{run.folder}: nothing would change, so there is nothing to amend.")
     if not run.draft:
         _refuse_missing(edition)
@@ -229,12 +231,16 @@ def _append(run: Run, name: str, edition: _Edition) -> Run:
             journal.append(now, "results", "recomputed", edition.results)
         journal.append(now, "certificate", name, edition.data, edition.logo or None)
     changed = Run(run.folder)
+    forms = ["html", *forms_present(changed)]
     try:
-        changed.report(["html", *forms_present(changed)])
+        changed.report(forms)
     except Refused as error:
+        for name in (RESULTS_FILE, *FILE_NAMES.values()):  # none may pass for the new edition
+            with suppress(OSError):
+                (run.folder / name).unlink()
         raise Stopped(
-            f"The change is in the journal, but the files are out of date: {error} "
-            f"Then write them with `fibrecal report {run.folder}`."
+            f"The change is in the journal, but its files are not written: {error} Then run "
+            f"`fibrecal report {run.folder} --format {','.join(dict.fromkeys(forms))}`."
         ) from error
     return changed
 

@@ -56,7 +56,7 @@
 
 #let rows(block_) = {
   let count = block_.header.len()
-  set text(if count > 7 { 0.75em } else { 0.9em })
+  set text(0.9em * block_.scale)
   let caption = if block_.caption != "" {
     (table.cell(colspan: count, fill: none, align: left, inset: (x: 0pt), strong(block_.caption)),)
   }

@@ -85,3 +85,13 @@ def test_simulated_outlasts_an_amendment(simulated, osa_bench, forms, cli):
     run, _ = simulated('[[procedure]]\nname = "insertion-loss"\ncount = 1', osa_bench)
     assert cli("amend", run.folder, "--set", "device.serial=REAL-1").status == 0
     assert forms(fibrecal.open_run(run.folder)).lacking("SIMULATED") == []
+
+
+def test_no_stale_form_is_left_when_one_cannot_be_written(typed, cli):
+    run = typed()
+    run.report(["csv"])
+    (run.folder / "certificate.html.draft").mkdir()
+    outcome = cli("amend", run.folder, "--set", "customer=Right Name", *SIGNED)
+    assert (outcome.status, "--format html,csv" in outcome.err) == (3, True)
+    assert not (run.folder / "results.csv").exists()
+    assert fibrecal.open_run(run.folder).number == "C-2"

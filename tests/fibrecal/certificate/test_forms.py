@@ -183,3 +183,16 @@ def test_a_k_too_small_for_95_percent_gets_its_own_coverage():
     few, widened = (fibrecal.Result("x", None, 1, "dB", 0.1, k, 0.1 * k, 4) for k in (2, 2.87))
     assert (coverage(few), coverage(widened)) == (0.88, 0.95)
     assert [row[-1] for row in results_grid("", [[few], [widened]]).rows] == ["88 %", "95 %"]
+
+
+def test_the_bench_s_own_record_is_printed(simulated, osa_bench, forms):
+    logger = '[instruments.room]\nmodel = "vaisala-ptu300"\naddress = "ASRL9::INSTR"\n'
+    plan = 'device.instrument = "osa"\n[[procedure]]\nname = "osa-power-reference"'
+    run, _ = simulated(plan, logger + osa_bench)
+    logged = [sample["temperature_c"] for sample in run.samples["ambient"]]
+    read = forms(run, ["html", "dcc"])
+    assert f"from {min(logged):.1f} to {max(logged):.1f} °C" in read.text("html")
+    in_dcc = read.find("//*[@refType='basic_temperature']//si:value/text()")
+    assert [float(each) for each in in_dcc[1:]] == [min(logged), max(logged)]
+    assert read.lacking("level shift: 0 dB") == []
+    assert run.particulars["device"]["serial"] == run.identities["osa"].serial
