@@ -48,6 +48,7 @@ class Rig(Navigator):
         }
         connections.ask = lambda request: carry_out(request, session.ask, self.expected_dbm)
         connections.watch(session)
+        session.listeners.append(self._hear)
 
     def driver(self, name: str, kind: type[DriverT]) -> DriverT:
         driver = self._connections.drivers[name]
@@ -154,6 +155,10 @@ class Rig(Navigator):
         if self.progress:
             self.progress.clear()
             self.session.event("warning", "The soak restarted: its conditions may not have held.")
+
+    def _hear(self, name: str, _: dict[str, Any]) -> None:
+        if name == "step":
+            self.progress.clear()
 
     def _still_holds(self, name: str, setting: str, value: Any) -> bool:
         driver = self._connections.drivers[name]
