@@ -37,7 +37,7 @@ def findings(folder: Path) -> Findings:
                 _add_whole(found, section)
         else:
             _add_so_far(found, run)
-    except Refused as error:
+    except (Refused, ValueError) as error:  # the latter if its results were tampered with
         found.obstacle = str(error)
     return found
 

@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from dataclasses import dataclass
+from json import JSONDecodeError
 from pathlib import Path
 
 from fibrecal.errors import refusing
@@ -62,7 +63,8 @@ class Follower:
         self._readings: dict[str, list[Point]] = {}
 
     def progress(self) -> Progress:
-        with self._lock, refusing(), Journal.read(self._folder) as journal:
+        damaged = refusing(JSONDecodeError, where="The journal cannot be read")
+        with self._lock, damaged, Journal.read(self._folder) as journal:
             last, seen = journal.last(), self._progress.head if self._progress else 0
             head = last.seq if last else 0
             if self._progress is None or head > seen:
@@ -100,14 +102,14 @@ class Follower:
             return
         self._chamber_now = entry
         hours = (entry.time - self._begun) / 3600
-        stretch = sum(seq < entry.seq for seq in self._resumed) if self._resumed else 0
+        stretch = sum(seq < entry.seq for seq in self._resumed)
         for key in _CHAMBER:
             if (value := entry.data.get(key)) is not None:
                 _extend(self._log.setdefault((key, stretch), []), (hours, value))
 
     def _summed_up(self, head: int) -> Progress:
         logged = [
-            Series(_CHAMBER[key], *zip(*points, strict=True), style="line")
+            Series(_CHAMBER[key], _xs(points), _ys(points), style="line")
             for (key, _), points in self._log.items()
         ]
         chamber = Plot("Chamber", "Hours since the start", "Temperature (°C)", logged)
@@ -126,7 +128,7 @@ class Follower:
     def _readings_plot(self) -> Plot | None:
         for unit, label in _UNITS.items():
             series = [
-                Series(key.rpartition("_")[0].replace("_", " "), *zip(*points, strict=True))
+                Series(key.rpartition("_")[0].replace("_", " "), _xs(points), _ys(points))
                 for key, points in self._readings.items()
                 if key.endswith(f"_{unit}")
             ]
@@ -144,6 +146,14 @@ def _plottable(row: Row) -> dict[str, float]:
         and key.rpartition("_")[2] in _UNITS
         and (value > 0 or not key.endswith("_w"))
     }
+
+
+def _xs(points: list[Point]) -> list[float]:
+    return [x for x, _ in points]
+
+
+def _ys(points: list[Point]) -> list[float]:
+    return [y for _, y in points]
 
 
 def _extend(points: list[Point], point: Point) -> None:

@@ -15,7 +15,6 @@ from fibrecal.errors import Refused
 from fibrecal.web.guard import Access, Guard
 from fibrecal.web.routes import application
 from fibrecal.web.shelf import Shelf
-from sequencer.control import Control
 
 
 class Server:
@@ -57,7 +56,7 @@ class Server:
         def watch() -> None:
             while time.monotonic() - self._visited_at < seconds:
                 time.sleep(seconds / 10)
-                if Control(self._shelf.root).runner_is_alive():
+                if self._shelf.is_running(self._shelf.root):
                     self._note_visit()
             self.stop()
 

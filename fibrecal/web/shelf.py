@@ -4,9 +4,13 @@ import os
 import threading
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 
+from drivers.models.known_sources import FixedSource, GasCell
 from fibrecal.errors import Refused
+from fibrecal.files import toml
+from fibrecal.files.inputs import Inputs
 from fibrecal.runs.record import Run, find_runs
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Entry
@@ -37,6 +41,7 @@ class Card:
     steps_total: int = 0
     expected_s: float = 0.0
     safety: Entry | None = None  # the last word on the bench's safety, unless it ran again since
+    unswitched: str = ""  # the names of the light sources that no run can switch off
     running: bool = False  # a runner holds it
     fault: str = ""  # why the journal cannot be read
 
@@ -87,7 +92,7 @@ class Shelf:
     def name_of(self, folder: Path) -> str:
         return folder.relative_to(self._base).as_posix()
 
-    def _is_running(self, folder: Path) -> bool:
+    def is_running(self, folder: Path) -> bool:
         # Each look takes the runner's lock if it is free, and a second look would find it taken.
         with self._probing:
             return Control(folder).runner_is_alive()
@@ -95,7 +100,7 @@ class Shelf:
     def _card(self, folder: Path) -> Card:
         """A card holds until its journal changes, or for as long as its runner lives."""
         stamp, card = self._known.get(folder, (None, None))
-        running = not (card and card.complete) and self._is_running(folder)
+        running = not (card and card.complete) and self.is_running(folder)
         if (now := "running" if running else _stamp(folder)) != stamp or card is None or card.fault:
             card = _read_card(self.name_of(folder), folder, running)
             self._known[folder] = now, card
@@ -122,11 +127,20 @@ def _stamp(folder: Path) -> list[tuple[int, int]]:
     return stamps
 
 
+@lru_cache(maxsize=64)  # most runs share their bench file
+def _unswitched(bench: bytes) -> str:
+    instruments = toml.load(Inputs("bench", "the bench file", bench)).get("instruments", {})
+    models = (FixedSource.model, GasCell.model)
+    return ", ".join(name for name, each in instruments.items() if each["model"].lower() in models)
+
+
 def _read_card(name: str, folder: Path, running: bool) -> Card:
     try:
         run = Run(folder)
         with run.journal() as journal:
             done = len(run.header["steps"] if run.complete else journal.counts("step"))
+            bench = next(journal.entries("input", "bench"), None)
+            unswitched = _unswitched(journal.content(bench)) if bench else ""
             words = [journal.last("event", each) for each in ("safe", "unsafe", "resumed")]
         last = max(filter(None, words), key=lambda entry: entry.seq, default=None)
         about = run.particulars
@@ -149,6 +163,7 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
             steps_total=len(run.header["steps"]),
             expected_s=run.header.get("expected_s", 0.0),
             safety=last if last and last.name != "resumed" else None,
+            unswitched=unswitched,
             running=running and not run.complete,
         )
     except Exception as error:  # one damaged journal must not hide the other runs

@@ -63,16 +63,19 @@ def _of_the_living(card: Card, live: dict[str, Any]) -> Situation:
         prompt = Prompt(**{key: value for key, value in asked.items() if key != "number"})
         question = asked["number"], prompt
     state: State = "waiting" if question else "paused" if live.get("paused") else "running"
-    return Situation(card, state, _laser(live), done, step, left_s, finishes, question, requested)
+    laser = _laser(card, live)
+    return Situation(card, state, laser, done, step, left_s, finishes, question, requested)
 
 
-def _laser(live: dict[str, Any]) -> Laser:
+def _laser(card: Card, live: dict[str, Any]) -> Laser:
     if live.get("laser_on") is None:
         return _unknown("This run has not set it or read it back.")
     if not live["laser_on"]:
+        if card.unswitched:
+            return _unknown(f"A run cannot switch or read {card.unswitched}.")
         return Laser("off", "Laser off", "The run can switch it on at its next step.")
     if live.get("shutter_open") is False:
-        return Laser("on", "LASER ON", "The shutter is closed.")
+        return Laser("on", "LASER ON", f"The shutter is closed.{_reminder(card)}")
     return Laser("on", "LASER ON", "There is light in the fibre. Do not look into a connector.")
 
 
@@ -85,7 +88,12 @@ def _laser_as_left(card: Card) -> Laser | None:
         return _unknown(card.safety.data["text"])
     # In the past tense, because another run may hold the bench by now.
     at = card.local(card.safety.time)
-    return Laser("left-off", "Bench left safe", f"Read back on {at:%Y-%m-%d at %H:%M}.")
+    detail = f"Confirmed on {at:%Y-%m-%d at %H:%M}.{_reminder(card)}"
+    return Laser("left-off", "Partly made safe" if card.unswitched else "Bench left safe", detail)
+
+
+def _reminder(card: Card) -> str:
+    return f" A run cannot switch {card.unswitched}: it may be lit." if card.unswitched else ""
 
 
 def _unknown(why: str) -> Laser:

@@ -94,8 +94,9 @@ class Views:
         how = "inline" if form in _MEDIA_TYPES else "attachment"
         name = in_url(f"{card.folder.name}-{path.name}")
         headers = {"Content-Disposition": f"{how}; filename*=UTF-8''{name}"}
-        if form == "html":
-            headers["Content-Security-Policy"] = _CERTIFICATE_POLICY
+        # A browser's own PDF viewer may not start under a stricter policy.
+        policy = "frame-ancestors 'none'" if form == "pdf" else _CERTIFICATE_POLICY
+        headers["Content-Security-Policy"] = policy
         return Response(content, 200, headers, _MEDIA_TYPES.get(form, "application/octet-stream"))
 
     def problem(self, request: Request, error: Exception) -> Response:

@@ -64,6 +64,19 @@ def test_the_laser_of_a_living_runner(run, serve, live, words, alive):
     assert all(word in text for word in words)
 
 
+def test_a_source_that_no_run_can_switch_is_never_called_off(
+    lab, simulated, cut_short, alive, serve
+):
+    plan, bench = ((lab / name).read_text(encoding="utf-8") for name in ("plan.toml", "bench.toml"))
+    bench += '[instruments.hene]\nmodel = "fixed-source"\nwavelengths = ["1523.488 nm"]\n'
+    whole, _ = simulated(plan, bench)
+    assert "hene: it may be lit" in serve(whole.folder).get("/parts/now/run").text
+    with alive(cut_short(whole.folder, lab / "run", 2), laser_on=False):
+        text = serve(lab).get("/parts/now/run").text
+    assert "LASER STATE UNKNOWN" in text
+    assert "hene" in text
+
+
 def test_a_runner_that_has_stopped_reporting_is_not_believed(run, serve, alive):
     site = serve(run)
     with alive(run, laser_on=False, prompt=PROMPT) as control:
