@@ -48,6 +48,7 @@
     )),
   ))
 } else {
+  show regex("\d (nm|µm|dBm|dB|°C|%)"): box  // a unit stays with its number
   block(sticky: block_.rows.len() < 3, grid(
     columns: (9em, 1fr), column-gutter: 0.8em, row-gutter: 0.6em,
     ..block_.rows.map(row => (text(grey, row.first()), wrapped(row.last()))).flatten(),

@@ -74,6 +74,22 @@ def test_correction_uncertainty_and_drift_enter_the_budget(compared, forms):
     assert "WM-1" not in read.text("html")
 
 
+def test_a_wavelength_meter_s_correction_and_drift_enter_too(files):
+    certificate = (
+        'date = 2020-01-01, expanded = "1 ppm", drift = "0.5 ppm", '
+        'correction = { "1500 nm" = "0.002 nm", "1600 nm" = "0.006 nm" }'
+    )
+    plan, path = files(
+        TYPED.format(wavelength="1550 nm").replace("power", "wavelength"),
+        bench().replace('due = 2001-01-01, expanded = "1 ppm"', certificate),
+    )
+    (plan.parent / "r.csv").write_text("reference (nm),osa (nm)\n" + "1550,1550\n" * 10)
+    result = fibrecal.evaluate(plan, bench=path).results[0]
+    assert result.value == pytest.approx(-0.004)
+    ageing = pytest.approx(4 * 0.5e-6 * 1550 / math.sqrt(3), rel=1e-4)
+    assert ageing in [term.u for term in result.budget]
+
+
 def test_a_certificate_is_never_extrapolated(compared):
     with pytest.raises(fibrecal.Refused, match="not extrapolated to 1601 nm"):
         compared("1601 nm", certificate=BY_WAVELENGTH)
