@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from fibrecal.budgets.evaluation import BudgetReport, budget
     from fibrecal.endface import Endface, measure_endface
     from fibrecal.errors import Refused, Stopped
+    from fibrecal.runs.amending import amend, authorise
     from fibrecal.runs.job import check
     from fibrecal.runs.live import resume, run
     from fibrecal.runs.record import Run, open_run
     from fibrecal.runs.typed import evaluate
+    from fibrecal.runs.verifying import verify
     from fibrecal.traces.analysis import analyse_trace
     from fibrecal.traces.correcting import open_corrections
     from fibrecal.traces.reading import read_trace
@@ -29,7 +31,9 @@ _HOMES = {
     "Result": "procedures.results",
     "Run": "fibrecal.runs.record",
     "Stopped": "fibrecal.errors",
+    "amend": "fibrecal.runs.amending",
     "analyse_trace": "fibrecal.traces.analysis",
+    "authorise": "fibrecal.runs.amending",
     "budget": "fibrecal.budgets.evaluation",
     "check": "fibrecal.runs.job",
     "evaluate": "fibrecal.runs.typed",
@@ -39,6 +43,7 @@ _HOMES = {
     "read_trace": "fibrecal.traces.reading",
     "resume": "fibrecal.runs.live",
     "run": "fibrecal.runs.live",
+    "verify": "fibrecal.runs.verifying",
 }
 
 __all__ = [
@@ -49,7 +54,9 @@ __all__ = [
     "Run",
     "Stopped",
     "__version__",
+    "amend",
     "analyse_trace",
+    "authorise",
     "budget",
     "check",
     "evaluate",
@@ -59,6 +66,7 @@ __all__ = [
     "read_trace",
     "resume",
     "run",
+    "verify",
 ]
 
 

@@ -25,7 +25,7 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def conclude_run(run: Run, as_json: bool) -> None:
-    ending = f"Certificate: {run.folder / 'certificate.html'}"
+    ending = f"Certificate{' (DRAFT)' if run.draft else ''}: {run.folder / 'certificate.html'}"
     conclude(run.sections, as_json, simulated=run.simulated, ending=ending)
 
 
