@@ -80,15 +80,15 @@ def budgeted(
     """U follows D.2, where each term has its own t.
 
     `widened` takes each type A term times t at 68.3 %, as Annex E does for lengths. `bias` is
-    added outside the root, as in G.1 and H.1.
+    added outside the root, as in G.1 and H.1, and twice to U.
     """
     terms = [term for term in terms if term.contribution]
     expanded = math.hypot(*(student(term.dof, 2) * term.contribution for term in terms))
     if widened:
         terms = [replace(term, u=student(term.dof, 1) * term.u) for term in terms]
     budget = combine(value, terms)
-    k = max(2.0, round(expanded / budget.u, 12)) if budget.u else 2.0
     added = (replace(bias, group="added outside the root"),) if bias and bias.u else ()
     u = budget.u + sum(term.u for term in added)
+    k = max(2.0, round((expanded + 2 * (u - budget.u)) / u, 12)) if u else 2.0
     rows = (*budget.terms, *added)
     return Result(name, item, value, unit, u, k, k * u, budget.dof, None, rows, title, at or {})

@@ -23,7 +23,7 @@ from uncertainty.decision import DecisionRule, Limits
 class GeometryCheck(OnCalibratedSet):
     name = "geometry-check"
     title = "Check of a geometry test set"
-    method = "IEC 61745:2017, 5.4. This is a check, and not a calibration"
+    method = "IEC 61745:2017, 5.4 (a check of stability)"
     columns = (*headers.COMMON, *headers.DIAMETER, *headers.SPACINGS)
 
     fibre: FibreStandard | None = None
@@ -95,5 +95,5 @@ class GeometryCheck(OnCalibratedSet):
             evaluation.notes.append("It passes if the values agree within U (5.2.2).")
         passed = all(result.verdict == "pass" for result in evaluation.results)
         outcome = "The set has stayed stable" if passed else "The set needs a new calibration"
-        evaluation.notes.append(f"{outcome}. Its factors are unchanged.")
+        evaluation.notes.append(f"{outcome}. A check leaves its factors unchanged.")
         return evaluation

@@ -29,7 +29,7 @@ MAX_GAP_DEG = 200.0  # between neighbouring points on the circle; 120° is inten
 class ConcentricityBias(OnCalibratedSet):
     name = CONCENTRICITY
     title = "Concentricity bias"
-    method = "IEC 61745:2017, Annex G, with the denominator of equation G.4 doubled, not squared"
+    method = "IEC 61745:2017, Annex G"
     columns = (
         columns.quantity("rotation", "deg", required=False),
         *headers.COMMON,
@@ -71,6 +71,7 @@ class ConcentricityBias(OnCalibratedSet):
         return Evaluation(
             results,
             [_plot(points, centre)],
+            notes=["Equation G.4 is misprinted: its denominator is doubled here, not squared."],
             departures=min(repeats, key=lambda each: each.n).shortfall("A position"),
             data={self.name: asdict(bias)},
         )
