@@ -26,6 +26,7 @@ from uncertainty.quantities import QuantityError, parse
 if TYPE_CHECKING:
     from procedures.geometry.imaging.fibre import Fibre
 
+MAX_ASPECT = 1.15
 _FIT = "scatter about the fit"
 
 
@@ -83,6 +84,9 @@ def measure_endface(
             'Give either the pixel size, such as --pixel-size "0.2 um", or --calibration.'
         )
     width_um, height_um = _length("pixel size", pixel_size), _length("pixel height", pixel_height)
+    aspect = height_um / width_um if height_um and width_um else 1.0
+    if not 1 / MAX_ASPECT <= aspect <= MAX_ASPECT:
+        raise Refused("The pixel's height and width differ by over 15 %, which is not supported.")
     nominal_um = _length("nominal diameter", nominal_diameter)
     stated = InstrumentState(True, edge, None, None if rejection is None else str(rejection))
     with refusing(PlanError, ReadingsError, where=str(image)):
@@ -93,7 +97,7 @@ def measure_endface(
             state = stated.completed(factors.state)
         else:
             state = replace(stated, pixel_um=width_um).completed(None)
-            factors = Factors(state, scale_y=height_um / width_um if height_um and width_um else 1)
+            factors = Factors(state, scale_y=aspect)
         picture = Image(read_file(Path(image)), state)
         state.as_seen_in([picture.about()]).refuse_unless_as(factors.state)
         fibre = picture.find_fibre(nominal_um)
