@@ -24,7 +24,7 @@ def instruments(as_json: options.Json = False) -> None:
             "kind": driver.kind,
             "description": driver.description,
             "keys": list(driver.Options.model_fields),
-            "simulated": driver.model in simulators or not driver.has_link,
+            "has_simulator": driver.model in simulators or not driver.has_link,
         }
         for driver in sorted(catalogue.drivers().values(), key=lambda driver: driver.kind)
     ]
@@ -34,7 +34,7 @@ def instruments(as_json: options.Json = False) -> None:
     kinds, names = (max(len(each[key]) for each in models) + 2 for key in ("kind", "model"))
     for each in models:
         notes = [f"keys: {', '.join(each['keys'])}"] if each["keys"] else []
-        notes += [] if each["simulated"] else ["no simulator"]
+        notes += [] if each["has_simulator"] else ["no simulator"]
         remark = f" [{'; '.join(notes)}]" if notes else ""
         print(f"{each['kind']:{kinds}}{each['model']:{names}}{each['description']}{remark}")
 

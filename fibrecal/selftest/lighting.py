@@ -40,11 +40,12 @@ class Lighting(Navigator):
             settings = ((detector.name, "centre_nm", self._wavelength_nm),)
         self.go(State(route, self._wavelength_nm, self._level_dbm, settings=settings))
         if detector:
-            action, doubt = {
+            readings: dict[str, tuple[str, Callable[[Any], str | None]]] = {
                 "meter": ("read_power_w", self._doubt_power),
                 "wavemeter": ("read_wavelength_nm", self._doubt_wavelength),
                 "osa": ("sweep", self._doubt_sweep),
-            }[detector.kind]
+            }
+            action, doubt = readings[detector.kind]
             self._examiner.attempt(detector.name, action, doubt=doubt)
 
     def _doubt_level(self, read_dbm: float) -> str | None:

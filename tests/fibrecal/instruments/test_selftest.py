@@ -11,7 +11,7 @@ import pytest
 import tomli_w
 
 from drivers.scripted import OffScript
-from fibrecal import catalogue
+from fibrecal import catalogue, examples
 from fibrecal.files import toml
 from fibrecal.files.bench_file import read_bench
 from fibrecal.files.inputs import Inputs
@@ -62,7 +62,7 @@ def levels_seen(part):
 def test_instruments_lists_every_model(cli):
     models = {each["model"]: each for each in cli("instruments", "--json").json["models"]}
     assert models.keys() == catalogue.drivers().keys()
-    assert all(each["simulated"] for each in models.values())
+    assert all(each["has_simulator"] for each in models.values())
     assert models["watlow-f4"]["keys"] == ["bus_address", "run_event"]
     lines = cli("instruments").out.splitlines()
     assert sorted(line.split()[1] for line in lines) == sorted(models)
@@ -76,6 +76,24 @@ def test_every_model_passes_and_its_transcript_replays(cli, files, mixed_bench):
     done = {(each["instrument"], each["action"]) for each in found["operations"]}
     assert {("wavemeter", "read_wavelength_nm"), ("osa", "sweep"), ("meter", "zero")} <= done
     assert replay(Path(found["transcript"])) == len(found["operations"])
+
+
+@pytest.mark.parametrize("example", [name for name in examples.names() if name != "osa"])
+def test_it_passes_on_every_packaged_bench_or_has_nothing_to_test(cli, example):
+    bench = examples.folder(example) / "bench.toml"
+    outcome = cli("selftest", "--bench", bench, "--simulate", "--yes")
+    assert outcome.status == 0 or "nothing to test" in outcome.err, outcome
+
+
+def test_without_a_switch_the_operator_moves_the_fibre(cli, standing, monkeypatch):
+    models = {"laser": "santec-tsl570", "meter": "thorlabs-pm100"}
+    bench = standing(tomli_w.dumps({"instruments": {k: {"model": m} for k, m in models.items()}}))
+    bench.part("wiring").do_connect("meter")
+    monkeypatch.setattr("sys.stdin", io.StringIO("y\n\n"))
+    outcome = cli("selftest", "--bench", bench.path, "--out", "answered.json")
+    assert (outcome.status, "Connect the output fibre to the meter" in outcome.err) == (0, True)
+    outcome = cli("selftest", "--bench", bench.path, "--yes", "--out", "unanswered.json")
+    assert (outcome.status, "set output True" in outcome.out) == (3, False)
 
 
 def test_the_recorded_transcripts_still_replay():
