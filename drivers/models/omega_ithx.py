@@ -8,10 +8,11 @@ from drivers.errors import DoubtfulReading, NoReply, WrongInstrument
 from drivers.kinds import Ambient, AmbientLogger
 
 _OPTIONAL_REPLY_S = 2.0
+# Replies are bare numbers, so each set ends with the temperature in °F, to show them in step.
 _QUERIES = {
-    "first": ("*SRTC", "*SRH"),
-    "second": ("*SRTC2", "*SRH2"),
-    "barometer": ("*SRTC", "*SRH2", "*SRHb"),
+    "first": ("*SRTC", "*SRH", "*SRTF"),
+    "second": ("*SRTC2", "*SRH2", "*SRTF2"),
+    "barometer": ("*SRTC", "*SRH2", "*SRHb", "*SRTF"),
 }
 
 
@@ -52,7 +53,12 @@ class OmegaIthx(AmbientLogger):
         with self.link.lock, closing(self):
             with self.exchange("connecting"):
                 self.link.open(self.timeout_s)
-            ambient = Ambient(*map(self.number, _QUERIES[self.options.probe]))
+            *values, fahrenheit = map(self.number, _QUERIES[self.options.probe])
+        ambient = Ambient(*values)
+        if abs(ambient.temperature_c * 1.8 + 32 - fahrenheit) > 1:
+            raise DoubtfulReading(
+                f"{self.name}: it reads {ambient.temperature_c:g} °C, but {fahrenheit:g} °F."
+            )
         if not (-40 <= ambient.temperature_c <= 125 and 0 <= ambient.humidity_percent <= 100):
             raise DoubtfulReading(
                 f"{self.name}: it reads {ambient.temperature_c:g} °C and "

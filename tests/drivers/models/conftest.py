@@ -17,7 +17,10 @@ from procedures.bench.connections import Connections
 from sequencer.clock import VirtualClock
 
 GPIB, SERIAL, LAN = "GPIB0::9::INSTR", "COM9", "TCPIP::127.0.0.1::9::SOCKET"  # never opened
-NUMERIC = ("laser", "attenuator", "switch", "meter", "osa", "chamber")  # they have a number to set
+GROUPS = {
+    "numeric_case": ("laser", "attenuator", "switch", "meter", "osa", "chamber"),  # set a number
+    "reading_case": ("meter", "wavemeter", "osa", "chamber", "ambient"),
+}
 
 # The ways to set a model up that make its driver speak differently. Others have one: GPIB.
 SET_UPS = {
@@ -44,7 +47,7 @@ def pytest_generate_tests(metafunc):
     """A test that takes `case` runs for each set-up of each model; `meter_case`, of each meter."""
     for argument in metafunc.fixturenames:
         if argument == "case" or argument.endswith("_case"):
-            kinds = NUMERIC if argument == "numeric_case" else argument.split("_")[:-1]
+            kinds = GROUPS.get(argument) or argument.split("_")[:-1]
             cases = {
                 f"{model}-{number}": {"model": model, "address": GPIB, **keys}
                 for model, driver in catalogue.drivers().items()

@@ -236,7 +236,13 @@ def test_a_doubtful_ptu300_reading(scripted, reading, errors):
 
 
 def test_an_ithx_and_an_ibthx_mean_different_things_by_srh2(scripted):
-    script = ["*SRTC2 -> 021.0", "*IDN? -> Serial Time Out", "*SRTC2 -> 021.0", "*SRH2 -> 40.1"]
+    script = [
+        "*SRTC2 -> 021.0",
+        "*IDN? -> Serial Time Out",
+        "*SRTC2 -> 021.0",
+        "*SRH2 -> 40.1",
+        "*SRTF2 -> 069.8",
+    ]
     logger = scripted("omega-ithx", script, probe="second", **OMEGA)
     assert not logger.connect().simulated
     assert vars(logger.read_ambient()) == {
@@ -244,7 +250,13 @@ def test_an_ithx_and_an_ibthx_mean_different_things_by_srh2(scripted):
         "humidity_percent": 40.1,
         "pressure_hpa": None,
     }
-    script = ["*SRTC -> 023.4", "*SRH2 -> 45.5", "*SRHb -> 1009.3", "*SRTC -> ERROR!"]
+    script = [
+        "*SRTC -> 023.4",
+        "*SRH2 -> 45.5",
+        "*SRHb -> 1009.3",
+        "*SRTF -> 074.1",
+        "*SRTC -> ERROR!",
+    ]
     barometer = scripted("omega-ithx", script, probe="barometer", **OMEGA)
     assert barometer.read_ambient().pressure_hpa == 1009.3
     with pytest.raises(DoubtfulReading, match="ERROR!"):

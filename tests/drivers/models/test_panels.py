@@ -65,7 +65,7 @@ def test_an_ithx_is_read_after_it_would_have_dropped_an_idle_connection(on_bench
     bench.simulator.respond = lambda line, client: (seen.append(client), respond(line, client))[1]
     bench.driver.read_ambient()
     bench.driver.read_ambient()
-    assert seen[0] is seen[1] is not seen[2]
+    assert seen[0] is seen[2] is not seen[3]
     assert not bench.driver.link.is_open
 
 
