@@ -88,15 +88,18 @@ def carry_out(schedule: Schedule, examiner: Examiner, ask: Callable[[Prompt], st
 
 
 def _darken(schedule: Schedule, examiner: Examiner) -> bool:
-    """Whether the source is known to be dark, or there is none."""
-    darkened = [
-        examiner.join(each.name) and examiner.attempt(each.name, "set", *goal[1:]).passed
+    """Whether every laser is known to be off, or every shutter to be closed."""
+    dark = {
+        each.name
         for each in schedule.involved
-        if each.kind in _SOURCE and (goal := safe_goal(each))
-    ]
-    return any(darkened) or all(
-        each.kind != "laser" for each in schedule.bench.instruments.values()
+        if each.kind in _SOURCE and (goal := safe_goal(each)) and examiner.join(each.name)
+        if examiner.attempt(each.name, "set", *goal[1:]).passed
+    }
+    lasers, attenuators = (
+        {name for name, each in schedule.bench.instruments.items() if each.kind == kind}
+        for kind in _SOURCE
     )
+    return lasers <= dark or (bool(attenuators) and attenuators <= dark)
 
 
 def _light(schedule: Schedule, examiner: Examiner, ask: Callable[[Prompt], str]) -> None:

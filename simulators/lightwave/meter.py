@@ -46,7 +46,7 @@ class MeterCommands(Lightwave):
         self._ports = {part.name: _Port() for part in self.slots.values()}
 
     def port(self, command: Command) -> _Port:
-        """The first channel of a dual sensor whose second is in use is unused."""
+        """If the fibre is on a dual sensor's second channel, the first forgets its settings."""
         meter = self.module(command, "meter")
         return self._ports[meter.name] if self._is_wired(command) else _Port()
 
