@@ -33,8 +33,9 @@ class AsFound:
 
 
 def read_as_found(name: str, inputs: Inputs, device: Device) -> AsFound:
+    kept_as = f"{name}/."  # a procedure may name the same run, and keep something else of it
     try:
-        found = TypeAdapter(AsFound).validate_python(json.loads(inputs.read(name, _copy)))
+        found = TypeAdapter(AsFound).validate_python(json.loads(inputs.read(kept_as, _copy)))
     except Refused as error:
         raise toml.refusal(inputs, "as_found", str(error)) from error
     if reason := found.other_device(device.serial):
