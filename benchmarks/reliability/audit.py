@@ -1,6 +1,7 @@
 """Holds a run of plan.toml against the figures written in bench.toml."""
 
 import math
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -16,6 +17,13 @@ OFFSET_NM, NM_PER_K = 0.1, 0.005
 TIME_CONSTANT_S, SOAK_S, SWEEP_K = 15.0, 120.0, 8.0
 # About six standard deviations of the noise. A soak cut short is worth up to 4 % and 0.04 nm.
 POWER_NOISE, NOISE_NM = 0.003, 0.003
+
+
+def patient_bench(folder: Path) -> Path:
+    """bench.toml without its short time-outs, which suit only the study of faults."""
+    text = re.sub(r"timeout = .*\n", "", BENCH.read_text(encoding="utf-8"))
+    (path := folder / "bench.toml").write_text(text, encoding="utf-8")
+    return path
 
 
 def wrong_readings(run: Run) -> tuple[int, list[str]]:

@@ -150,10 +150,8 @@ def on_one_bench(numbers: range) -> list[Outcome]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         home, served = Path(scratch), Path(scratch, "served.toml")
         (home / "enter.txt").write_text("\n" * 50)
-        # The short time-outs suit the study of faults. Here they would only add faults.
-        bench = re.sub(r"timeout = .*\n", "", audit.BENCH.read_text(encoding="utf-8"))
-        (home / "bench.toml").write_text(bench, encoding="utf-8")
-        server = command(home, "simulate", home / "bench.toml", "--write", served, "--speed", SPEED)
+        bench = audit.patient_bench(home)
+        server = command(home, "simulate", bench, "--write", served, "--speed", SPEED)
         try:
             wait_for(served.exists)
             command(home, "run", audit.PLAN, "--bench", served, "--out", home / "whole").join()

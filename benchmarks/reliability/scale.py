@@ -36,7 +36,7 @@ def watching(after_step: Callable):
 def simulate(home: Path, plan: str, after_step: Callable) -> Path:
     home.mkdir()
     (home / "plan.toml").write_text(plan, encoding="utf-8")
-    job = load_job(home / "plan.toml", audit.BENCH)
+    job = load_job(home / "plan.toml", audit.patient_bench(home))
     with staged(job.bench, simulate=True) as stage, suppress(fibrecal.Stopped):
         start(job, stage, home / "run", watching(after_step))
     return home / "run"

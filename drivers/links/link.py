@@ -105,7 +105,7 @@ class Link(ABC):
         if left <= 0:
             partial = self._take(len(self._received))
             got = f"only {partial[:40]!r}" if partial else "no reply"
-            raise NoReply(f"{got} came from {self.address} within {timeout_s:g} s")
+            raise NoReply(f"{got} came from {self.address} within {round(timeout_s, 2):g} s")
         if len(self._received) > MAX_REPLY_BYTES:
             raise LinkError(f"{self.address} sent more than {MAX_REPLY_BYTES} bytes in one reply")
         with self._failures("was lost", left):

@@ -1,6 +1,5 @@
 """A quick night on the bench of the reliability studies, whose right readings are known."""
 
-import re
 import subprocess
 import sys
 import time
@@ -49,9 +48,9 @@ def soaks():
 
 
 @pytest.fixture
-def bench_text():
+def bench_text(audit, tmp_path_factory):
     """With the models' own time-outs, which a busy machine does not exceed."""
-    return re.sub(r"timeout = .*\n", "", (STUDIES / "bench.toml").read_text(encoding="utf-8"))
+    return audit.patient_bench(tmp_path_factory.mktemp("bench")).read_text(encoding="utf-8")
 
 
 class Night:
