@@ -90,6 +90,7 @@ class Runner:
         done = [step for step in self._steps.values() if step.id in self._attempts]
         if done and (step := done[-1]).review:
             entry = self._session.journal.last("step", step.id)
+            self._show(step, self._attempts[step.id])
             if entry and step.review(self._station, entry.data["rows"]):
                 self._complete(step)
 
@@ -129,15 +130,18 @@ class Runner:
             self._references.clear()  # nobody watched the conditions, and hands were free
             self._station.start_over()
 
-    def _attempt(self, step: AnyStep) -> list[Row]:
+    def _show(self, step: AnyStep, attempt: int) -> None:
         self._session.live.update(
             step=step.id,
             title=step.title,
-            attempt=self._attempts.get(step.id, 0) + 1,
+            attempt=attempt,
             steps_done=len(self._attempts),
             step_started=self._session.clock.now(),
             step_expected_s=self._expected_s.get(step.id, 0.0),
         )
+
+    def _attempt(self, step: AnyStep) -> list[Row]:
+        self._show(step, self._attempts.get(step.id, 0) + 1)
         self._station.begin(step.states)
         rows = step.body(self._station)
         self._station.confirm()

@@ -8,7 +8,13 @@ from dataclasses import asdict
 from typing import Any, TypeVar
 
 from drivers.driver import Driver
-from drivers.errors import DoubtfulReading, InstrumentError, LinkError, WrongInstrument
+from drivers.errors import (
+    DoubtfulReading,
+    InstrumentError,
+    LinkError,
+    NeedsAttention,
+    WrongInstrument,
+)
 from drivers.kinds import AmbientLogger, Laser, PowerMeter
 from procedures.bench.bench import Instrument
 from procedures.bench.connections import Connections
@@ -134,6 +140,9 @@ class Rig(Navigator):
             self.block_light()
 
     def can_recover_from(self, error: Exception) -> bool:
+        if isinstance(error, NeedsAttention):  # a stale reply can pass for an alarm
+            with suppress(LinkError):
+                return any(link.unread().strip() for link in self._connections.links.values())
         return isinstance(error, InstrumentError) and error.transient
 
     def recover(self, error: Exception) -> None:

@@ -83,8 +83,7 @@ class Night:
 def night(files, bench_text):
     """Takes each fault as the keys of its table. Its instrument gets a short time-out."""
 
-    def run(*faults, plan=SOAKS):
-        bench = bench_text
+    def run(*faults, plan=SOAKS, bench=bench_text):
         for name in {fault.get("instrument") for fault in faults}:
             bench = bench.replace(
                 f"[instruments.{name}]\n", f'[instruments.{name}]\ntimeout = "0.3 s"\n'
@@ -100,7 +99,7 @@ def night(files, bench_text):
 def is_safe():
     def check(rack):
         laser, attenuator, chamber = map(rack.bench.part, ("laser", "attenuator", "chamber"))
-        return (laser.is_on, attenuator.is_open, chamber.setpoint_c) == (False, False, 23)
+        return not (laser.is_on or attenuator.is_open) and abs(chamber.setpoint_c - 23) < 0.01
 
     return check
 

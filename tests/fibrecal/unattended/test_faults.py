@@ -1,9 +1,11 @@
 """Every fault that the simulator can inject, in the middle of a run."""
 
+import re
 from pathlib import Path
 
 import pytest
 
+from fibrecal import catalogue
 from sequencer import safe_state
 from simulators.faults import KINDS
 
@@ -92,6 +94,28 @@ def test_a_soak_restarts_only_if_its_conditions_are_in_doubt(night, fault, resta
     done = night({**fault, "at": "280 s"})
     second = done.run.entries("step")[1].time - done.run.begun
     assert (second > 280 + 120) == restarts
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [name for name, each in catalogue.drivers().items() if each.has_link],
+)
+def test_the_faults_work_on_every_model(night, audit, is_safe, bench_text, soaks, model):
+    name = catalogue.drivers()[model].kind
+    table = rf"(?m)^(\[instruments.{name}]\nmodel = ).*"
+    bench = re.sub(table, rf'\1"{model}"', bench_text)
+    if name == "ambient":
+        bench += f'[instruments.ambient]\nmodel = "{model}"\naddress = "COM9"\n'
+    kinds = ("stale-reply", "ignored-setting", "power-cycle", "garbled-reply")
+    faults = (
+        {"kind": k, "instrument": name, "at": f"{30 + 100 * i} s"} for i, k in enumerate(kinds)
+    )
+    done = night(*faults, plan=soaks.replace("osa-power-t", "osa-t"), bench=bench)
+    assert done.said == ""
+    assert done.texts("recovered")
+    assert audit.wrong_readings(done.run)[1] == []
+    assert is_safe(done.rack)
 
 
 def test_the_audit_finds_a_soak_that_was_cut_short(night, audit, soaks):

@@ -8,6 +8,10 @@ from pathlib import Path
 import pytest
 
 import fibrecal
+from fibrecal import examples
+from fibrecal.runs.job import load_job
+from fibrecal.runs.live import start
+from fibrecal.runs.stage import staged
 from sequencer.journal import Journal
 
 LINEARITY = """
@@ -105,6 +109,21 @@ def test_fibres_that_were_left_moved_are_put_back_first(serve, audit, cli):
     interrupted(PORTS + LINEARITY, 6)
     assert "fibres moved" in cli("resume", "run", "--headless").err
     assert audit.wrong_readings(fibrecal.resume("run", display=operator()))[1] == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "insertion-loss",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("cable-plant", "meter-calibration")),
+    ],
+)
+def test_a_step_that_is_reviewed_can_be_the_last_before_a_stop(name):
+    job = load_job(examples.folder(name) / "plan.toml", examples.folder(name) / "bench.toml")
+    after = 1 + next(number for number, step in enumerate(job.steps) if step.review)
+    with staged(job.bench, simulate=True) as stage, pytest.raises(fibrecal.Stopped, match="Ctrl-C"):
+        start(job, stage, Path("run"), operator(after))
+    assert fibrecal.resume("run", display=operator()).complete
 
 
 def test_a_journal_that_was_changed_is_not_continued(night, cli):
