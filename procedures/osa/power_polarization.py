@@ -82,6 +82,10 @@ class PowerPolarization(comparison.PowerProcedure):
         meter = (
             common(self.reference_meter(context).polarization()) if "reference_w" in rows[0] else []
         )
+        own_terms = []
+        if self.way == "scan" and not context.live:  # half the difference of two single readings
+            single = comparison.reference_term(context, OF_LEVEL)
+            own_terms.append(replace(single, sensitivity=math.sqrt(0.5)))
         points = []
         for nm, own in grouped(rows, "wavelength_nm").items():
             find = self._by_mueller if self.way == "mueller" else self._by_scan
@@ -94,6 +98,7 @@ class PowerPolarization(comparison.PowerProcedure):
                     sign * swing,
                     {**at, "end": end},
                     [*meter, *terms],
+                    own_terms,
                     k=None,
                 )
                 for end, sign in (("highest", 1), ("lowest", -1))

@@ -36,14 +36,14 @@ class _Total(Summary):
     def evaluate(self, context: Context) -> Evaluation | None:
         references = context.results(f"osa-{self.quantity}-reference")
         sweeps = [part for what in self.sweeps if (part := self._sweep(what, context))]
-        if not references and len(sweeps) < 2:
-            return None
+        if not references and (len(sweeps) < 2 or not any(p.holds_the_offset for p in sweeps)):
+            return None  # a sum without the offset would pass for the OSA's whole deviation
         parts = [
             _Part("reference", each.value, each.budget, True, [each]) for each in references[:1]
         ]
         parts += sweeps
         cumulative = sum(part.value for part in parts)
-        surplus = max(0, sum(part.holds_the_offset for part in parts) - 1)
+        surplus = sum(part.holds_the_offset for part in parts) - 1
         at = dict(references[0].at if references else {})
         at["tested"] = [each.at for part in parts for each in part.tested]
         evaluation = Evaluation([self._result("cumulative", cumulative, parts, at)])
