@@ -87,10 +87,22 @@ VARIANTS = {
     "bare table": (lines(NM, DBM), "dBm", None),
     "bare table in m": (lines([nm / 1e9 for nm in NM], DBM, separator="  "), "dBm", None),
     "table in THz": ("f / THz\tP / mW\n" + lines(THZ, MW, separator="\t"), "dBm", "vacuum"),
-    "table with a row of units": ("Run 7\nair wavelength,level\nnm,dBm/nm\n" + lines(NM, DBM), "dBm/nm", "air"),
-    "table by numpy": ("# wavelength_nm power_uW\n" + lines(NM, [p * 1000 for p in MW], separator=" "), "dBm", None),
-    "table with the levels first": ("Level [dBm],λ [µm]\n" + lines(DBM, [nm / 1000 for nm in NM]), "dBm", None),
-}  # fmt: skip
+    "table with a row of units": (
+        "Run 7\nair wavelength,level\nnm,dBm/nm\n" + lines(NM, DBM),
+        "dBm/nm",
+        "air",
+    ),
+    "table by numpy": (
+        "# wavelength_nm power_uW\n" + lines(NM, [p * 1000 for p in MW], separator=" "),
+        "dBm",
+        None,
+    ),
+    "table with the levels first": (
+        "Level [dBm],λ [µm]\n" + lines(DBM, [nm / 1000 for nm in NM]),
+        "dBm",
+        None,
+    ),
+}
 
 
 def saved(text, encoding="utf-8"):

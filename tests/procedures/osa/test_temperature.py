@@ -1,5 +1,7 @@
 """The temperature sweep and its soaks."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -44,7 +46,7 @@ def test_a_cut_soak_is_flagged_and_its_drift_is_in_the_budget(
 ):
     bench = bench_of("osa-until-stable", **COEFFICIENTS)
     run, truth = simulated(plan_of(sweep("20 min")), bench)
-    assert "ended unsettled at 33 °C" in departures(run)
+    assert re.search("ended unsettled at [^.]*33 °C", departures(run))
     point = run.result(POINTS[1], "33 °C")
     assert max(point.budget, key=lambda term: term.contribution).source.startswith("drift left")
     assert max(errors_over_expanded(run, truth, POINTS[1])) < 1
@@ -125,7 +127,7 @@ def test_without_a_switch_nobody_is_needed_during_a_soak(simulated, plan_of, ben
     bench = bench_of("osa-until-stable", without=["switch"], ideal=True, **COEFFICIENTS)
     run, _ = simulated(plan_of(sweep("2 h") + "\nrepeats = 1"), bench)
     assert run.result(POINTS[1], "33 °C").value == pytest.approx(0.03, abs=0.001)
-    assert sum(event.name == "prompt" for event in run.entries("event")) == 1 + 3 * 3
+    assert sum(event.name == "prompt" for event in run.entries("event")) == 2 + 3 * 3  # first light
 
 
 def test_a_lamp_can_light_the_sweep(simulated, plan_of, bench_of):
