@@ -10,11 +10,20 @@ from drivers.traces import Trace
 from drivers.traces.trace import CORRECTED, LEAST_POINTS, Samples
 from fibrecal.errors import Refused, refusing
 from fibrecal.runs.record import Run, open_run
+from procedures.bench.bench import Bench
 from procedures.errors import ReadingsError
 from procedures.osa.corrections import Calibration, Curve
+from procedures.osa.osa_procedure import count_osas
 from uncertainty.decibels import dbm_to_w, w_to_dbm
 
 MAX_DEGREE = 5
+
+_FITTED = (
+    "osa-power-reference",
+    "osa-power-wavelength",
+    "osa-wavelength-reference",
+    "osa-wavelength-dependence",
+)
 
 Part = Literal["wavelength", "level"]
 
@@ -54,7 +63,7 @@ class Corrections:
         self._curves = {part: curve for part, curve in curves.items() if curve}
         if not self._curves:
             raise Refused(f"{run.folder} holds no calibration of an OSA's wavelength or level.")
-        if len({getattr(each, "osa", None) for each in run.plan.procedures.values()} - {None}) > 1:
+        if count_osas(run.plan.procedures.values(), run.bench.bench if run.bench else Bench()) > 1:
             raise Refused(f"{run.folder} calibrates several OSAs. Give each a run of its own.")
 
     @property
@@ -145,11 +154,16 @@ class Corrections:
             used = {
                 each.evaluation.state.get("resolution")
                 for each in self._run.sections
-                if each.name != "osa-resolution"
+                if each.name in _FITTED
             }
             text = f"The trace's resolution, {shown}, is not one that the OSA was calibrated at."
             notes[text] = shown not in used
-        return [text for text, applies in notes.items() if applies]
+        fitted = (each.evaluation for each in self._run.sections if each.name in _FITTED)
+        departures = dict.fromkeys(text for each in fitted for text in each.departures)
+        return [
+            *(text for text, applies in notes.items() if applies),
+            *(f"Departure in the calibration: {text}" for text in departures),
+        ]
 
     def _curve(self, part: str) -> Curve:
         if part not in self._curves:

@@ -1,9 +1,10 @@
 """The settings that every OSA procedure has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pydantic import Field
 
+from procedures.bench.bench import Bench
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure
@@ -54,3 +55,9 @@ class OsaProcedure(Procedure):
             "span": f"{view.span_nm:g} nm, {view.points} points",
             "medium": "vacuum",
         }
+
+
+def count_osas(procedures: Iterable[Procedure], bench: Bench) -> int:
+    """How many OSAs these procedures calibrate. The results of several must not be mixed."""
+    named = {each.osa for each in procedures if isinstance(each, OsaProcedure)}
+    return len({found.name if (found := bench.find("osa", name)) else name for name in named})

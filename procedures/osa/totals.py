@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from procedures.bands import largest
 from procedures.osa import room
-from procedures.osa.osa_procedure import STANDARD, OsaProcedure
+from procedures.osa.osa_procedure import STANDARD, count_osas
 from procedures.procedure import Context, Summary
 from procedures.reference_meter import GROUP
 from procedures.results import Evaluation, Result, Table, for_people
@@ -34,6 +34,8 @@ class _Total(Summary):
     sweeps: ClassVar[Mapping[str, bool]]  # True: its points are raw, so they hold the offset
 
     def evaluate(self, context: Context) -> Evaluation | None:
+        if count_osas(context.planned, context.bench) != 1:
+            return None
         references = context.results(f"osa-{self.quantity}-reference")
         sweeps = [part for what in self.sweeps if (part := self._sweep(what, context))]
         if not references and (len(sweeps) < 2 or not any(p.holds_the_offset for p in sweeps)):
@@ -181,7 +183,7 @@ class ConditionsMet(Summary):
     method = f"{STANDARD}, clause 4"
 
     def evaluate(self, context: Context) -> Evaluation | None:
-        if not any(isinstance(each, OsaProcedure) for each in context.planned):
+        if not count_osas(context.planned, context.bench):
             return None
         conditions = room.conditions(context)
         if references := context.results("osa-power-reference"):
