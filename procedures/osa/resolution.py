@@ -40,6 +40,7 @@ class Resolution(SourceProcedure):
     wavelength_nm: Wavelength | None = None
     dither_nm: Annotated[WavelengthSpread, Field(le=10)] = 0.0  # the laser moves this far each way
     linewidth_nm: WavelengthSpread = 0.0  # the most that the source's own width can be
+    display_step_nm: WavelengthSpread = 0.001  # the last digit of a width that a person reads
 
     def steps(self, context: Context) -> list[BenchStep]:
         if self.dither_nm and self.lit_by(context) != "laser":
@@ -132,7 +133,9 @@ class Resolution(SourceProcedure):
             )
         other_nm = statistics.fmean(row.get("linear_width_nm") or row["width_nm"] for row in rows)
         broadening_nm = width_nm - math.sqrt(width_nm**2 - self.linewidth_nm**2)
+        typed = all(row.get("linear_width_nm") is None for row in rows)
         return [
+            Term.within("last digit of the display", typed * self.display_step_nm / 2 / setting_nm),
             scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),
             Term("interpolation between samples", abs(other_nm - width_nm) / setting_nm),
             Term.within("width of the source", broadening_nm / setting_nm),
@@ -146,5 +149,4 @@ class Resolution(SourceProcedure):
 
 
 def _read(state: State, setting_nm: float, rig: Rig) -> list[Row]:
-    width_nm, linear_width_nm = look(rig, state).widths_nm()
-    return [{"setting_nm": setting_nm, "width_nm": width_nm, "linear_width_nm": linear_width_nm}]
+    return [{"setting_nm": setting_nm, **look(rig, state).widths()}]

@@ -45,7 +45,7 @@ class SoakRecord:
             outcome = "not known" if not drifts else "yes" if settled or ended_itself else "no"
             outcomes[end["point"]] = outcome
             left = [
-                f"{drifts[each].remaining * (100 if each == POWER else 1):.2g}" if drifts else ""
+                f"{drifts[each].remaining * (100 if each == POWER else 1):.4f}" if drifts else ""
                 for each in bands
             ]
             told = (f"{end['air_c']:.1f}", f"{end['soak_s'] / 60:.0f}", str(end["restarts"]))

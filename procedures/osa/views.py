@@ -118,11 +118,11 @@ class SweptLine:
     def centre_nm(self) -> float:
         return self._centre_nm
 
-    def widths_nm(self) -> tuple[float, float]:
+    def widths(self) -> dict[str, float]:
         """The 3 dB width, with the crossings interpolated in dB and then in power."""
         in_db, in_power = (spectrum.width_nm(self._nm, self._w, in_db=way) for way in (True, False))
         assert in_db and in_power, "a whole line has both its crossings"
-        return in_db, in_power
+        return {"width_nm": in_db, "linear_width_nm": in_power}
 
 
 class TypedLine:
@@ -138,9 +138,8 @@ class TypedLine:
     def centre_nm(self) -> float:
         return self._osa.read_centre_nm()
 
-    def widths_nm(self) -> tuple[float, float]:
-        width_nm = self._osa.read_width_nm()
-        return width_nm, width_nm
+    def widths(self) -> dict[str, float]:
+        return {"width_nm": self._osa.read_width_nm()}
 
 
 def look(rig: Rig, state: State) -> SweptLine | TypedLine:

@@ -94,6 +94,11 @@ class WavelengthReference(_Sighted):
             [plot(self.title, "Reading", range(1, len(readings) + 1), readings, result)],
             state=self._state(context, round(at["wavelength_nm"], 4)),
         )
+        if len({row["osa_nm"] for row in rows}) == 1:
+            evaluation.departures.append(
+                f"{self.title}: all readings are equal, so the last digit of the display hides "
+                "their scatter, which is missing from the budget."
+            )
         if len(rows) < LEAST_REPEATS:
             evaluation.departures.append(
                 f"{self.title}: {len(rows)} readings, where 7.2.2 asks for ten."

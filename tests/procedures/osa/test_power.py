@@ -1,5 +1,7 @@
 """The displayed power level and the resolution bandwidth."""
 
+import math
+
 import pytest
 
 from procedures.osa.comparison import sphere
@@ -96,5 +98,5 @@ def test_dither_averages_out_an_error_of_the_span(simulated, plan_of, bench_of):
 def test_typed_widths(typed):
     outcome = typed("resolution", "setting (nm),width (pm)\n0.1,104\n0.1,106\n")
     [result] = outcome.json["results"]
-    assert (result["value"], result["u"]) == pytest.approx((0.05, 0.01))
+    assert (result["value"], result["u"]) == pytest.approx((0.05, math.hypot(0.01, 0.005 / 3**0.5)))
     assert "only one" in typed("resolution", "setting (nm),width (nm)\n0.1,0.1\n").err
