@@ -30,7 +30,7 @@ class Held:
     polled: float = 0.0
     logged: float = 0.0
     seconds: float = 0.0
-    confirmed_s: float = 0.0  # a recovery drops what was watched after this
+    confirmed_s: float = -1.0  # a recovery drops what was watched after this
     restarts: int = 0
     air_c: float = math.nan
     watched: list[Row] = field(default_factory=list)  # each has `watched_s`, counted from `since`
@@ -132,7 +132,7 @@ class Soak:
         )
 
     def _restart(self, rig: Rig, held: Held, why: str) -> None:
-        held.since, held.watched, held.confirmed_s = None, [], 0.0
+        held.since, held.watched, held.confirmed_s = None, [], -1.0
         held.restarts += 1
         if held.restarts > MAX_RESTARTS:
             raise NeedsAttention(

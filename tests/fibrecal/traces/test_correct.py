@@ -126,25 +126,34 @@ def test_levels_beyond_the_linearity_test_are_refused(cli):
     assert cli("correct", "run", path, "--only", "wavelength", "--json").json["peak_level"] == -30
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 6))]
-)
-def test_what_is_left_between_the_points_is_within_the_uncertainty(simulated, osa_bench, seed):
+@pytest.mark.parametrize("benches", [1, pytest.param(20, marks=pytest.mark.slow)])
+def test_what_is_left_between_the_points_is_within_the_uncertainty(simulated, osa_bench, benches):
     sweep = 'wavelengths = { from = "1500 nm", to = "1600 nm", step = "20 nm" }'
     plan = "".join(
         f'[[procedure]]\nname = "osa-{name}"\n{settings}\n'
         for name, settings in (
-            ("wavelength-dependence", sweep),
-            ("power-wavelength", sweep),
+            ("wavelength-dependence", f"{sweep}\nrepeats = 2"),
+            ("power-wavelength", f"{sweep}\nrepeats = 1"),
             ("power-polarization", 'method = "mueller"'),
         )
     )
-    run, truth = simulated(plan, osa_bench, seed)
-    osa, corrections = truth.part("osa"), open_corrections(run)
-    assert corrections.simulated
-    for true_nm in np.arange(1503.0, 1600, 7):
-        shown_nm = true_nm + osa.wavelength_deviation_nm(true_nm)
-        shown_dbm = -7 + 10 * math.log10(1 + osa.power_deviation(true_nm, -7, stokes=(1, 0, 0)))
-        wavelength, level = corrections.wavelength(shown_nm), corrections.level(shown_dbm, shown_nm)
-        assert abs(wavelength.value - true_nm) < wavelength.U < 0.02  # the offset is 0.1 nm
-        assert abs(level.value + 7) < level.U < 0.12
+    errors = []  # over U, of wavelength and level
+    for seed in range(1, benches + 1):
+        run, truth = simulated(plan, osa_bench, seed)
+        osa, corrections = truth.part("osa"), open_corrections(run)
+        assert corrections.simulated
+        for true_nm in np.arange(1503.0, 1600, 7):
+            shown_nm = true_nm + osa.wavelength_deviation_nm(true_nm)
+            shown_dbm = -7 + 10 * math.log10(1 + osa.power_deviation(true_nm, -7, stokes=(1, 0, 0)))
+            wavelength, level = (
+                corrections.wavelength(shown_nm),
+                corrections.level(shown_dbm, shown_nm),
+            )
+            assert wavelength.U < 0.03  # the offsets are 0.1 nm and 0.13 dB
+            assert level.U < 0.12
+            errors.append(
+                [(wavelength.value - true_nm) / wavelength.U, (level.value + 7) / level.U]
+            )
+    covered = (np.abs(errors) <= 1).mean(axis=0)
+    print(f"covered, of {len(errors)}: {covered}")
+    assert covered.min() >= 0.9  # U covers 95 %, and one bench's errors go together

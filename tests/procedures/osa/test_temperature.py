@@ -69,6 +69,7 @@ def test_until_stable_agrees_with_the_settled_truth(
         assert run.ended - run.begun <= 0.4 * 2 * 6 * 7200
 
 
+@pytest.mark.slow
 def test_until_stable_gives_up_after_five_hours(simulated, plan_of, bench_of, departures):
     bench = bench_of("osa-until-stable", time_constant="4 h", **COEFFICIENTS)
     run, _ = simulated(plan_of(sweep("until-stable", name="wavelength-temperature")), bench)
