@@ -1,10 +1,11 @@
 """Santec TSL-570 tunable laser, in whichever of its two command sets it is found."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from drivers.driver import Identity
-from drivers.errors import NeedsAttention
+from drivers.errors import DoubtfulReading, NeedsAttention
 from drivers.kinds import Laser
 from drivers.scpi import ScpiDriver
 from drivers.settings import Choice, Flag, Number, travel
@@ -43,6 +44,10 @@ class SantecTsl570(ScpiDriver, Laser):
     def _alerts(self) -> list[str]:
         alerts: list[str] = []
         while len(alerts) < _MAX_ALERTS and (reply := self.query(":SYST:ALER?")) != "No alerts.":
+            if not re.match(r"No\d+\.", reply):
+                raise DoubtfulReading(
+                    f"{self.name}: :SYST:ALER? gave {reply[:60]!r}, not an alert."
+                )
             alerts.append(reply)
         return alerts
 
