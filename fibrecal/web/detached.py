@@ -5,7 +5,6 @@ The new process reads its order as JSON on standard input, and gives one line in
 
 import json
 import os
-import subprocess
 import sys
 import threading
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fibrecal.errors import Refused, Stopped, refusing
+from sequencer.detaching import start_detached
 
 if TYPE_CHECKING:
     from sequencer.session import Session
@@ -36,19 +36,8 @@ def open_page(folder: Path, port: int) -> str:
 
 
 def _order(task: str, arguments: dict[str, Any], within: Path) -> str:
-    apart: dict[str, Any] = {"start_new_session": True}  # out of reach of this terminal's Ctrl-C
-    if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
     with refusing(OSError, where=f"The {task} process cannot be started"):
-        # -P: a laboratory's folder may hold a `procedures` or `drivers` of its own.
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, task],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=within,
-            **apart,
-        )
+        process = start_detached(__name__, [task], within)
         threading.Thread(target=process.wait, name="reaper", daemon=True).start()
         assert process.stdin and process.stdout
         with process.stdin:

@@ -14,6 +14,7 @@ from fibrecal.files.inputs import Inputs
 from fibrecal.runs.record import Run, find_runs
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Entry
+from sequencer.safe_state import last_safety
 
 
 class Missing(Refused):
@@ -141,8 +142,7 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
             done = len(run.header["steps"] if run.complete else journal.counts("step"))
             bench = next(journal.entries("input", "bench"), None)
             unswitched = _unswitched(journal.content(bench)) if bench else ""
-            words = [journal.last("event", each) for each in ("safe", "unsafe", "resumed")]
-        last = max(filter(None, words), key=lambda entry: entry.seq, default=None)
+            safety = last_safety(journal)
         about = run.particulars
         named = (about["device"][key] for key in ("description", "manufacturer", "model", "serial"))
         return Card(
@@ -162,7 +162,7 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
             steps_done=done,
             steps_total=len(run.header["steps"]),
             expected_s=run.header.get("expected_s", 0.0),
-            safety=last if last and last.name != "resumed" else None,
+            safety=safety,
             unswitched=unswitched,
             running=running and not run.complete,
         )
