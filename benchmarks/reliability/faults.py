@@ -4,6 +4,7 @@ python benchmarks/reliability/faults.py [--runs 500] [--processes 2] [--first 1]
 """
 
 import argparse
+import math
 import multiprocessing
 import random
 import sys
@@ -103,6 +104,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--processes", type=int, default=2, help="they often wait for time-outs")
     parser.add_argument("--first", type=int, default=1, help="the first seed")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="end early after so long")
     options, began, outcomes = parser.parse_args(), time.monotonic(), []
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
         seeds = range(options.first, options.first + options.runs)
@@ -112,6 +114,8 @@ def main() -> int:
             except multiprocessing.TimeoutError:
                 outcomes.append(Outcome(seed, "hung", failures=["it hung"]))
             print(seed, outcomes[-1].ending, *outcomes[-1].failures, file=sys.stderr, flush=True)
+            if time.monotonic() - began > 60 * options.minutes:
+                break
     endings = Counter(each.ending for each in outcomes)
     struck = Counter(kind for each in outcomes for kind in each.struck)
     errors = [error for each in outcomes for error in each.errors]

@@ -7,6 +7,7 @@ libraries loaded already. The guardian always starts cold.
 """
 
 import argparse
+import math
 import multiprocessing
 import os
 import random
@@ -17,9 +18,11 @@ import sys
 import tempfile
 import time
 import tomllib
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import audit
@@ -145,7 +148,7 @@ def trial(number: int, home: Path, witness: Witness, traffic: int) -> Outcome:
     return outcome
 
 
-def on_one_bench(numbers: range) -> list[Outcome]:
+def on_one_bench(numbers: Iterable[int]) -> list[Outcome]:
     outcomes = []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         home, served = Path(scratch), Path(scratch, "served.toml")
@@ -171,9 +174,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--benches", type=int, default=4, help="served at the same time")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="end early after so long")
     options, began = parser.parse_args(), time.monotonic()
     os.environ["PYTHONPATH"] = os.pathsep.join(sys.path)  # the fork server must find warm.py
-    shares = [range(1 + i, options.runs + 1, options.benches) for i in range(options.benches)]
+    end, numbers = began + 60 * options.minutes, iter(range(1, options.runs + 1))
+    shares = [takewhile(lambda _: time.monotonic() < end, numbers) for _ in range(options.benches)]
     with ThreadPoolExecutor(options.benches) as pool:
         outcomes = [outcome for each in pool.map(on_one_bench, shares) for outcome in each]
     delays_s = [each.safe_after_s for each in outcomes if each.was_lit] or [0.0]
