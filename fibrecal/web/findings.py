@@ -1,10 +1,12 @@
 """A run's results: as issued, or worked out from the readings so far."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 from fibrecal.errors import Refused
 from fibrecal.runs.issuing import Section, recompute
+from fibrecal.runs.job import plan_job
 from fibrecal.runs.record import Run
 from procedures.results import Plot, Result
 
@@ -53,6 +55,14 @@ def _add_so_far(found: Findings, run: Run) -> None:
             _add_part(found, section, run.plan.procedures[section.prefix].label)
         else:
             _add_whole(found, section)
+    found.departures = list(dict.fromkeys([*_foreseen(run.folder, run.begun), *found.departures]))
+
+
+@lru_cache(maxsize=16)
+def _foreseen(folder: Path, begun: float) -> list[str]:
+    """The warnings of `check`, which reach the journal only with the results."""
+    run = Run(folder)
+    return plan_job(run.plan, run.bench, run.day).warnings if run.bench else []
 
 
 def _prefix(step: str) -> str:
