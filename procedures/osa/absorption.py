@@ -8,6 +8,7 @@ from procedures.osa.spectrum import Samples
 MAX_OFFSET_NM = 2.0
 MAX_SCALE_ERROR = 0.002  # taking each line for its neighbour would need about 0.01
 LEAST_LINES = 5
+CENTRING_U = 0.0015  # of the resolution: the error on noise-free simulated dips, sampled coarsely
 
 _LEAST_DEPTH = 0.005
 _DEPTH_OVER_NOISE = 12

@@ -10,7 +10,7 @@ from pydantic import Field
 from procedures import columns
 from procedures.bands import Point, plot, sweep
 from procedures.errors import PlanError, ReadingsError
-from procedures.osa import fits
+from procedures.osa import absorption, fits
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.repeatability import OF_WAVELENGTH, scatters, term_of
 from procedures.osa.setups import WavelengthProcedure, clear_lines
@@ -50,6 +50,16 @@ class _Sighted(WavelengthProcedure):
         groups = grouped(rows, "point" if "point" in rows[0] else "reference_nm").values()
         return [group for group in groups if not context.live or len(group) == self.repeats]
 
+    def _is_surveyed(self, context: Context) -> bool:
+        return context.live and self.lit_by(context) == "gas-cell"
+
+    def _terms(self, context: Context, wavelength_nm: float) -> list[Term]:
+        terms = self.reference_terms(context, wavelength_nm)
+        if self._is_surveyed(context):
+            u_nm = absorption.CENTRING_U * self.view(context).resolution_nm
+            terms.append(Term("centring of an absorption line", u_nm))
+        return terms
+
     def _state(self, context: Context, wavelength_nm: float | None) -> dict[str, str]:
         view = self.widest_view(context) if context.live else None
         return self.source_state(context, wavelength_nm, view)
@@ -85,7 +95,7 @@ class WavelengthReference(_Sighted):
         # Equation 43 takes the scatter of single readings, not of their mean.
         terms = [
             Term(OF_WAVELENGTH, statistics.stdev(deviations_nm)),
-            *self.reference_terms(context, at["wavelength_nm"]),
+            *self._terms(context, at["wavelength_nm"]),
         ]
         result = self.result(context, statistics.fmean(deviations_nm), terms, at=at)  # equation 41
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations_nm]
@@ -129,7 +139,7 @@ class WavelengthDependence(_Sighted):
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         lines, missing = self._lines(rows, context), list[float]()
-        if context.live and self.wavelengths_nm and self.lit_by(context) == "gas-cell":
+        if self.wavelengths_nm and self._is_surveyed(context):
             lines, missing = self._listed(lines, context)
         if len(lines) < 2:
             raise ReadingsError("it needs readings at two wavelengths or more.")
@@ -139,10 +149,13 @@ class WavelengthDependence(_Sighted):
             lines, deviations_nm, repeatabilities(deviations_nm, context), strict=True
         ):
             at = self._at(line, context)
+            own = scatter
+            if self._is_surveyed(context) and len(line) > 1:  # the lines share their sweeps' errors
+                own = replace(scatter, dof=len(line) - 1)
             item = str(line[0].get("point") or f"{at['wavelength_nm']:.10g} nm")
-            terms = self.reference_terms(context, at["wavelength_nm"])
+            terms = self._terms(context, at["wavelength_nm"])
             value = statistics.fmean(values)
-            points.append(Point(item, at["wavelength_nm"], value, at, terms, [scatter], k=None))
+            points.append(Point(item, at["wavelength_nm"], value, at, terms, [own], k=None))
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self._state(context, None)
         evaluation.departures += [
