@@ -136,13 +136,18 @@ class MeterTemperature(substitution.MeterProcedure):
             "reference_temperature_c": reference_c,
             "device": device and device.name,
         }
-        terms = self._terms(x, residuals, per_k, context)
+        terms = self._terms(visits, residuals, per_k, context)
         result = self.result(context, per_k, terms, item=f"{nm:g} nm", at=at, k=None)
         return result, Series(f"{nm:g} nm", x, [100 * (each / at_reference - 1) for each in y])
 
     def _terms(
-        self, x: Sequence[float], residuals: Sequence[float], per_k: float, context: Context
+        self,
+        visits: Sequence[Sequence[Row]],
+        residuals: Sequence[float],
+        per_k: float,
+        context: Context,
     ) -> list[Term]:
+        x = [rows[0]["temperature_c"] for rows in visits]
         centred = [each - statistics.fmean(x) for each in x]
         spread = sum(each**2 for each in centred)
         weights = [each / spread for each in centred]  # of each point in the slope
@@ -156,8 +161,11 @@ class MeterTemperature(substitution.MeterProcedure):
         lag = sum(weight * step for weight, step in zip(weights, steps_k, strict=True))
         polarization = sheet_of(self.meters(context)[1]).polarization
         scatter = math.hypot(*residuals) / math.sqrt(dof * spread)
+        # A few points can fall on a line by luck, so the switch's stated repeatability counts too.
+        switchings = sum(2 * w**2 / len(rows) for w, rows in zip(weights, visits, strict=True))
         return [
             Term("scatter about the straight line", scatter, dof=dof),
+            replace(self.reference_meter(context).switching(switchings), unit="1"),
             replace(Term.within("chamber temperature", accuracy_k, per_k * worst), unit="K"),
             replace(Term.within("lag left after the soak", trailing, per_k * lag), unit="1"),
             replace(Term.within("device polarization dependence", polarization, worst), unit="1"),
