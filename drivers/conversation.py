@@ -1,8 +1,6 @@
 """Commands and replies over a link, with errors that name the instrument and the command."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import ClassVar
 
 from drivers.errors import DoubtfulReading, LinkError
@@ -99,11 +97,22 @@ class Conversation:
                 raise LinkError(f"{self.name}: {query} gave {extra[:40]!r} after its block.")
         return data
 
-    @contextmanager
-    def exchange(self, about: str) -> Iterator[None]:
+    def exchange(self, about: str) -> "_Exchange":
         """Closes the link if it fails, so that a late reply can never answer a later query."""
-        try:
-            yield
-        except LinkError as error:
-            self.link.close()
-            raise type(error)(f"{self.name}, at {about}: {error}.") from error
+        return _Exchange(self, about)
+
+
+class _Exchange:
+    """A class, since `contextmanager` would cost as much as the message itself."""
+
+    def __init__(self, conversation: Conversation, about: str) -> None:
+        self._conversation = conversation
+        self._about = about
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, LinkError):
+            self._conversation.link.close()
+            raise type(error)(f"{self._conversation.name}, at {self._about}: {error}.") from error

@@ -46,7 +46,7 @@ class ScpiInstrument(SimulatedInstrument):
         replies, path = [], ""
         speaker: Any = type(self)
         for text in filter(None, map(str.strip, line.split(";"))):
-            header, _, rest = re.sub(r"\s+", " ", text).partition(" ")
+            header, _, rest = " ".join(text.split()).partition(" ")
             header = header.upper()
             if header.startswith("*"):
                 header = f":{header}"

@@ -3,12 +3,14 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Literal, Protocol
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Literal, Protocol, TypeVar
 
 from drivers.errors import InstrumentError, LinkError, NoReply
 
+T = TypeVar("T")
 Transport = Literal["serial", "socket", "gpib", "usb", "vxi11"]
 Tap = Callable[[str, str, bytes], None]  # address, ">" for sent or "<" for received, the bytes
 
@@ -52,8 +54,7 @@ class Link(ABC):
     def open(self, timeout_s: float) -> None:
         self.close()
         self._received.clear()
-        with self._failures("cannot be opened", timeout_s):
-            self._open(timeout_s)
+        self._guarded("cannot be opened", self._open, timeout_s)
         self.is_open = True
 
     def close(self) -> None:
@@ -75,8 +76,7 @@ class Link(ABC):
             self.tap(self.address, ">", b"(password)" if secret else data)
         if not self.is_open:
             raise LinkError(f"{self.address} is not open")
-        with self._failures("cannot be reached", timeout_s):
-            self._send(data, timeout_s)
+        self._guarded("cannot be reached", partial(self._send, data), timeout_s)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
         """The bytes before `terminator`. A line without one is never returned."""
@@ -96,20 +96,18 @@ class Link(ABC):
     def unread(self, wait_s: float = 0.0) -> bytes:
         """Takes what has arrived unasked. An IEEE 488 device sends nothing unasked."""
         if self.is_open and self.transport in ("serial", "socket"):
-            with self._failures("was lost", wait_s):
-                self._received += self._receive(wait_s)
+            self._received += self._guarded("was lost", self._receive, wait_s)
         return self._take(len(self._received)) if self._received else b""
 
     def _fill(self, deadline: float, timeout_s: float) -> None:
         left = deadline - time.monotonic()
         if left <= 0:
-            partial = self._take(len(self._received))
-            got = f"only {partial[:40]!r}" if partial else "no reply"
+            piece = self._take(len(self._received))
+            got = f"only {piece[:40]!r}" if piece else "no reply"
             raise NoReply(f"{got} came from {self.address} within {round(timeout_s, 2):g} s")
         if len(self._received) > MAX_REPLY_BYTES:
             raise LinkError(f"{self.address} sent more than {MAX_REPLY_BYTES} bytes in one reply")
-        with self._failures("was lost", left):
-            self._received += (arrived := self._receive(left))
+        self._received += (arrived := self._guarded("was lost", self._receive, left))
         if self.watcher and not arrived:
             self.watcher.raise_if_stopping()
 
@@ -120,12 +118,11 @@ class Link(ABC):
             self.tap(self.address, "<", data)
         return data
 
-    @contextmanager
-    def _failures(self, what: str, timeout_s: float) -> Iterator[None]:
+    def _guarded(self, what: str, operation: Callable[[float], T], timeout_s: float) -> T:
         if self.watcher:
             self.watcher.expect(timeout_s)
         try:
-            yield
+            return operation(timeout_s)
         except InstrumentError:
             raise
         except Exception as error:  # pyvisa and pyserial raise anything, even bare Exception

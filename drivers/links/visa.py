@@ -8,7 +8,7 @@ from drivers.errors import LinkError, MissingBackend
 from drivers.links import backends
 from drivers.links.link import Link, Transport
 
-_CHUNK = 4096  # pyvisa-py reads no more than this at once, and would keep any excess to itself
+_CHUNK = 65536
 
 
 class VisaLink(Link):
@@ -33,7 +33,9 @@ class VisaLink(Link):
             raise
         self._socket = self._raw_socket()
         if self._socket:
-            # pyvisa-py reports success for a refused connection, and leaves Nagle's delay on.
+            # pyvisa-py reports success for a refused connection, leaves Nagle's delay on, spins on
+            # a closed socket and overruns its time-outs. So the socket that it opens is used as is.
+            self._socket.setblocking(False)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
@@ -48,22 +50,22 @@ class VisaLink(Link):
             self._resource.timeout = timeout_s * 1e3
             self._resource.write_raw(data)
             return
-        for start in range(0, len(data), _CHUNK):  # pyvisa-py would wait for room for ever
-            if not select.select([], [self._socket], [], timeout_s)[1]:
-                raise LinkError(f"{self.address} has stopped taking commands")
-            self._resource.write_raw(data[start : start + _CHUNK])
+        while data:
+            try:
+                data = data[self._socket.send(data) :]
+            except BlockingIOError:
+                if not select.select([], [self._socket], [], timeout_s)[1]:
+                    raise LinkError(f"{self.address} has stopped taking commands") from None
 
     def _receive(self, timeout_s: float) -> bytes:
         if not self._socket:
             return self._receive_message(timeout_s)
-        # pyvisa-py spins on a closed socket and overruns its time-out on a slow one, so it is
-        # asked only for bytes that are already here. Short waits let Ctrl-C in on Windows.
+        # Short waits let Ctrl-C in on Windows.
         if not select.select([self._socket], [], [], min(timeout_s, 0.25))[0]:
             return b""
-        waiting = len(self._socket.recv(_CHUNK, socket.MSG_PEEK))
-        if not waiting:
+        if not (arrived := self._socket.recv(_CHUNK)):
             raise LinkError(f"{self.address} closed the connection")
-        return bytes(self._resource.visalib.sessions[self._resource.session].read(waiting)[0])
+        return arrived
 
     def _receive_message(self, timeout_s: float) -> bytes:
         from pyvisa import VisaIOError, constants
