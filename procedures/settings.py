@@ -150,7 +150,6 @@ Attachment = Annotated[AttachedFile, PlainValidator(_attach)]
 Wavelength = Annotated[float, Field(gt=0), quantity("nm")]
 WavelengthSpread = Annotated[float, Field(ge=0), quantity("nm")]
 Level = Annotated[float, quantity("dBm")]
-Loss = Annotated[float, quantity("dB")]
 LossSpread = Annotated[float, Field(ge=0), quantity("dB")]
 Fraction = Annotated[float, Field(ge=0), quantity("1")]  # written in %, ppm or dB
 Temperature = Annotated[float, quantity("degC")]

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 from fibrecal.errors import Refused
 from fibrecal.files import toml
 from fibrecal.files.inputs import Inputs
+from fibrecal.files.run_digest import certificate_of
+from fibrecal.runs.record import Run, open_run
 from procedures.settings import unknown
 
 if TYPE_CHECKING:
     from fibrecal.runs.issuing import Section
-    from fibrecal.runs.record import Run
 
 PROCEDURE = "meter-calibration"
 _KEYS = ("run", "label", "due", "drift")
@@ -65,8 +66,6 @@ def _of_this_meter(
 
 
 def _digest(folder: Path) -> bytes:
-    from fibrecal.runs.record import open_run  # a run reads bench files in turn
-
     run = open_run(folder)
     run.refuse_if_altered()
     found = [_calibration(run, section) for section in run.sections if section.name == PROCEDURE]
@@ -75,7 +74,7 @@ def _digest(folder: Path) -> bytes:
     return json.dumps(found).encode()
 
 
-def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
+def _calibration(run: Run, section: "Section") -> dict[str, Any]:
     data, results = section.evaluation.data, section.evaluation.results
     instruments = run.bench.bench.instruments if run.bench else {}
     device, identity = instruments.get(data["device"]), run.identities.get(data["device"])
@@ -86,9 +85,7 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
         return {f"{each.at['wavelength_nm']!r} nm": f"{100 * value!r} %" for each, value in pairs}
 
     certificate = {
-        "number": run.number or run.folder.resolve().name,
-        "issuer": run.bench.settings.lab.name if run.bench else None,
-        "date": run.day.isoformat(),
+        **certificate_of(run),
         "serial": (identity and identity.serial)
         or (device and device.declared.serial)
         or run.particulars["device"]["serial"],
@@ -98,7 +95,6 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
         "expanded": by_wavelength([each.U / (1 + each.value) for each in results]),
         "k": 2,
         "chain": _chain(run, data["reference"]),
-        "simulated": run.simulated,
     }
     return {
         "name": data["device"],
@@ -109,7 +105,7 @@ def _calibration(run: "Run", section: "Section") -> dict[str, Any]:
     }
 
 
-def _chain(run: "Run", reference: str | None) -> list[dict[str, Any]]:
+def _chain(run: Run, reference: str | None) -> list[dict[str, Any]]:
     """From the highest standard down to the run's reference meter."""
     meter = run.bench.bench.instruments.get(reference or "") if run.bench else None
     if meter is None or (certificate := meter.declared.certificate) is None:

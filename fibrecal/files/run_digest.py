@@ -2,8 +2,9 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
-from fibrecal.runs.record import open_run
+from fibrecal.runs.record import Run, open_run
 
 
 def digest(folder: Path) -> bytes:
@@ -15,11 +16,14 @@ def digest(folder: Path) -> bytes:
         for section in run.sections
         if section.evaluation.data
     ]
-    certificate = {
+    return json.dumps({"certificate": certificate_of(run), "sections": sections}).encode()
+
+
+def certificate_of(run: Run) -> dict[str, Any]:
+    return {
         "number": run.number or run.folder.resolve().name,
         "issuer": run.particulars.get("lab", {}).get("name"),
         "serial": run.particulars["device"]["serial"],
         "date": run.day.isoformat(),
         "simulated": run.simulated,
     }
-    return json.dumps({"certificate": certificate, "sections": sections}).encode()

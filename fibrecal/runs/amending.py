@@ -20,7 +20,7 @@ from fibrecal.runs.circumstances import Circumstances, circumstances_of
 from fibrecal.runs.differences import differences
 from fibrecal.runs.folder import held
 from fibrecal.runs.record import Run, number_of
-from fibrecal.runs.traceability import check_certificates
+from fibrecal.runs.standards import check_certificates
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal
 

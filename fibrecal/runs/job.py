@@ -19,7 +19,7 @@ from fibrecal.files.plan_file import PlanFile, read_plan
 from fibrecal.runs import standards
 from fibrecal.runs.bench_lock import bench_held
 from fibrecal.runs.record import Run
-from fibrecal.runs.traceability import check_certificates
+from fibrecal.runs.standards import check_certificates
 from procedures.bench.bench import Bench, Instrument
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import Forecast, forecast

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from drivers.driver import Identity
+from fibrecal.errors import Refused
 from fibrecal.files.particulars import Device
 from fibrecal.files.plan_file import PlanFile
 from procedures.bench.bench import Bench, Instrument
@@ -99,6 +100,34 @@ def wrong_serials(
         if not _same(serial, identity.serial):
             text = f"The {name} has the serial number {identity.serial}, not {serial} as declared."
             yield Finding(f"{name}/serial/{serial}", text)
+
+
+def check_certificates(
+    bench: Bench, identities: Mapping[str, Identity] | None, *, simulated: bool = False
+) -> None:
+    """Refuses, with no override, a certificate that cannot hold for the instruments at hand.
+
+    `identities` is None for typed readings. `simulated`: the whole bench is known to be.
+    """
+    if simulated:
+        return
+    real = identities is None or not all(each.simulated for each in identities.values())
+    for name, instrument in bench.instruments.items():
+        certificate = instrument.declared.certificate
+        if certificate is None or (identities is not None and name not in identities):
+            continue
+        if certificate.simulated and real:
+            raise Refused(
+                f"The certificate of {name} ({certificate.number}) comes from a simulated run, "
+                "which cannot certify a real instrument or typed readings. Name a real "
+                "calibration in the bench file, or run with --simulate."
+            )
+        serial = (identities[name].serial if identities else "") or instrument.declared.serial
+        if real and serial and not _same(certificate.serial or serial, serial):
+            raise Refused(
+                f"The certificate of {name} ({certificate.number}) is for serial number "
+                f"{certificate.serial}, but this is {serial}. Name this instrument's certificate."
+            )
 
 
 def _same(one: str, other: str) -> bool:

@@ -19,7 +19,7 @@ from fibrecal.runs.folder import new_folder, new_journal
 from fibrecal.runs.issuing import Section, evaluate_plan, issue
 from fibrecal.runs.job import context_of
 from fibrecal.runs.record import Run, open_run
-from fibrecal.runs.traceability import check_certificates
+from fibrecal.runs.standards import check_certificates
 from procedures.errors import PlanError, ReadingsError
 from sequencer.steps import Row
 

@@ -10,11 +10,13 @@ from pydantic import Field, model_validator
 
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
+from procedures.bench.state import State
 from procedures.errors import PlanError
 from procedures.procedure import Context, Procedure
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS, Duration, Level
 from sequencer.prompts import Prompt
+from sequencer.steps import Row
 from uncertainty.decibels import db_to_ratio, ratio_to_db
 from uncertainty.decision import Limits, worst
 
@@ -110,6 +112,13 @@ class Batch(Procedure):
             rig.session.references.pop(reference, None)
         rig.ask_for_hookup_again()
         return True
+
+
+def read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
+    return [
+        {"wavelength_nm": state.wavelength_nm, "reference_w": rig.read_power_w(state)}
+        for state in states
+    ]
 
 
 def is_dark(reference_w: float, output_w: float) -> bool:

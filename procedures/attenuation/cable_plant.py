@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from procedures import columns
 from procedures.attenuation import batch
+from procedures.attenuation.batch import read_reference
 from procedures.attenuation.cable_budget import CableModel, CableUncertainty, CordGrade, Way
 from procedures.attenuation.cable_hookups import (
     REFERENCE_MATINGS,
@@ -94,7 +95,7 @@ class CablePlant(batch.Batch):
                 f"{direction.name}/reference",
                 f"Reference at end {direction.start}",
                 states,
-                partial(_read_reference, states),
+                partial(read_reference, states),
                 validity=Validity(self.reference_lasts_s, self.reference_every),
             )
             steps.append(reference)
@@ -320,13 +321,6 @@ def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:
         what = key.removesuffix("_km")
         raise ReadingsError(f"{_item(rows[0])}: give one {what}, and not below zero.")
     return next(iter(typed), planned)
-
-
-def _read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
-    return [
-        {"wavelength_nm": state.wavelength_nm, "reference_w": rig.read_power_w(state)}
-        for state in states
-    ]
 
 
 def _read_fibre(states: Sequence[State], labels: Row, reference: str, rig: Rig) -> list[Row]:

@@ -9,6 +9,7 @@ from functools import partial
 from pydantic import Field
 
 from procedures import columns
+from procedures.attenuation.batch import read_reference
 from procedures.bands import Point, scatter, sweep
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
@@ -58,7 +59,7 @@ class SwitchRatio(Procedure):
                 f"{repeat}/{meter}",
                 f"Switch ratio, the meter's own port, round {repeat} of {self.repeats}",
                 states,
-                partial(_read_reference, states),
+                partial(read_reference, states),
                 validity=Validity(REFERENCE_LASTS_S),
             )
             steps.append(reference)
@@ -130,13 +131,6 @@ class SwitchRatio(Procedure):
         ]
         at = {"port": port, "wavelength_nm": nm}
         return Point(f"{port}, {nm:g} nm", nm, statistics.fmean(losses_db), at, terms, k=None)
-
-
-def _read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
-    return [
-        {"wavelength_nm": state.wavelength_nm, "reference_w": rig.read_power_w(state)}
-        for state in states
-    ]
 
 
 def _read_port(states: Sequence[State], name: str, reference: str, rig: Rig) -> list[Row]:

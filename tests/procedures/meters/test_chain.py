@@ -16,7 +16,7 @@ from fibrecal.runs.job import load_job
 from fibrecal.runs.live import start
 from fibrecal.runs.record import open_run
 from fibrecal.runs.stage import staged
-from fibrecal.runs.traceability import check_certificates
+from fibrecal.runs.standards import check_certificates
 
 TABLE = "wavelength (nm),reference (uW),device (uW)\n1550,100,80\n1550,100,80\n"
 
