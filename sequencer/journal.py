@@ -80,6 +80,7 @@ class Journal:
         if self._writing:
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA cache_size = 32")  # pages; appending needs only the last few
         if mode == "rwc":
             self._db.executescript(_SCHEMA)
         self._digest = self._last_digest()
