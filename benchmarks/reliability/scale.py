@@ -4,6 +4,7 @@ python benchmarks/reliability/scale.py [--days 7] [--steps 200]
 """
 
 import argparse
+import re
 import shutil
 import statistics
 import tempfile
@@ -36,7 +37,10 @@ def watching(after_step: Callable):
 def simulate(home: Path, plan: str, after_step: Callable) -> Path:
     home.mkdir()
     (home / "plan.toml").write_text(plan, encoding="utf-8")
-    job = load_job(home / "plan.toml", audit.patient_bench(home))
+    bench = audit.patient_bench(home)  # without its controller, a step is one pair of readings
+    text = re.sub(r"\[instruments.polarization][^[]*", "", bench.read_text(encoding="utf-8"))
+    bench.write_text(text, encoding="utf-8")
+    job = load_job(home / "plan.toml", bench)
     with staged(job.bench, simulate=True) as stage, suppress(fibrecal.Stopped):
         start(job, stage, home / "run", watching(after_step))
     return home / "run"
