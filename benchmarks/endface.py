@@ -102,7 +102,7 @@ def compare(count, peer_count, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--images", type=int, default=40, help="of each kind of fibre")
-    parser.add_argument("--peer-images", type=int, default=6, help="of those, for scikit-image")
+    parser.add_argument("--peer-images", type=int, default=4, help="of those, for scikit-image")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         errors, seconds = compare(arguments.images, arguments.peer_images, Path(folder) / "f.png")

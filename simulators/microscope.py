@@ -101,10 +101,10 @@ class Mask:
                 for each in (x, y)
             )
             if self.pattern == "dots":
-                depth = 0.2 * size - np.hypot(off_x, off_y)
+                depth = min(0.2 * size, 6) - np.hypot(off_x, off_y)
             else:
                 outside = np.maximum(np.abs(x), np.abs(y)) - last * size
-                depth = 0.06 * size - np.maximum(np.minimum(off_x, off_y), outside)
+                depth = min(0.06 * size, 2) - np.maximum(np.minimum(off_x, off_y), outside)
         scene = 0.8 - 0.68 * _inside(depth + optics.edge_bias_um, optics)
         return _dusty(scene, at, self.dust, optics)
 

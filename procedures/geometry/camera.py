@@ -56,7 +56,7 @@ def take(camera: str, shot: Shot, read: Callable[[str, bytes], list[Row]], rig: 
     text = shot.text
     for _ in range(MAX_PROMPTS):
         prompt = Prompt(text, wants_text=True, default=driver.options.folder, action=action)
-        place = Path(session.ask(prompt).strip("\"' ")).expanduser()
+        place = Path(session.ask(prompt).strip("\"' "))
         listing = driver.listing(place)
         new = [path for path, stamp in listing.items() if seen.get(path) != stamp]
         why = "" if new else f"There is no new image in {place}."

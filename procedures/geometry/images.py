@@ -14,7 +14,7 @@ from sequencer.steps import Row
 if TYPE_CHECKING:
     from procedures.geometry.imaging.ellipse import Ellipse
     from procedures.geometry.imaging.fibre import Fibre
-    from procedures.geometry.imaging.masks import Grid
+    from procedures.geometry.imaging.grids import Grid
     from procedures.geometry.imaging.picture import Picture
 
 NO_CORE = "No whole, lit core was found near the middle, so there is no concentricity error."
@@ -86,7 +86,7 @@ class Image:
         """The mean of an annulus's inner and outer edge (equations 4 and 5), or a circle's own."""
         grey, state = self.picture.grey, self.state
         from procedures.geometry.imaging.ellipse import mean_of
-        from procedures.geometry.imaging.masks import find_rings
+        from procedures.geometry.imaging.rings import find_rings
 
         size, count = mask.spacing_um / self.pixel_um, 2 if mask.pattern == "annulus" else 1
         edges = find_rings(grey, size, count, state.level, state.deviations)
@@ -118,7 +118,7 @@ class Image:
 
     def _grid(self, mask: Mask) -> "Grid":
         grey = self.picture.grey
-        from procedures.geometry.imaging.masks import find_grid
+        from procedures.geometry.imaging.grids import find_grid
 
         pitch = mask.spacing_um / mask.pitches / self.pixel_um
         return find_grid(grey, pitch, mask.pattern == "lines")

@@ -71,6 +71,14 @@ def test_each_mask_gives_the_true_scales_and_offset(
 
 
 @pytest.mark.parametrize("pattern", ["dots", "lines"])
+def test_a_mask_of_one_square_needs_no_pitch(typed, photo, image_plan, pattern):
+    plan = image_plan.partition("[procedure.fibre]")[0].replace('pitch = "31.4 um"', "")
+    image = photo(Mask(pattern, 125.6, 125.6, 2), 0j, 4, **CAMERA)
+    found = typed(plan.replace("dots", pattern), calibration=f"artefact,image\nmask,{image}")
+    assert [each.value for each in found.last.results[:2]] == approx([1.02, 0.99], abs=2e-4)
+
+
+@pytest.mark.parametrize("pattern", ["dots", "lines"])
 def test_an_array_shows_the_distortion(typed, photo, image_plan, pattern):
     plan = image_plan.partition("[procedure.fibre]")[0] + (
         f'[procedure.linearity]\nserial = "L"\npattern = "{pattern}"\nspacing = "20 um"\n'

@@ -1,4 +1,4 @@
-"""Chromium masks: an annulus or a circle, and arrays of dots or lines."""
+"""A chromium array of dots or grid of lines."""
 
 import math
 from dataclasses import dataclass
@@ -9,42 +9,14 @@ from scipy.spatial import KDTree
 from skimage.filters import threshold_otsu
 
 from procedures.errors import ReadingsError
-from procedures.geometry.imaging.edge import Edge, trace
 from procedures.geometry.imaging.ellipse import spread
-from procedures.geometry.imaging.outlines import round_outlines
 from procedures.geometry.imaging.picture import Array
+from procedures.geometry.imaging.rings import SIZE_SLACK, not_found
 
-SIZE_SLACK = 0.25  # by which a mask may differ from its stated size, at the nominal pixel size
 MAX_ROTATION_DEG = 20.0
 MAX_MARKS = 5000
 
 Node = tuple[int, int]  # column and row
-
-
-def find_rings(
-    grey: Array, diameter: float, edges: int, level: float, rejection: float
-) -> list[Edge]:
-    """The two edges of an annulus, or the one of a circle, of about this mean diameter."""
-    whole = [
-        each
-        for each in round_outlines(grey, diameter / 125, max(8, diameter / 8))
-        if each.share > 0.5 and each.ellipse.margin_in(grey.shape) > 0
-    ]
-    rings = [[each] for each in whole]
-    if edges == 2:
-        rings = [
-            [outer, inner]
-            for outer in whole
-            for inner in whole
-            if outer.encloses(inner) and outer.bright != inner.bright
-        ]
-    sizes = [2 * sum(each.ellipse.radius for each in ring) / edges for ring in rings]
-    misses = [abs(size / diameter - 1) for size in sizes]
-    if min(misses, default=1) > SIZE_SLACK:
-        raise _not_found("annulus" if edges == 2 else "circle")
-    ring = rings[misses.index(min(misses))]
-    room = ring[0].ellipse.radius - (ring[1].ellipse.radius if edges == 2 else 0)
-    return [trace(grey, each, level, rejection, 0.6 * room) for each in ring]
 
 
 @dataclass(frozen=True)
@@ -91,13 +63,18 @@ class Grid:
 def find_grid(grey: Array, pitch: float, lines: bool) -> Grid:
     """An array of about this pitch. Between lines, the cells are found first, as dots would be."""
     pattern = "grid of lines" if lines else "array of dots"
-    smooth = ndimage.gaussian_filter(grey, max(0.7, pitch / 60))
+    smooth = ndimage.gaussian_filter(grey, max(0.7, pitch / 200))
     bright = smooth > threshold_otsu(smooth)
-    choices = [(_blobs(bright, pitch), 1), (_blobs(~bright, pitch), -1)]
+    areas = (0.4 * pitch**2 if lines else 9, 1.6 * pitch**2)
+    choices = [(_blobs(bright, *areas), 1), (_blobs(~bright, *areas), -1)]
     (centres, size), sign = max(choices, key=lambda choice: len(choice[0][0]))
-    if not 4 <= len(centres) <= MAX_MARKS or not (rough := _indexed(centres, pitch)):
-        raise _not_found(pattern)
-    origin, along, down = _lattice(rough)
+    if lines and 0 < len(centres) < 4:
+        rough = {(0, 0): complex(centres[0])}
+        origin, along, down = _lone_cell(bright == (sign > 0), rough[0, 0], size, pitch)
+    elif 4 <= len(centres) <= MAX_MARKS and (rough := _indexed(centres, pitch)):
+        origin, along, down = _lattice(rough)
+    else:
+        raise not_found(pattern)
     if abs(math.degrees(np.angle(along))) > MAX_ROTATION_DEG:
         raise ReadingsError(f"the mask is turned by over {MAX_ROTATION_DEG:g}°. Square it up.")
     if lines:
@@ -108,22 +85,15 @@ def find_grid(grey: Array, pitch: float, lines: bool) -> Grid:
         nodes = {node: at for node, at in placed.items() if at is not None}
     grid = Grid(_without_strays(nodes))
     if not (grid.steps((1, 0)) and grid.steps((0, 1))):
-        raise _not_found(pattern)
+        raise not_found(pattern)
     return grid
 
 
-def _not_found(pattern: str) -> ReadingsError:
-    return ReadingsError(
-        f"no whole {pattern} of the stated size was found. Check the mask's pattern and size, "
-        "the pixel size and the focus."
-    )
-
-
-def _blobs(marked: Array, pitch: float) -> tuple[Array, float]:
+def _blobs(marked: Array, least: float, most: float) -> tuple[Array, float]:
     """The centres of the whole patches that are all of a size, and that size."""
     labels, count = ndimage.label(marked)
     sizes = np.bincount(labels.ravel(), minlength=count + 1).astype(float)
-    usable = (sizes > max(6, (pitch / 15) ** 2)) & (sizes < 1.6 * pitch**2)
+    usable = (sizes > least) & (sizes < most)
     usable[np.concatenate([[0], labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = False
     if not usable.any():
         return np.empty(0), 0.0
@@ -171,6 +141,21 @@ def _lattice(nodes: dict[Node, complex]) -> tuple[complex, complex, complex]:
     return origin, along, down
 
 
+def _lone_cell(
+    marked: Array, centre: complex, size: float, pitch: float
+) -> tuple[complex, complex, complex]:
+    """The lattice of a single square, from the directions of its two midlines."""
+    labels, _ = ndimage.label(marked)
+    areas = np.bincount(labels.ravel())
+    y, x = np.nonzero(labels == 1 + np.argmin(np.abs(areas[1:] - size)))
+    slopes = []
+    for run, rise, middle in ((x, y, centre.real), (y, x, centre.imag)):
+        central = np.abs(run - middle) < 0.25 * math.sqrt(size)
+        slopes.append(np.polyfit(run[central], rise[central], 1)[0])
+    along, down = complex(1, slopes[0]), complex(slopes[1], 1)
+    return centre, pitch * along / abs(along), pitch * down / abs(down)
+
+
 def _without_strays(nodes: dict[Node, complex]) -> dict[Node, complex]:
     """Drops marks that dust has shifted. The model bends, so that distortion is kept."""
     if len(nodes) < 9:
@@ -199,7 +184,7 @@ def _dot(grey: Array, sign: int, near: complex, reach: float) -> complex | None:
 
 def _cover(values: Array) -> Array:
     """How much of each sample a mark covers. Only its edge counts, not its noise or shading."""
-    low, high = np.quantile(values, (0.1, 0.97))
+    low, high = np.quantile(values, (0.1, 0.99))
     return np.asarray(np.clip((values - low) / max(high - low, 1e-9), 0.2, 0.8) - 0.2)
 
 
@@ -208,7 +193,8 @@ def _crossings(
 ) -> dict[Node, complex]:
     """Each corner of a cell, from the middles of the stretches of line that meet there."""
     origin -= (along + down) / 2
-    sideways, lengthwise = np.linspace(-0.35, 0.35, 141), np.linspace(0.3, 0.7, 15)[:, None]
+    sideways = np.linspace(-0.35, 0.35, max(141, round(2 * abs(along))))
+    lengthwise = np.linspace(0.3, 0.7, 15)[:, None]
 
     def shifts(starts: set[Node], run: complex, across: complex) -> dict[Node, float]:
         found = {}
