@@ -23,7 +23,7 @@ class ImageFolder(Driver):
 
     @property
     def folder(self) -> Path:
-        return Path(self.options.folder).expanduser()
+        return Path(self.options.folder)
 
     def connect(self) -> Identity:
         found = "" if self.folder.is_dir() else " (not found)"

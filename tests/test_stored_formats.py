@@ -1,0 +1,41 @@
+"""What users stored with a release keeps opening. The samples are never edited, only added to."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fibrecal
+
+SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
+PROMISED = ("name", "item", "value", "unit", "u", "k", "U", "dof", "verdict")
+
+pytestmark = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+
+
+def figures(path):
+    results = json.loads(path.read_text(encoding="utf-8"))["results"]
+    return [[result[key] for key in PROMISED] for result in results]
+
+
+def test_a_finished_run_gives_the_results_that_were_issued(sample, cli):
+    shutil.copytree(sample / "finished", "run")
+    assert cli("report", "run").status == 0
+    assert figures(Path("run/results.json")) == figures(sample / "issued-results.json")
+    page = Path("run/certificate.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("SAMPLE-1A", "Example Photonics Ltd", "SIMULATED"))
+    assert cli("verify", "run").status == 0
+
+
+def test_an_interrupted_run_resumes_with_its_readings(sample):
+    shutil.copytree(sample / "interrupted", "run")
+    before = fibrecal.open_run("run").rows
+    resumed = fibrecal.resume("run")
+    assert len(before) == 12 < len(resumed.rows)
+    assert {step: resumed.rows[step] for step in before} == before
+
+
+def test_bench_plan_and_budget_files_open(sample):
+    assert fibrecal.check(sample / "plan.toml", sample / "bench.toml").steps
+    assert fibrecal.budget(sample / "budget.toml")["I"].u == pytest.approx(0.0049506, abs=1e-7)
