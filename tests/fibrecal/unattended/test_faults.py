@@ -144,6 +144,7 @@ def test_a_power_cycled_attenuator_is_never_opened_unset(night, mocker):
     assert min(opened_at_db) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "is_on"), [("unplugged", True), ("wrong-terminator", False)])
 def test_a_laser_that_does_not_answer_is_named_and_holds_up_nothing(
     night, monkeypatch, kind, is_on

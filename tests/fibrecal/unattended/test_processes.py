@@ -110,6 +110,7 @@ def test_safe_by_hand_needs_no_paperwork_and_names_what_it_cannot_reach(serve, c
     assert not rack.bench.part("laser").is_on
 
 
+@pytest.mark.slow
 def test_pause_continue_and_abort(serve, launch, until, cli, is_safe):
     rack = serve()
     plan = '[[procedure]]\nname = "osa-power-reference"\nrepeats = 300\n'

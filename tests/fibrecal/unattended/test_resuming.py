@@ -92,6 +92,7 @@ def test_new_addresses_are_taken_from_a_bench_file_and_nothing_else_is(serve, be
     assert "PM-EDITED" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("after", "retaken"), [(3, 2), (7, 1)])
 def test_a_reference_is_retaken_and_the_fibres_are_asked_for(serve, audit, cli, after, retaken):
     serve(speed=50)
