@@ -37,6 +37,8 @@ class ExfoT100s(Timed, MonitoredLaser):
     def command(self, text: str, takes_s: float = 0.0) -> None:
         if not self._on_rs232:
             self.write(text)
+            if takes_s:  # its time counts from when it has arrived, which only a reply proves
+                self.query("L?", takes_s=takes_s)
         elif (reply := self.query(text, takes_s=takes_s)) != "OK":
             self.link.close()
             raise LinkError(f"{self.name}: {text} gave {reply[:60]!r}, not OK.")
