@@ -1,6 +1,5 @@
 """Results from typed tables."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,6 +73,8 @@ def _write_template(procedure: str, path: Path | None) -> None:
 
 def _table_of(assignments: list[str]) -> dict[str, Any]:
     """A value is TOML where it can be, and otherwise text, so that `2 %` needs no more quotes."""
+    import tomllib
+
     table: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")

@@ -8,7 +8,6 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     from fibrecal import results_json, wording
     from fibrecal.runs.record import open_run
     from sequencer.control import Control
-    from sequencer.safe_state import last_safety
 
     run = open_run(folder)
     now = run.status()
@@ -18,6 +17,8 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     mark = " (SIMULATED)" if run.simulated else ""
     print(f"{now['state']}{mark}: {now['steps_done']} of {now['steps_total']} steps done")
     if now["state"] == "interrupted":
+        from sequencer.safe_state import last_safety
+
         with run.journal() as journal:
             stop, resumed = (journal.last("event", name) for name in ("stopped", "resumed"))
             safety = last_safety(journal)
