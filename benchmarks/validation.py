@@ -1,57 +1,63 @@
-"""Measures every figure of docs/validation.md, and prints its tables.
+"""Measures every figure of docs/validation.md, and prints its table.
 
 python benchmarks/validation.py [--runs N] [NAME ...]
 
-It validates each packaged example, then two controls that must fail.
+It validates each packaged example, some variants, and two controls that must fail.
 """
 
 import argparse
-import json
-import re
-import subprocess
+import multiprocessing
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from os import cpu_count
 from pathlib import Path
 
+from studies import broad_source, chain
+from studies.variants import CONTROLS, VARIANTS
+
 from fibrecal import examples
-
-REFERENCE = '[[procedure]]\nname = "osa-power-reference"\n'
-SHORT_SOAK = """
-[[procedure]]
-name = "osa-temperature"
-temperatures = ["10 degC", "15 degC", "20 degC", "25 degC", "30 degC", "35 degC"]
-soak = "1 min"
-"""
+from fibrecal.validation.study import Study, study, summed_up
 
 
-def controls(scratch: Path) -> dict[str, tuple[Path, Path]]:
-    bench = (examples.folder("osa") / "bench.toml").read_text(encoding="utf-8")
-    uncorrected = re.sub(r"osa = \{ port = 2.*", "osa = { port = 2 }", bench)
-    texts = {"no-switch-correction": (REFERENCE, uncorrected), "cut-soak": (SHORT_SOAK, bench)}
-    files = {name: (scratch / f"{name}.toml", scratch / f"{name}-bench.toml") for name in texts}
-    for name, paths in files.items():
-        for path, text in zip(paths, texts[name], strict=True):
+def of_example(name: str, seeds: range) -> Study:
+    folder = examples.folder(name)
+    return study(folder / "plan.toml", folder / "bench.toml", seeds, cpu_count())
+
+
+def of_texts(texts: tuple[str, str], seeds: range) -> Study:
+    with tempfile.TemporaryDirectory() as scratch:
+        files = Path(scratch) / "plan.toml", Path(scratch) / "bench.toml"
+        for path, text in zip(files, texts, strict=True):
             path.write_text(text, encoding="utf-8")
-    return files
+        return study(*files, seeds, cpu_count())
 
 
-def validate(plan: Path, bench: Path, runs: int, out: Path) -> dict:
-    command = [sys.executable, "-m", "fibrecal", "validate", plan, "--bench", bench]
-    command += ["--runs", str(runs), "--out", out, "--json"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)[
-        "studies"
-    ][0]
+def of_function(compare: Callable, seeds: range) -> Study:
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return summed_up(compare.__module__, seeds, pool.map(compare, seeds))
 
 
-def rows(name: str, study: dict) -> list[str]:
+STUDIES = {
+    **{name: partial(of_example, name) for name in examples.names()},
+    **{name: partial(of_texts, texts) for name, texts in VARIANTS.items()},
+    "chain-second-link": partial(of_function, chain.compare),
+    "broad-source": partial(of_function, broad_source.compare),
+    **{name: partial(of_texts, texts) for name, texts in CONTROLS.items()},
+}
+
+
+def rows(name: str, found: Study) -> list[str]:
     lines = [
-        f"| {name} | `{each['name']}` | {each['comparisons']} "
-        f"| {100 * each['coverage']:.1f} ± {100 * each['standard_error']:.1f} "
-        f"| {each['rms_error_over_u']:.2f} | {'yes' if each['holds'] else '**no**'} |"
-        for each in study["results"]
+        f"| {name} | `{each.name}` | {each.comparisons} "
+        f"| {100 * each.coverage:.1f} ± {100 * each.standard_error:.1f} "
+        f"| {each.rms_error_over_u:.2f} | {'yes' if each.holds else '**no**'} |"
+        for each in found.coverages
     ]
-    lines += [f"| {name} | `{result}` | 0 | | | no truth |" for result in study["unchecked"]]
-    return lines + [f"| {name} | seed {s['seed']} stopped: {s['why']} |" for s in study["stopped"]]
+    lines += [f"| {name} | `{result}` | 0 | | | no truth |" for result in found.unchecked]
+    return lines + [f"| {name} | seed {n} stopped: {why} |" for n, why in found.stopped.items()]
 
 
 def main() -> None:
@@ -59,18 +65,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("names", nargs="*")
     asked, surprises = parser.parse_args(), []
+    if unknown := set(asked.names) - STUDIES.keys():
+        sys.exit(f"There is no {', '.join(unknown)}. Choose from: {', '.join(STUDIES)}.")
     print("| Plan | Result | Comparisons | Coverage (%) | r.m.s. error / u | Holds |")
     print("| --- | --- | --- | --- | --- | --- |")
-    with tempfile.TemporaryDirectory() as scratch:
-        broken = controls(Path(scratch))
-        folders = {name: examples.folder(name) for name in examples.names()}
-        subjects = {name: (at / "plan.toml", at / "bench.toml") for name, at in folders.items()}
-        subjects |= broken
-        for name in asked.names or subjects:
-            study = validate(*subjects[name], asked.runs, Path(scratch) / name)
-            print("\n".join(rows(name, study)), flush=True)
-            if study["passed"] == (name in broken):
-                surprises.append(name)
+    for name in asked.names or STUDIES:
+        found = STUDIES[name](range(1, asked.runs + 1))
+        print("\n".join(rows(name, found)), flush=True)
+        if found.passed == (name in CONTROLS):
+            surprises.append(name)
     if surprises:
         sys.exit(f"Not as they should be: {', '.join(surprises)}")
 

@@ -4,7 +4,7 @@ import math
 import multiprocessing
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
@@ -56,12 +56,20 @@ def study(
 ) -> Study:
     _job.cache_clear()
     _job(plan, bench)  # a bad plan is refused here, once
+    return summed_up(str(plan), seeds, _trials(plan, bench, seeds, processes), progress)
+
+
+def summed_up(
+    plan: str,
+    seeds: range,
+    outcomes: Iterable[list[Comparison] | str],
+    progress: Callable[[int], None] | None = None,
+) -> Study:
+    """Each seed's outcome is its comparisons, or why it stopped."""
     by_name: dict[str, dict[int, list[Comparison]]] = defaultdict(lambda: defaultdict(list))
     names: dict[str, None] = {}
     stopped = {}
-    for done, (seed, outcome) in enumerate(
-        zip(seeds, _trials(plan, bench, seeds, processes), strict=True), 1
-    ):
+    for done, (seed, outcome) in enumerate(zip(seeds, outcomes, strict=True), 1):
         if isinstance(outcome, str):
             stopped[seed] = outcome
         else:
@@ -77,9 +85,7 @@ def study(
     coverages = [
         coverage_of(name, list(by_name[name].values())) for name in names if name in by_name
     ]
-    return Study(
-        str(plan), seeds, coverages, [name for name in names if name not in by_name], stopped
-    )
+    return Study(plan, seeds, coverages, [name for name in names if name not in by_name], stopped)
 
 
 def coverage_of(name: str, benches: Sequence[Sequence[Comparison]]) -> Coverage:

@@ -1,0 +1,1 @@
+"""What the coverage study covers besides the packaged examples."""

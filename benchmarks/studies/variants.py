@@ -1,0 +1,45 @@
+"""Examples with one thing changed, each as the text of a plan and of a bench file."""
+
+import re
+
+from fibrecal import examples
+
+REFERENCE = '[[procedure]]\nname = "osa-power-reference"\n'
+SHORT_SOAK = """
+[[procedure]]
+name = "osa-temperature"
+temperatures = ["10 degC", "15 degC", "20 degC", "25 degC", "30 degC", "35 degC"]
+soak = "1 min"
+"""
+METHOD_B = """
+[[procedure]]
+name = "non-circularity-bias"
+serial = "ROUND-1"
+calibrated_below = "0.05 %"
+repeats = 4
+"""
+
+
+def _changed(example: str, old: str, new: str) -> tuple[str, str]:
+    (plan, in_plan), (bench, in_bench) = (
+        re.subn(old, new, (examples.folder(example) / name).read_text(encoding="utf-8"))
+        for name in ("plan.toml", "bench.toml")
+    )
+    assert in_plan + in_bench == 1, f"{old!r} must be in the example {example} once"
+    return plan, bench
+
+
+VARIANTS = {
+    "until-stable-5-min": _changed("osa-until-stable", '"20 min"', '"5 min"'),
+    "until-stable-45-min": _changed("osa-until-stable", '"20 min"', '"45 min"'),
+    "connector-grades": _changed("insertion-loss", "# grade = .*", 'grade = "B"'),
+    "two-cord": _changed("cable-plant", 'reference = "one-cord"', 'reference = "two-cord"'),
+    "three-cord": _changed("cable-plant", 'reference = "one-cord"', 'reference = "three-cord"'),
+    "method-b": _changed("geometry", r"(?s)# Needed only for fibres.*", METHOD_B),
+}
+
+_, _UNCORRECTED = _changed("osa", r"osa = \{ port = 2.*", "osa = { port = 2 }")
+_BENCH = (examples.folder("osa") / "bench.toml").read_text(encoding="utf-8")
+
+# These must fail.
+CONTROLS = {"no-switch-correction": (REFERENCE, _UNCORRECTED), "cut-soak": (SHORT_SOAK, _BENCH)}
