@@ -106,7 +106,8 @@ def run_trials(model: Model, trials: int, seed: int) -> Trials:
             with np.errstate(all="ignore"):
                 deviations = batch - estimates  # so that a large value costs no digits of u
                 sums += deviations.sum(axis=1)
-                products += deviations @ deviations.T
+                # Not `@`: waking its threads for each batch costs more than the sum.
+                products += np.einsum("in,jn->ij", deviations, deviations)
             _refuse_non_numbers(model, products)
         block.sort()
         distributions = distributions or [Distribution(row) for row in block]
