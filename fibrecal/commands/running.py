@@ -1,5 +1,6 @@
 """Commands that take readings."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,7 +35,9 @@ def run(
     given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
     if web and simulate:
         how = _watchable(how, job.check(plan, bench, **given).seconds)
-    _conclude(live.run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
+    with _at_full_speed(simulate and not how["speed"]):
+        finished = live.run(plan, bench, out, simulate=simulate, seed=seed, **given, **how)
+    _conclude(finished, as_json)
 
 
 def demo(
@@ -62,7 +65,8 @@ def demo(
         how = _watchable(shown, job.check(plan, bench).seconds) if web else shown
         if folder != kept:  # it only prepares the run that is shown
             how = {"headless": headless}
-        return live.run(plan, bench, folder, simulate=True, seed=seed, **how)
+        with _at_full_speed(not how.get("speed")):
+            return live.run(plan, bench, folder, simulate=True, seed=seed, **how)
 
     if name == "chain":
         _conclude(run_chain(kept, simulate), as_json)
@@ -113,6 +117,12 @@ def _watchable(how: dict[str, Any], bench_s: float) -> dict[str, Any]:
     from fibrecal.web.pace import watchable_speed
 
     return {**how, "speed": how["speed"] or watchable_speed(bench_s), "ask": not how["headless"]}
+
+
+def _at_full_speed(unpaced_simulation: bool) -> AbstractContextManager[None]:
+    from fibrecal.runs.one_core import on_one_core
+
+    return on_one_core() if unpaced_simulation else nullcontext()
 
 
 def _conclude(finished: "Run", as_json: bool) -> None:
