@@ -59,7 +59,7 @@ def test_run_web_takes_each_answer_once_from_terminal_or_page(lab, command, clie
         for number in (2, 3, 4):
             site.wait_for("/runs/run", f'data-number="{number}"')
             assert site.post("/do/answer/run", {"number": number}).status == 204
-        assert "Certificate:" in runner.stdout.read()
+        assert "Certificate (DRAFT):" in runner.stdout.read()
         assert runner.wait() == 0
         assert answers(lab / "run") == [1, 2, 3, 4]
         assert site.get("/certificates/html/run").status == 200  # the page outlives the command
