@@ -1,17 +1,17 @@
 """The only source of bench time. Times are seconds since 1970, UTC."""
 
 import math
+import sys
 import threading
 import time
 from typing import Protocol
 
-# Linux stops its monotonic clock while the PC sleeps. Windows does not.
-_BOOT_CLOCK = getattr(time, "CLOCK_BOOTTIME", None)
-
 
 def uptime() -> float:
     """Real seconds that count a sleep of the PC, and that setting its clock does not move."""
-    return time.monotonic() if _BOOT_CLOCK is None else time.clock_gettime(_BOOT_CLOCK)
+    if sys.platform == "linux":  # unlike Windows, it stops its monotonic clock during a sleep
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
 
 
 class Clock(Protocol):
