@@ -114,6 +114,25 @@ def test_a_connector_batch_from_start_to_certificate_by_keyboard(lab, serve, pag
     assert run.rows["1.insertion-loss/item/C-001"] == [readings[1]] != [readings[0]]
 
 
+def test_a_plan_chosen_before_the_script_arrives_is_checked_and_not_started(lab, serve, page):
+    plan = (lab / "plan.toml").read_text(encoding="utf-8").replace("count = 3", "count = 2")
+    (lab / "short.toml").write_text(plan, encoding="utf-8")
+    held, posted = [], []
+    page.route("**/start.js", lambda route: held.append(route))  # noqa: PLW0108 (no builtins)
+    page.route("**/do/start", lambda route: (posted.append(route), route.abort()))
+    page.goto(f"{serve(lab).url}/start", wait_until="commit")
+    page.wait_for_selector("#go")
+    page.select_option("#plan", "short.toml")
+    page.press("#customer", "Enter")
+    while not held:
+        page.wait_for_timeout(20)
+    assert not posted
+    held[0].continue_()
+    expect(page.locator("#outlook")).to_contain_text("3 steps")
+    expect(page.locator("#go")).to_be_enabled()
+    assert not posted
+
+
 def test_a_scan_that_began_before_its_prompt_is_not_taken(run, alive, serve, page):
     with alive(run) as control:
         page.goto(serve(run).url)

@@ -21,10 +21,12 @@ async function check() {
   }
 }
 
-form?.addEventListener("change", ({ target }) => {
-  if (target === form.plan) form.bench.value = target.selectedOptions[0].dataset.bench;
-  if (target === form.plan || target === form.bench) check();
-});
+function follow(field) {
+  if (field === form.plan) form.bench.value = field.selectedOptions[0].dataset.bench;
+  if (field === form.plan || field === form.bench) check();
+}
+
+form?.addEventListener("change", ({ target }) => follow(target));
 
 // A scanner ends with Enter, and that must not start a laser: only the button does.
 form?.addEventListener("keydown", (event) => {
@@ -42,3 +44,9 @@ form?.addEventListener("submit", async (event) => {
   const address = await post(form, event.submitter);
   if (address) location.assign(address);
 });
+
+// Until now Enter would have sent the form, and a new choice went unnoticed.
+if (form) {
+  follow([form.plan, form.bench].find((field) => !field.selectedOptions[0].defaultSelected));
+  form.go.disabled = false;
+}
