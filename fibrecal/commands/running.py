@@ -1,6 +1,6 @@
 """Commands that take readings."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,15 +29,13 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a plan, to its certificate."""
-    from fibrecal.runs import job, live
+    from fibrecal.runs import job
 
     how = _how(speed, headless, ask, web, port)
     given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
     if web and simulate:
         how = _watchable(how, job.check(plan, bench, **given).seconds)
-    with _at_full_speed(simulate and not how["speed"]):
-        finished = live.run(plan, bench, out, simulate=simulate, seed=seed, **given, **how)
-    _conclude(finished, as_json)
+    _conclude(_run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
 
 
 def demo(
@@ -54,7 +52,7 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Run a packaged example on the simulated bench."""
-    from fibrecal.runs import job, live
+    from fibrecal.runs import job
     from fibrecal.runs.chain_demo import run_chain
     from fibrecal.runs.folder import new_folder
 
@@ -65,8 +63,7 @@ def demo(
         how = _watchable(shown, job.check(plan, bench).seconds) if web else shown
         if folder != kept:  # it only prepares the run that is shown
             how = {"headless": headless}
-        with _at_full_speed(not how.get("speed")):
-            return live.run(plan, bench, folder, simulate=True, seed=seed, **how)
+        return _run(plan, bench, folder, simulate=True, seed=seed, **how)
 
     if name == "chain":
         _conclude(run_chain(kept, simulate), as_json)
@@ -119,10 +116,13 @@ def _watchable(how: dict[str, Any], bench_s: float) -> dict[str, Any]:
     return {**how, "speed": how["speed"] or watchable_speed(bench_s), "ask": not how["headless"]}
 
 
-def _at_full_speed(unpaced_simulation: bool) -> AbstractContextManager[None]:
+def _run(plan: Path, bench: Path, out: Path | None, *, simulate: bool, **how: Any) -> "Run":
+    """Only commands keep to one core: a program's threads and processes are its own affair."""
+    from fibrecal.runs import live
     from fibrecal.runs.one_core import on_one_core
 
-    return on_one_core() if unpaced_simulation else nullcontext()
+    with on_one_core() if simulate and not how.get("speed") else nullcontext():
+        return live.run(plan, bench, out, simulate=simulate, **how)
 
 
 def _conclude(finished: "Run", as_json: bool) -> None:

@@ -45,7 +45,7 @@ form?.addEventListener("submit", async (event) => {
   if (address) location.assign(address);
 });
 
-// Until now Enter would have sent the form, and a new choice went unnoticed.
+// The form is usable before this script loads: a choice may be waiting, and Start is held back.
 if (form) {
   follow([form.plan, form.bench].find((field) => !field.selectedOptions[0].defaultSelected));
   form.go.disabled = false;
