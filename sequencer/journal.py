@@ -109,6 +109,10 @@ class Journal:
             )
             self._digest = digest
 
+    def stop_syncing(self) -> None:
+        """For a run that is thrown away: its entries need not outlast a power cut."""
+        self._execute("PRAGMA synchronous = OFF")
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """Commits the entries appended inside as one."""

@@ -49,7 +49,7 @@ def conduct(
     with (
         stop_requests(session.request_stop),
         session.published(),
-        logged(session, connections, job.bench.secrets.values) as log,
+        logged(session, connections, job.bench.secrets.values, not stage.throwaway) as log,
         display(session),
     ):
         log.write(f"begun: fibrecal {__version__}, {job.plan.inputs.name}, {len(job.steps)} steps")

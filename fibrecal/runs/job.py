@@ -1,7 +1,7 @@
 """A plan on a bench, checked and turned into steps before anything is touched."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -142,11 +142,15 @@ def _refuse_unfit_particulars(plan: PlanFile, bench: BenchFile) -> None:
 
 @contextmanager
 def connected(
-    bench: Bench, names: set[str], clock: Clock, expected: Mapping[str, Identity] | None = None
+    bench: Bench,
+    names: set[str],
+    clock: Clock,
+    expected: Mapping[str, Identity] | None = None,
+    make: Callable[[Bench, set[str], Clock], Connections] = Connections,
 ) -> Iterator[Connections]:
     """The named instruments, identified and otherwise untouched."""
     with refusing(PlanError):
-        connections = Connections(bench, names, clock)
+        connections = make(bench, names, clock)
     connections.identities.update(expected or {})
     with connections:
         with refusing(InstrumentError):

@@ -142,7 +142,7 @@ def _taken(
         job.bench.secrets.refuse_unset(names)
     with (
         nullcontext() if stage.rack else bench_held(stage.bench, "a run", folder),
-        connected(stage.bench, names, stage.clock, expected) as found,
+        connected(stage.bench, names, stage.clock, expected, stage.connections) as found,
     ):
         yield found
 

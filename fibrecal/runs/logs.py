@@ -58,7 +58,9 @@ class Log:
 
 
 @contextmanager
-def logged(session: Session, connections: Connections, secrets: Sequence[str]) -> Iterator[Log]:
+def logged(
+    session: Session, connections: Connections, secrets: Sequence[str], with_wire: bool = True
+) -> Iterator[Log]:
     """Records the session's events and every byte on its links. Yields run.log."""
     folder, names = session.journal.folder, defaultdict(list)
     for name in connections.drivers:
@@ -84,7 +86,7 @@ def logged(session: Session, connections: Connections, secrets: Sequence[str]) -
             log.write(f"instrument: {name} at {address} is {identity.text}")
         session.listeners.append(hear)
         for link in connections.links.values():
-            link.tap = tap
+            link.tap = tap if with_wire else None
         yield log
 
 

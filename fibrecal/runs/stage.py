@@ -13,6 +13,7 @@ from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.files.bench_file import BenchFile
 from fibrecal.runs.simulated_pc import SimulatedPc
 from procedures.bench.bench import Bench, Instrument
+from procedures.bench.connections import Connections
 from procedures.bench.forecast import OPERATOR_S
 from sequencer.clock import Clock, RealClock, VirtualClock
 from sequencer.journal import Journal
@@ -35,10 +36,14 @@ class Stage:
     rack: "Rack | None" = None  # only if it is simulated in this process
     seed: int | None = None
     pc: SimulatedPc | None = None
+    connections: Callable[[Bench, set[str], Clock], Connections] = Connections
+    throwaway: bool = False  # nobody will open the run's folder, or resume it
 
     def session(self, journal: Journal) -> Session:
         if self.pc:
             self.pc.holds(journal)
+        if self.throwaway:
+            journal.stop_syncing()
         return Session(journal, self.clock, self.operator, self.pc.vigil if self.pc else None)
 
 

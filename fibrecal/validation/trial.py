@@ -2,13 +2,14 @@
 
 import math
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fibrecal.runs.job import Job
 from fibrecal.runs.live import start
 from fibrecal.runs.record import open_run
 from fibrecal.runs.stage import staged
+from fibrecal.validation.direct import without_sockets
 from fibrecal.validation.truths import true_values
 
 
@@ -31,7 +32,9 @@ def trial(job: Job, seed: int) -> list[Comparison]:
         staged(job.bench, simulate=True, seed=seed) as stage,
     ):
         assert stage.rack
-        start(job, stage, Path(scratch))
+        faulty = job.bench.settings.simulation.fault  # faults act on the sockets
+        quick = replace(stage if faulty else without_sockets(stage), throwaway=True)
+        start(job, quick, Path(scratch))
         results = open_run(scratch).results
         return [
             Comparison(result.name, result.item, result.value - truth, result.u, result.U)

@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fibrecal
 from fibrecal import examples
+from fibrecal.runs.job import load_job
 from fibrecal.validation.study import coverage_of
-from fibrecal.validation.trial import Comparison
+from fibrecal.validation.trial import Comparison, trial
 
 
 def benches(true_sd, points=1, count=400):
@@ -26,6 +28,13 @@ def test_a_true_uncertainty_holds_and_an_understated_one_does_not():
 def test_points_that_share_an_error_count_as_one_trial():
     one, many = (coverage_of("x", benches(1.0, points)) for points in (1, 50))
     assert many.standard_error == pytest.approx(one.standard_error)
+
+
+def test_a_trial_without_sockets_gives_what_a_run_gives(tmp_path):
+    files = [examples.folder("switch-ratio") / name for name in ("plan.toml", "bench.toml")]
+    run = fibrecal.run(*files, tmp_path / "run", simulate=True, seed=3)
+    stated = {(each.name, each.item): each.u for each in trial(load_job(*files), 3)}
+    assert stated == pytest.approx({(each.name, each.item): each.u for each in run.results})
 
 
 def test_the_command_files_a_record(cli):
