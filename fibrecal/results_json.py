@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from procedures.results import Result
+    from procedures.results import Evaluation, Result
     from uncertainty.budget import Covariance, Term
 
 FORMAT = 1
@@ -14,6 +14,19 @@ FORMAT = 1
 
 def document(results: Iterable["Result"], *, simulated: bool = False) -> dict[str, Any]:
     return {"format": FORMAT, "simulated": simulated, "results": [entry(r) for r in results]}
+
+
+def calibration(evaluations: Sequence["Evaluation"], *, simulated: bool) -> dict[str, Any]:
+    """With what must be known to rely on the results."""
+    from procedures.results import conformity
+
+    results = (result for each in evaluations for result in each.results)
+    return {
+        **document(results, simulated=simulated),
+        "conformity": conformity(evaluations),
+        "unmeasured": [text for each in evaluations for text in each.unmeasured],
+        "departures": list(dict.fromkeys(text for each in evaluations for text in each.departures)),
+    }
 
 
 def dumps(content: object) -> str:

@@ -26,14 +26,16 @@ def stated(result: "Result") -> str:
 
 
 def in_decibels(result: "Result") -> str:
-    """A relative deviation of power in dB, by equation 38 of IEC PAS 62129; otherwise nothing."""
-    from uncertainty.decibels import fraction_to_db
+    """A relative deviation of power in dB; otherwise nothing."""
+    from uncertainty.decibels import deviation_in_db
     from uncertainty.rounding import round_result
 
-    of_power = "-power-" in result.name or result.name.startswith("meter-calibration")
+    of_power = "-power-" in result.name or result.name.startswith(
+        ("meter-calibration", "meter-error")
+    )
     if result.unit != "1" or not of_power or result.value <= -1 or not result.U:
         return ""
-    value, expanded = round_result(fraction_to_db(result.value), fraction_to_db(result.U))
+    value, expanded = round_result(*deviation_in_db(result.value, result.U))
     return f"({value} ± {expanded}) dB"
 
 

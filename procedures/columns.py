@@ -1,6 +1,13 @@
 """What a procedure's readings consist of, whether a step takes them or a person types them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+from sequencer.steps import Row
+
+# A key beside the readings of a row: its `row` in the table, and the `steps` of its last digits.
+AS_TYPED = "as_typed"
+_MOST_NAMED = 6
 
 _SUFFIXES = {"W": "w", "degC": "c", "dB": "db", "dBm": "dbm", "K": "k", "hPa": "hpa"}
 
@@ -15,6 +22,8 @@ class Column:
     required: bool = True
     positive: bool = False
     gaps: bool = True  # False: an optional column is either full or empty
+    whole: bool = False  # a count
+    also: tuple[str, ...] = ()  # other headers that mean the same
 
 
 def quantity(header: str, unit: str, *, required: bool = True, positive: bool = False) -> Column:
@@ -39,6 +48,10 @@ def number(header: str, *, required: bool = True, positive: bool = False) -> Col
     return quantity(header, "", required=required, positive=positive)
 
 
+def count(header: str) -> Column:
+    return Column(header, header.replace(" ", "_"), "", required=False, whole=True)
+
+
 def label(header: str, *, required: bool = False) -> Column:
     return Column(header, header.replace(" ", "_"), None, required)
 
@@ -46,3 +59,12 @@ def label(header: str, *, required: bool = False) -> Column:
 def group(header: str) -> Column:
     """An optional label that ties rows together, where a gap would split a group unnoticed."""
     return Column(header, header.replace(" ", "_"), None, required=False, gaps=False)
+
+
+def rows_in_words(rows: Sequence[Row]) -> str:
+    """As a spreadsheet numbers them. Live rows have no numbers."""
+    numbers = sorted(filter(None, (row.get(AS_TYPED, {}).get("row") for row in rows)))
+    if not numbers:
+        return "one reading" if len(rows) == 1 else f"{len(rows)} readings"
+    more = f" and {len(numbers) - _MOST_NAMED} more" if len(numbers) > _MOST_NAMED else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:_MOST_NAMED]))}{more}"

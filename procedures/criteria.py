@@ -30,6 +30,9 @@ class Tolerance(Settings):
             raise ValueError("give one quantity, or a table with lower, upper or both")
         return self
 
+    def __str__(self) -> str:
+        return self.within or " to ".join(filter(None, (self.lower, self.upper)))
+
     def limits(self, unit: str, one_sided: bool) -> Limits:
         return self.limits_by(lambda text: parse(text, unit), one_sided)
 

@@ -1,7 +1,8 @@
 """The shape of a procedure: typed settings, steps planned ahead, and a pure evaluation."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -17,7 +18,9 @@ from procedures.columns import Column
 from procedures.conditions import Conditions, Reference
 from procedures.criteria import LabTerm, Tolerances
 from procedures.errors import PlanError
+from procedures.grouping import Condition
 from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
 from procedures.settings import Attachment, Settings
 from sequencer.steps import Row, Step
 from uncertainty.budget import Term, combine
@@ -68,6 +71,10 @@ class Procedure(Settings):
     columns: ClassVar[Sequence[Column]]
     units: ClassVar[Sequence[str]] = ("1",)  # of the results that tolerances and terms apply to
     one_sided: ClassVar[bool] = False  # a single tolerance is an upper limit
+    # Conditions that a table may state differently from one point or item to the next. Rows that
+    # differ in any other are evaluated apart.
+    varies: ClassVar[Collection[Condition]] = ()
+    law_exceptions: ClassVar[Mapping[str, str]] = {}  # the reason, by law; see docs/laws.md
 
     label: str | None = None  # tells two uses of one procedure in a plan apart
     readings: Attachment | None = None
@@ -91,8 +98,27 @@ class Procedure(Settings):
         """By description, the artefacts that the plan itself declares, such as a mask."""
         return {}
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterable[Repeats]:
+        """The repeats among `rows`, to be tested for outliers. It may get one step's rows alone."""
+        return ()
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         raise NotImplementedError
+
+    def too_few(self, count: int, where: str = "") -> list[str]:
+        """For `Evaluation.unmeasured`, if the plan itself asks for more `repeats`."""
+        wanted = getattr(self, "repeats", 0) if "repeats" in self.model_fields_set else 0
+        if count >= wanted:
+            return []
+        return [f"There are {count} of the {wanted} planned readings{where}."]
+
+    def unjudged_tolerances(self, results: Sequence[Result]) -> list[str]:
+        units = {result.unit for result in results if result.verdict}
+        return [
+            f"Nothing was measured that the tolerance {each} applies to."
+            for each in self.tolerance
+            if not _fitting(units, lambda unit, t=each: t.limits(unit, self.one_sided))
+        ]
 
     def result(
         self,
@@ -176,6 +202,36 @@ def judge(result: Result, limits: Limits | None, rule: DecisionRule) -> Result:
         verdict=rule.decide(result.value, result.U, limits),
         probability_of_conformity=limits.probability_of_conformity(result.value, result.u),
     )
+
+
+def judged_by_error(correction: Result, rule: DecisionRule, limits: Limits | None) -> list[Result]:
+    """A relative correction, and the error that it undoes. A tolerance limits the error.
+
+    The correction carries the verdict, with the limits that correspond for it.
+    """
+    factor = 1 + correction.value
+    scale = 1 / factor**2
+    error = replace(
+        correction,
+        value=1 / factor - 1,
+        u=correction.u * scale,
+        U=correction.U * scale,
+        budget=tuple(replace(t, sensitivity=-t.sensitivity * scale) for t in correction.budget),
+    )
+    if limits is None:
+        return [correction, error]
+    judged = judge(error, limits, rule)
+    lower = 1 / (1 + limits.upper) - 1 if math.isfinite(limits.upper) else -math.inf
+    upper = 1 / (1 + limits.lower) - 1 if limits.lower > -1 else math.inf
+    return [
+        replace(
+            correction,
+            limits=Limits(lower, upper),
+            verdict=judged.verdict,
+            probability_of_conformity=judged.probability_of_conformity,
+        ),
+        replace(error, limits=limits),
+    ]
 
 
 def grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:

@@ -1,12 +1,12 @@
 """What an evaluation gives: results with budgets, and the tables and plots that explain them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from uncertainty.budget import Term
-from uncertainty.decision import Limits, Verdict
+from uncertainty.decision import Limits, Verdict, worst
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Result:
     at: Mapping[str, Any] = field(default_factory=dict)  # its conditions, such as wavelength_nm
     limits: Limits | None = None
     probability_of_conformity: float | None = None
+    sums_up: bool = False  # it speaks for several points or items, so it needs them all
 
     @property
     def is_point(self) -> bool:
@@ -73,6 +74,16 @@ class Evaluation:
     snippet: str = ""  # lines for the user to paste into a file
     data: dict[str, Any] = field(default_factory=dict)  # JSON, for whatever applies the results
     simulated: bool = False  # it rests on a simulated run or image
+    unmeasured: list[str] = field(default_factory=list)  # though planned or limited; sentences
+
+
+def conformity(evaluations: Iterable[Evaluation]) -> Verdict | None:
+    """The worst verdict, and never a pass while something is unmeasured."""
+    verdicts: list[Verdict | None] = []
+    for evaluation in evaluations:
+        verdicts += [result.verdict for result in evaluation.results]
+        verdicts.append("incomplete" if evaluation.unmeasured else None)
+    return worst(verdicts)
 
 
 def for_people(unit: str) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """Takes planned steps in order, and commits each before the next."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ BACK_OFF_S = (1.0, 5.0, 15.0, 60.0, 120.0)  # the pause before each recovery of 
 QUIET_S = 600.0  # a step that has worked for so long starts its pauses afresh
 MAX_FAULTS = 25  # of one step, however far apart
 MAX_EXPIRIES = 3
+MAX_RETAKES = 2  # of one step, for doubtful readings
 
 AnyStep = Step[Any, Any]
 
@@ -64,6 +66,7 @@ class Runner:
         self._expected_s = expected_s or {}
         self._attempts = session.journal.counts("step")
         self._references: dict[str, _Reference] = {}
+        self._retakes = Counter[str]()
 
     def prepare(self, action: Callable[[], None]) -> None:
         """Does what comes before the first step, with the same recovery as a step."""
@@ -83,6 +86,7 @@ class Runner:
         self._review_again()
         for step in pending:
             self._complete(step)
+            self._settle_doubts(step)
             live["remaining_s"] -= self._expected_s.get(step.id, 0.0)
 
     def _review_again(self) -> None:
@@ -93,6 +97,23 @@ class Runner:
             self._show(step, self._attempts[step.id])
             if entry and step.review(self._station, entry.data["rows"]):
                 self._complete(step)
+        if done:
+            self._settle_doubts(done[-1])
+
+    def _settle_doubts(self, step: AnyStep) -> None:
+        while step.doubts:
+            doubts = step.doubts(self._rows_of).items()
+            if not (again := [each for each in doubts if self._retakes[each[0]] < MAX_RETAKES]):
+                return
+            for name, reason in again:
+                self._retakes[name] += 1
+                text = f"{self._steps[name].title}: {reason}; the step is taken again."
+                self._session.event("outlier", text, step=name)
+                self._complete(self._steps[name])
+
+    def _rows_of(self, step_id: str) -> list[Row]:
+        entry = self._session.journal.last("step", step_id)
+        return entry.data["rows"] if entry else []
 
     def _complete(self, step: AnyStep) -> None:
         while True:

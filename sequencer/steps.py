@@ -1,6 +1,6 @@
 """What the sequencer runs, and what it needs from the bench that it runs on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -39,6 +39,8 @@ class Step(Generic[StateT, StationT]):
     validity: Validity | None = None
     relies_on: tuple[str, ...] = ()  # ids of earlier steps that are retaken once they expire
     review: Callable[[StationT, list[Row]], bool] | None = None  # True: attempt the step again
+    # Given a way to get any step's rows: the steps to take again, each with the reason.
+    doubts: Callable[[Callable[[str], list[Row]]], Mapping[str, str]] | None = None
 
 
 class Station(Protocol):

@@ -22,6 +22,11 @@ def fraction_to_db(fraction: float) -> float:
     return ratio_to_db(1 + fraction)
 
 
+def deviation_in_db(fraction: float, expanded: float) -> tuple[float, float]:
+    """A relative deviation and its U. U is relative to 1 + `fraction`, so it is scaled first."""
+    return fraction_to_db(fraction), fraction_to_db(expanded / (1 + fraction))
+
+
 def dbm_to_w(dbm: float) -> float:
     return db_to_ratio(dbm) * 1e-3
 

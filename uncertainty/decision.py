@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
+# From the best to the worst. "incomplete": nothing fails, but something is not measured.
+Verdict = Literal["pass", "conditional pass", "incomplete", "conditional fail", "fail"]
 RuleName = Literal["simple", "guard-band", "non-binary"]
 
 

@@ -12,6 +12,7 @@ from fibrecal.files.particulars import Lab, Particulars
 from fibrecal.runs.circumstances import Circumstances
 from fibrecal.runs.issuing import Section, circumstances_issued
 from fibrecal.runs.record import Run
+from procedures.columns import AS_TYPED
 from procedures.results import Result
 from sequencer.journal import Entry
 from sequencer.steps import Row
@@ -31,7 +32,7 @@ UNCERTAINTY = (
 CLAIMED_COVERAGE = 0.95
 
 _DEPARTURES = {"warning", "departure"}
-_INTERRUPTIONS = {"stopped", "resumed", "paused", "fault", "recovered", "unsafe"}
+_INTERRUPTIONS = {"stopped", "resumed", "paused", "fault", "recovered", "unsafe", "outlier"}
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class Content:
         return " ".join(filter(None, (through, stated)))
 
     def results_json(self) -> bytes:
-        document = results_json.document(self.results, simulated=self.simulated)
+        evaluations = [section.evaluation for section in self.sections]
+        document = results_json.calibration(evaluations, simulated=self.simulated)
         return results_json.dumps(document).encode()
 
     def readings_of(self, section: Section) -> Iterator[tuple[str, Row]]:
@@ -128,6 +130,7 @@ def content_of(run: Run) -> Content:
     departures = [
         *(text if times == 1 else f"{text} ({times} times)" for text, times in told.items()),
         *around.departures,
+        *(text for each in run.sections for text in each.evaluation.unmeasured),
         *(text for each in run.sections for text in each.evaluation.departures if text not in told),
     ]
     amendment = edition.data["amendment"]
@@ -148,7 +151,10 @@ def content_of(run: Run) -> Content:
         states={entry.name: entry.data for entry in run.entries("state")},
         departures=list(dict.fromkeys(departures)),
         interruptions=_interruptions(run, events),
-        readings=run.rows,
+        readings={
+            step: [{key: row[key] for key in row if key != AS_TYPED} for row in rows]
+            for step, rows in run.rows.items()
+        },
         software=run.issued.data["software"],
         digest=edition.digest,
     )

@@ -21,7 +21,11 @@ Element = Any
 
 _NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
 _UNKNOWN_COUNTRY = "ZZ"  # left by ISO 3166 for private use
-_CONFORMITY = {"conditional pass": "conditionalPass", "conditional fail": "conditionalFail"}
+_CONFORMITY = {
+    "conditional pass": "conditionalPass",
+    "conditional fail": "conditionalFail",
+    "incomplete": "noPass",  # the schema has no word for it
+}
 _AMBIENT = {"temperature_c": "basic_temperature", "humidity_percent": "basic_humidityRelative"}
 
 
@@ -215,7 +219,8 @@ def _result(result: Result) -> Element:
         )
     )
     label = SI.label(printable(joined(result.name, result.item, by=": ")))
-    conditions = ((*split_key(key), value) for key, value in result.at.items())
+    assumed = result.at.get("assumed", ())
+    conditions = ((*split_key(key), result.at[key]) for key in result.at if key not in assumed)
     return DCC.result(
         _name(name_of(result)),
         DCC.data(

@@ -151,6 +151,11 @@ def conformity(content: Content) -> str:
         return "No tolerance was given, so no statement of conformity is made."
     if content.verdict == "pass":
         return "Pass: every result that has a tolerance meets it under the decision rule."
+    if content.verdict == "incomplete":
+        return (
+            "Incomplete: something that was planned or limited has no valid reading, so no "
+            "statement of conformity is made. The departures say what is missing."
+        )
     return f"{content.verdict.capitalize()}: that is the worst verdict among the results."
 
 

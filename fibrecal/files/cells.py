@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from fibrecal.files.sheets import Stored
+from procedures.display import Figure
 from uncertainty import quantities
 
 _DIGITS = re.compile(r"([+-]?)((?:[\d.,]|(?<=\d)[ '’](?=\d{3}(?!\d)))*+)(.*)", re.DOTALL)
@@ -30,8 +31,8 @@ class Notation:
             self._decimal |= marks
         self._semicolons = separator == ";"
 
-    def read(self, cell: str, header_unit: str) -> tuple[float, str]:
-        """The number in `cell`, and its own unit or else the header's."""
+    def read(self, cell: str, header_unit: str) -> Figure:
+        """The number in `cell`, with its own unit or else the header's."""
         sign, digits, rest = _parts(cell)
         if not re.search(r"\d", digits):
             raise ValueError(f"{_excerpt(cell)} is not a number")
@@ -44,13 +45,16 @@ class Notation:
             decimal = certain or self._is_decimal(either[1], cell)
             digits = digits.replace(either[1], "." if decimal else "")
         elif grouped := _GROUPED.fullmatch(digits):
-            digits = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
+            digits = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or ''}"
         elif _SPACED_DECIMALS.fullmatch(digits):
             digits = digits.replace(" ", "")
         number, unit = quantities.split(sign + digits.replace(",", ".") + rest)
         if re.match(r"[\d.,+-]", unit):
             raise ValueError(f"{_excerpt(cell)} is not a number")
-        return number, unit or header_unit
+        exponent = re.match(r"[eE]([+-]?\d+)", rest)
+        decimals = len(digits.replace(",", ".").partition(".")[2])
+        place = (int(exponent[1]) if exponent else 0) - decimals
+        return Figure(number, quantities.spelling(unit or header_unit), place)
 
     def _is_decimal(self, mark: str, cell: str) -> bool:
         if mark in self._thousands:

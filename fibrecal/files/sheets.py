@@ -146,4 +146,7 @@ def _shown(cell: Any, formula: Any = None) -> str:
         return Stored(f"{value * 100:.15g} %")
     literal = re.search(r'[0#]((?: |"[^"]*"|\\.)+)$', pattern)
     unit = re.sub(r'["\\]', "", literal[1]).strip() if literal else ""
-    return Stored(f"{value!r} {unit}".strip())
+    # The format keeps the trailing zeros that were typed, which tell the display's last digit.
+    zeros = re.search(r"0\.(0+)(?![0#eE])", pattern)
+    padded = f"{value:.{len(zeros[1])}f}" if zeros and abs(value) < 1e15 else repr(value)
+    return Stored(f"{padded if float(padded) == value else repr(value)} {unit}".strip())

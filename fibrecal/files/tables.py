@@ -12,7 +12,8 @@ from fibrecal.errors import Refused
 from fibrecal.files.cells import Notation
 from fibrecal.files.inputs import file_and_sheet
 from fibrecal.files.sheets import Line, Sheet, sheets
-from procedures.columns import Column
+from procedures.columns import AS_TYPED, Column
+from procedures.display import Figure, column_steps
 from sequencer.steps import Row
 from uncertainty import quantities
 
@@ -22,6 +23,7 @@ _LONGEST_HEADER = 200
 _BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\W*", re.DOTALL)
 _TRAILING_UNIT = re.compile(r"(.+?)(?: ?[/,] ?| in |[ _])([^\s_]+)")
 _STARTS_AS_NUMBER = re.compile(r"[+\-−–]?[.,]?\d")
+_WIDTH = re.compile(r"width|fwhm|span|step|error|offset|dev", re.IGNORECASE)  # in nm, too
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|avg|median|st(d|andard)?\.? ?dev(iation)?)[.:]?",
     re.IGNORECASE,
@@ -53,7 +55,16 @@ class _Header:
 
 def read_table(content: bytes, name: str, columns: Sequence[Column]) -> list[Row]:
     """Each row by its columns' keys. A name such as `book.xlsx#May` chooses a sheet."""
+    rows = read_readings(content, name, columns)
+    return [{key: value for key, value in row.items() if key != AS_TYPED} for row in rows]
+
+
+def read_readings(
+    content: bytes, name: str, columns: Sequence[Column], conditions: Sequence[Column] = ()
+) -> list[Row]:
+    """With any `conditions` that the table states as well, and with how each row was typed."""
     header = _find_header(_chosen(sheets(content, name), name), name, columns)
+    header.places.extend(_stated(header, columns, conditions))
     if header.sheet.title:
         name = f"{file_and_sheet(name)[0]}, sheet {header.sheet.title}"
     below = itertools.chain(header.top[header.index + 1 :], header.sheet.rows)
@@ -73,7 +84,17 @@ def read_table(content: bytes, name: str, columns: Sequence[Column]) -> list[Row
         for place in header.places
         if place.column.required or any(_cell(cells, place.index) for _, cells in lines)
     ]
-    return [_row(line, places, notation, name) for line in lines]
+    typed = [_row(line, places, notation, name, columns) for line in lines]
+    for column in (place.column for place in places if place.column.unit is not None):
+        own = [(row, figures[column.key]) for row, figures in typed if column.key in figures]
+        steps = column_steps([figure for _, figure in own], column.unit or "")
+        for (row, _), step in zip(own, steps, strict=True):
+            row[AS_TYPED]["steps"][column.key] = step
+    if unread := _unread(header, lines):
+        typed[0][0][AS_TYPED]["unread"] = unread
+        text = "%s: these columns are not read: %s."
+        logging.getLogger("fibrecal").warning(text, name, ", ".join(unread))
+    return [row for row, _ in typed]
 
 
 def header_of(column: Column) -> str:
@@ -132,7 +153,7 @@ def _words(title: str) -> str:
 
 
 def _places(cells: list[str], columns: Sequence[Column]) -> list[_Place]:
-    by_title = {_words(column.header): column for column in columns}
+    by_title = {_words(title): each for each in columns for title in (*each.also, each.header)}
     places = []
     for index, cell in enumerate(cells):
         text = " ".join(quantities.plain(cell[:_LONGEST_HEADER]).split())
@@ -145,6 +166,39 @@ def _places(cells: list[str], columns: Sequence[Column]) -> list[_Place]:
         elif column := by_title.get(_words(text)):
             places.append(_Place(column, index, ""))
     return places
+
+
+def _stated(
+    header: _Header, columns: Sequence[Column], conditions: Sequence[Column]
+) -> list[_Place]:
+    """The columns that state a condition: by their header, or else by a unit that says it all."""
+    taken = {place.index for place in header.places}
+    cells = ["" if index in taken else cell for index, cell in enumerate(header.line[1])]
+    places = _places(cells, conditions)
+    taken |= {place.index for place in places}
+    for column in conditions:
+        kindred = {"degC": {"degC"}, "nm": {"nm", "um"}}.get(column.unit or "", set())
+        if not kindred or column.header == "resolution":
+            continue
+        if any(each.unit in kindred for each in columns) or column in [p.column for p in places]:
+            continue
+        fitting = [
+            _Place(column, index, parts[2].strip())
+            for index, cell in enumerate(cells)
+            if index not in taken and (parts := _BRACKETED.fullmatch(cell[:_LONGEST_HEADER]))
+            if quantities.spelling(parts[2]) == column.unit and not _WIDTH.search(parts[1])
+        ]
+        places += fitting if len(fitting) == 1 else []
+    return places
+
+
+def _unread(header: _Header, lines: Sequence[Line]) -> list[str]:
+    taken = {place.index for place in header.places}
+    return [
+        " ".join(title[:_LONGEST_HEADER].split())
+        for index, title in enumerate(header.line[1])
+        if title and index not in taken and any(_cell(cells, index) for _, cells in lines)
+    ]
 
 
 def _is_unit_of(column: Column, unit: str) -> bool:
@@ -251,30 +305,34 @@ def _check_shape(header: _Header, lines: Iterable[Line], name: str) -> None:
             raise Refused(f"{name}, row {number}: {problem}.")
 
 
-def _row(line: Line, places: list[_Place], notation: Notation, name: str) -> Row:
+def _row(
+    line: Line, places: list[_Place], notation: Notation, name: str, columns: Sequence[Column]
+) -> tuple[Row, dict[str, Figure]]:
     number, cells = line
-    row = {}
+    row: Row = {}
+    figures = {}
     for place in places:
         column, cell = place.column, _cell(cells, place.index)
         try:
-            if cell:
-                row[column.key] = _value(cell, place, notation)
+            if cell and column.unit is None:
+                row[column.key] = str(cell)
+            elif cell:
+                row[column.key], figures[column.key] = _value(cell, place, notation)
             elif column.required or not column.gaps:
                 raise ValueError("the cell is empty. Fill it in, or delete the row")
         except ValueError as error:
             raise Refused(f"{name}, row {number}, column {column.header}: {error}.") from None
-    if not row:
+    if not any(column.key in row for column in columns):
         raise Refused(f"{name}, row {number}: it has no reading. Fill it in, or delete the row.")
-    return row
+    return {**row, AS_TYPED: {"row": number, "steps": {}}}, figures
 
 
-def _value(cell: str, place: _Place, notation: Notation) -> float | str:
+def _value(cell: str, place: _Place, notation: Notation) -> tuple[float, Figure]:
     column = place.column
-    if column.unit is None:
-        return str(cell)
     if cell.startswith("="):
         raise ValueError("this formula has no stored value. Open the file and save it again")
-    number, unit = notation.read(cell, place.unit)
+    figure = notation.read(cell, place.unit)
+    number, unit = figure.number, figure.unit
     if column.unit and not unit:
         raise ValueError(f"{cell} has no unit. Put it in the header, such as {header_of(column)}")
     if column.unit:
@@ -283,4 +341,6 @@ def _value(cell: str, place: _Place, notation: Notation) -> float | str:
         raise ValueError(f"it takes plain numbers, not {unit!r}")
     if column.positive and number <= 0:
         raise ValueError(f"{cell} is not above zero. Check its unit")
-    return number
+    if column.whole and (number < 0 or number != round(number)):
+        raise ValueError(f"{cell} is not a count. Give a whole number, zero or more")
+    return number, figure

@@ -14,19 +14,21 @@ from fibrecal import catalogue
 from fibrecal.files.bench_file import BenchFile
 from fibrecal.files.particulars import Lab
 from fibrecal.files.plan_file import PlanFile
+from fibrecal.files.readings import typed_rows
 from fibrecal.runs.circumstances import Circumstances, ambient_log, circumstances_of, with_identity
 from fibrecal.runs.job import context_of
 from fibrecal.runs.record import Run
 from fibrecal.runs.standards import WatchedBench
 from fibrecal.version import __version__
 from procedures.bench.bench import Instrument
+from procedures.columns import AS_TYPED
 from procedures.conditions import Conditions
 from procedures.errors import PlanError, ReadingsError
+from procedures.evaluating import evaluated
 from procedures.procedure import Context
-from procedures.results import Evaluation, Result
+from procedures.results import Evaluation, Result, conformity
 from sequencer.journal import Journal
 from sequencer.steps import Row
-from uncertainty.decision import worst
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,7 @@ def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]
     for prefix, procedure in plan.procedures.items():
         own = [row for step, each in rows.items() if step.startswith(prefix) for row in each]
         try:
-            evaluation = procedure.evaluate(own, replace(context, prefix=prefix))
-            evaluation.departures[:0] = procedure.warnings(context)
+            evaluation = evaluated(procedure, own, replace(context, prefix=prefix))
             _refuse_non_numbers(evaluation)
         except (ArithmeticError, PlanError, ReadingsError) as error:
             raise ReadingsError(f"{procedure.name}: {error}") from error
@@ -75,7 +76,10 @@ def reckon(run: Run, bench: BenchFile | None, day: date) -> tuple[list[Section],
     context = replace(
         context, day=day, bench=watched, samples=run.samples, conditions=conditions_of(run)
     )
-    sections = evaluate_plan(run.plan, context, run.rows)
+    # A table is its own raw reading, so a release that reads more of it must read it again.
+    as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
+    rows = run.rows if as_read else typed_rows(run.plan, context)
+    sections = evaluate_plan(run.plan, context, rows)
     return sections, watched.used(run.identities if live else None)
 
 
@@ -121,7 +125,7 @@ def edition_of(
         "particulars": particulars,
         "day": date.fromtimestamp(now).isoformat(),
         "missing": list(_missing(particulars, results, around, live=run.header["live"])),
-        "verdict": worst(result.verdict for result in results),
+        "verdict": conformity(section.evaluation for section in sections),
         "simulated": run.header["simulated"]
         or around.simulated
         or any(section.evaluation.simulated for section in sections),

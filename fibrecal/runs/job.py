@@ -24,6 +24,7 @@ from procedures.bench.bench import Bench, Instrument
 from procedures.bench.connections import Connections
 from procedures.bench.forecast import Forecast, forecast
 from procedures.errors import PlanError
+from procedures.evaluating import screened_steps
 from procedures.procedure import BenchStep, Context
 from procedures.settings import unknown
 from sequencer.clock import Clock, RealClock
@@ -108,7 +109,7 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
         ):
             if procedure.readings:
                 raise PlanError("it names typed `readings`. Use `fibrecal evaluate` for this plan.")
-            steps += procedure.steps(replace(context, prefix=prefix))
+            steps += screened_steps(procedure, replace(context, prefix=prefix))
             warnings += procedure.warnings(context)
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):

@@ -2,19 +2,17 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
-from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import refusing
 from fibrecal.files.bench_file import BenchFile, read_bench
 from fibrecal.files.inputs import Inputs
 from fibrecal.files.plan_file import PlanFile, read_plan
-from fibrecal.files.tables import read_table
+from fibrecal.files.readings import typed_rows
 from fibrecal.runs.folder import new_folder, new_journal
 from fibrecal.runs.issuing import Section, evaluate_plan, issue
 from fibrecal.runs.job import context_of
@@ -46,27 +44,10 @@ def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row
     """Each procedure's rows, as one step, and what they give. Nothing is written."""
     if bench:
         check_certificates(bench.bench, None)
-    rows = {}
-    context = so_far = context_of(plan, bench, date.today(), live=False)
-    for prefix, procedure in plan.procedures.items():
-        if not (table := procedure.readings):
-            raise Refused(
-                f"{plan.inputs.name}: {procedure.name} names no `readings` table. "
-                "Add one, or measure with `fibrecal run`."
-            )
-        typed = read_table(table.content, table.name, procedure.columns)
-        with refusing(PlanError, ReadingsError, where=table.name):
-            read = partial(_read_beside, plan.inputs, table.name)
-            rows[f"{prefix}table"] = procedure.typed_rows(typed, read, so_far)
-        so_far = replace(so_far, planned=(*so_far.planned, procedure))
+    context = context_of(plan, bench, date.today(), live=False)
+    rows = typed_rows(plan, context)
     with refusing(PlanError, ReadingsError, where=plan.inputs.name):
         return rows, evaluate_plan(plan, context, rows)
-
-
-def _read_beside(inputs: Inputs, table: str, name: str) -> bytes:
-    """A file that a table's cell names, relative to that table."""
-    folder = "" if PureWindowsPath(name).anchor else PureWindowsPath(table).parent
-    return inputs.read(PureWindowsPath(folder, name).as_posix())
 
 
 def record_typed(plan: PlanFile, bench: BenchFile | None, folder: Path) -> Run:

@@ -10,8 +10,7 @@ from rich.table import Table
 from fibrecal import results_json, wording
 from fibrecal.runs.issuing import Section
 from fibrecal.runs.record import Run
-from procedures.results import Result
-from uncertainty.decision import worst
+from procedures.results import Result, conformity
 
 NOT_A_PASS = 1
 
@@ -32,10 +31,12 @@ def conclude_run(run: Run, as_json: bool) -> None:
 def conclude(
     sections: Sequence[Section], as_json: bool, *, simulated: bool = False, ending: str = ""
 ) -> None:
-    results = [result for section in sections for result in section.evaluation.results]
+    evaluations = [section.evaluation for section in sections]
+    results = [result for evaluation in evaluations for result in evaluation.results]
+    verdict = conformity(evaluations)
     simulated = simulated or any(section.evaluation.simulated for section in sections)
     if as_json:
-        print(results_json.dumps(results_json.document(results, simulated=simulated)))
+        print(results_json.dumps(results_json.calibration(evaluations, simulated=simulated)))
     else:
         out = console()
         if simulated:
@@ -44,9 +45,13 @@ def conclude(
         departures = (text for section in sections for text in section.evaluation.departures)
         for departure in dict.fromkeys(departures):
             out.print(f"Departure: {departure}", style="yellow", soft_wrap=True)
+        for text in (text for evaluation in evaluations for text in evaluation.unmeasured):
+            out.print(f"Not measured: {text}", style="red", soft_wrap=True)
+        if verdict:
+            out.print(f"Conformity: {verdict}")
         for text in filter(None, [*(section.evaluation.snippet for section in sections), ending]):
             out.print(text, soft_wrap=True)
-    if worst(result.verdict for result in results) not in (None, "pass"):
+    if verdict not in (None, "pass"):
         raise typer.Exit(NOT_A_PASS)
 
 

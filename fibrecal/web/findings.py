@@ -85,7 +85,9 @@ def _add_whole(found: Findings, section: Section) -> None:
     whole = [result for result in evaluation.results if not result.is_point]
     found.groups += _groups(whole, section.title, unfinished=False)
     found.plots += evaluation.plots[:MAX_PLOTS]
-    found.departures = list(dict.fromkeys([*found.departures, *evaluation.departures]))
+    found.departures = list(
+        dict.fromkeys([*found.departures, *evaluation.unmeasured, *evaluation.departures])
+    )
 
 
 def _add_part(found: Findings, section: Section, label: str | None) -> None:

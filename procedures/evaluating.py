@@ -1,0 +1,224 @@
+"""What every procedure's rows go through, on their way to `evaluate` and back."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from procedures import grouping
+from procedures.columns import AS_TYPED, rows_in_words
+from procedures.display import with_steps
+from procedures.errors import ReadingsError
+from procedures.grouping import Condition
+from procedures.procedure import BenchStep, Context, Procedure
+from procedures.results import Evaluation, Result
+from sequencer.steps import Row
+from uncertainty.decision import worst
+
+MAX_PARTS = 200  # of one table, at different conditions
+MAX_LISTED = 20  # things that were not measured
+
+Stated = Mapping[Condition, Any]
+
+
+def stated_beside(procedure: Procedure) -> list[Condition]:
+    """The conditions that a table may state, though the procedure has no column for them."""
+    own = {each.header for each in procedure.columns} | {each.key for each in procedure.columns}
+    return [each for each in grouping.STATED if not {each.name, each.key} & own]
+
+
+def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Evaluation:
+    """Rows at different stated conditions are evaluated apart, and outliers are set aside."""
+    rows = with_steps(rows, procedure.columns)
+    parts = list(_parts(rows, [] if context.live else stated_beside(procedure), procedure))
+    if len(parts) > MAX_PARTS:
+        raise ReadingsError(f"the table states more than {MAX_PARTS} conditions. Split it.")
+    differing = [each for each in parts[0][0] if len({stated[each] for stated, _ in parts}) > 1]
+    found = []
+    for stated, own in parts:
+        where = ", ".join(each.in_words(stated[each]) for each in differing)
+        try:
+            found.append(_part(procedure, own, context, stated, where))
+        except ReadingsError as error:
+            if not where:
+                raise
+            names = " and ".join(each.name for each in differing)
+            raise ReadingsError(
+                f"its rows differ in {names}, so they are evaluated apart. At {where}: {error}"
+            ) from None
+    evaluation = _merged(found)
+    evaluation.departures[:0] = procedure.warnings(context)
+    if unread := [name for row in rows for name in row.get(AS_TYPED, {}).get("unread", ())]:
+        evaluation.notes.append(f"These columns of the table are not read: {', '.join(unread)}.")
+    if len(evaluation.unmeasured) > MAX_LISTED:
+        more = len(evaluation.unmeasured) - MAX_LISTED + 1
+        evaluation.unmeasured[MAX_LISTED - 1 :] = [f"{more} more are missing too."]
+    return evaluation
+
+
+def _parts(
+    rows: Sequence[Row], conditions: Sequence[Condition], procedure: Procedure
+) -> Iterator[tuple[Stated, Sequence[Row]]]:
+    parts: Sequence[tuple[Stated, Sequence[Row]]] = [({}, rows)]
+    for condition in conditions:
+        groups = condition.groups(row for row in rows if condition.key in row)
+        if len(groups) == 1:  # it may be typed once, for all rows
+            parts = [({**stated, condition: next(iter(groups))}, own) for stated, own in parts]
+        elif groups and condition not in procedure.varies:
+            if silent := [row for row in rows if condition.key not in row]:
+                raise ReadingsError(
+                    f"the rows differ in {condition.name}, but it is empty in "
+                    f"{rows_in_words(silent)}. Fill it in."
+                )
+            home = {id(row): nominal for nominal, own in groups.items() for row in own}
+            parts = [
+                ({**stated, condition: nominal}, [row for row in own if home[id(row)] == nominal])
+                for stated, own in parts
+                for nominal in sorted({home[id(row)] for row in own})[: MAX_PARTS + 1]
+            ][: MAX_PARTS + 1]
+    yield from parts
+
+
+def _part(
+    procedure: Procedure, rows: Sequence[Row], context: Context, stated: Stated, where: str
+) -> Evaluation:
+    procedure = _as_stated(procedure, stated, where)
+    if (room_c := stated.get(grouping.ROOM_TEMPERATURE)) is not None:
+        room = context.conditions.model_copy(update={"temperature_c": room_c})
+        context = replace(context, conditions=room)
+    set_aside: set[int] = set()
+    doubts: list[tuple[str | None, str]] = []
+    for series in procedure.series(rows, context):
+        for condition in () if context.live else stated_beside(procedure):
+            condition.refuse_several(series.rows)
+        for own, how_far in series.doubtful():
+            set_aside.update(map(id, own))
+            text = f"an outlier in {rows_in_words(own)}, {how_far}, is left out of the result"
+            doubts.append((series.item, text))
+        if series.disagree:
+            text = f"{rows_in_words(series.rows)} disagree, so one of them may be an outlier"
+            doubts.append((series.item, text))
+    evaluation = procedure.evaluate([row for row in rows if id(row) not in set_aside], context)
+    _tell_doubts(evaluation, doubts, procedure)
+    evaluation.unmeasured += procedure.unjudged_tolerances(evaluation.results)
+    evaluation.unmeasured = [
+        f"{procedure.title}{f' ({procedure.label})' if procedure.label else ''}: {text}"
+        for text in dict.fromkeys(evaluation.unmeasured)
+    ]
+    at = {each.key: nominal for each, nominal in stated.items()}
+    for condition, nominal in stated.items():
+        words = nominal if condition.column.unit is None else condition.in_words(nominal)
+        if condition is not grouping.MEDIUM or "medium" not in type(procedure).model_fields:
+            evaluation.state.setdefault(condition.name, words)
+    evaluation.results = [
+        replace(
+            unproven(each) if each.sums_up and evaluation.unmeasured else each, at={**at, **each.at}
+        )
+        for each in evaluation.results
+    ]
+    return evaluation
+
+
+def _as_stated(procedure: Procedure, stated: Stated, where: str) -> Procedure:
+    """A condition that is also one of the procedure's keys sets that key."""
+    update: dict[str, Any] = {"label": ", ".join(filter(None, (procedure.label, where))) or None}
+    for condition in (grouping.WAVELENGTH, grouping.RESOLUTION, grouping.MEDIUM):
+        if condition not in stated or condition.key not in type(procedure).model_fields:
+            continue
+        planned, typed = getattr(procedure, condition.key), stated[condition]
+        if condition is grouping.MEDIUM:
+            if (typed := typed.casefold()) not in ("vacuum", "air"):
+                raise ReadingsError(f'the medium is "vacuum" or "air", not {typed!r}.')
+            agrees = planned in (None, typed)
+        else:
+            agrees = planned is None or not condition.missing([planned], [typed])
+        if not agrees:
+            raise ReadingsError(
+                f"the table says {condition.in_words(typed)}, and the plan "
+                f"{condition.in_words(planned)}. Correct one, or leave out `{condition.name}`."
+            )
+        update[condition.key] = typed
+    return procedure.model_copy(update=update)
+
+
+def _tell_doubts(
+    evaluation: Evaluation, doubts: Sequence[tuple[str | None, str]], procedure: Procedure
+) -> None:
+    """What was set aside may have been the device's own doing, so it must not help it to pass."""
+    judged = any(each.verdict for each in evaluation.results)
+    for item, text in dict.fromkeys(doubts):
+        evaluation.departures.append(f"{procedure.title}: {text}.")
+        if judged:
+            evaluation.unmeasured.append(f"{text[0].upper()}{text[1:]}. Take that reading again.")
+        own = ", ".join(filter(None, (procedure.label, item)))
+        evaluation.results = [
+            unproven(each) if item is None or each.item == own else each
+            for each in evaluation.results
+        ]
+
+
+def unproven(result: Result) -> Result:
+    """A fail stands. Anything better becomes "incomplete"."""
+    if result.verdict is None or worst([result.verdict, "incomplete"]) != "incomplete":
+        return result
+    return replace(result, verdict="incomplete", probability_of_conformity=None)
+
+
+def _merged(parts: Sequence[Evaluation]) -> Evaluation:
+    if len(parts) == 1:
+        return parts[0]
+
+    def texts(name: str) -> list[str]:
+        return list(dict.fromkeys(text for part in parts for text in getattr(part, name)))
+
+    names = dict.fromkeys(name for part in parts for name in part.state)
+    return Evaluation(
+        [result for part in parts for result in part.results],
+        [plot for part in parts for plot in part.plots],
+        [table for part in parts for table in part.tables],
+        texts("notes"),
+        texts("departures"),
+        {
+            name: ", ".join(dict.fromkeys(each.state[name] for each in parts if name in each.state))
+            for name in names
+        },
+        "\n".join(filter(None, (part.snippet for part in parts))),
+        parts[0].data,
+        any(part.simulated for part in parts),
+        texts("unmeasured"),
+    )
+
+
+def screened_steps(procedure: Procedure, context: Context) -> list[BenchStep]:
+    """Each step's own repeats are tested when it ends, and all of them after the last reading."""
+    steps = procedure.steps(context)
+    if type(procedure).series is Procedure.series:
+        return steps
+    reading = [step.id for step in steps if any(state.route for state in step.states)]
+    return [
+        replace(
+            step,
+            doubts=partial(
+                _doubted_steps,
+                procedure,
+                context,
+                reading if [step.id] == reading[-1:] else [step.id],
+            ),
+        )
+        for step in steps
+    ]
+
+
+def _doubted_steps(
+    procedure: Procedure, context: Context, ids: Sequence[str], rows_of: Callable[[str], list[Row]]
+) -> dict[str, str]:
+    taken = [(step, row) for step in ids for row in rows_of(step)]
+    rows = with_steps([row for _, row in taken], procedure.columns)
+    step_of = {id(row): step for row, (step, _) in zip(rows, taken, strict=True)}
+    doubts = {}
+    for series in procedure.series(rows, context) if rows else ():
+        for own, how_far in series.doubtful():
+            doubts.update({step_of[id(row)]: f"an outlier, {how_far}" for row in own})
+        if series.disagree:
+            doubts.update({step_of[id(row)]: "two readings disagree" for row in series.rows})
+    return doubts

@@ -1,0 +1,204 @@
+"""Which rows belong together: those at one condition, whatever the jitter in its log."""
+
+import itertools
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from procedures import columns
+from procedures.columns import Column, rows_in_words
+from procedures.errors import ReadingsError
+from procedures.results import for_people
+from sequencer.steps import Row
+from uncertainty.decibels import w_to_dbm
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Something that a row can state about how it was taken. Text must agree exactly."""
+
+    column: Column
+    jitter: float = 0.0  # figures with no wider gap between them are one condition
+    decimals: int = 1  # of the nominal value of figures that differ
+
+    @property
+    def name(self) -> str:
+        return self.column.header
+
+    @property
+    def key(self) -> str:
+        return self.column.key
+
+    def of(self, key: str, jitter: float | None = None) -> "Condition":
+        """The same condition as another column shows it, such as a level in `reference_w`."""
+        column = replace(self.column, key=key)
+        return replace(self, column=column, jitter=self.jitter if jitter is None else jitter)
+
+    def value(self, row: Row) -> Any:
+        if self.column.unit is None:
+            return row[self.key].casefold()
+        return round(w_to_dbm(row[self.key]) if self.key.endswith("_w") else row[self.key], 9)
+
+    def in_words(self, nominal: Any) -> str:
+        if self.column.unit is None:
+            return f"{self.name} {nominal}"
+        return f"{nominal:.10g} {for_people(self.column.unit)[1]}"
+
+    def groups(self, rows: Iterable[Row], planned: Sequence[float] = ()) -> dict[Any, list[Row]]:
+        """Rows by nominal value, in rising order. `planned` values stay apart, however close."""
+        by_value: dict[Any, list[Row]] = defaultdict(list)
+        rows = list(rows)
+        for row in rows:
+            by_value[self.value(row)].append(row)
+        if self.column.unit is None:
+            return {
+                min(row[self.key] for row in by_value[v]): by_value[v] for v in sorted(by_value)
+            }
+        nominal_of = {}
+        for values in self._clusters(sorted(by_value), planned):
+            logged = [value for value in values for _ in by_value[value]]
+            nominal = round(statistics.fmean(logged), self.decimals if len(values) > 1 else 9)
+            if (
+                nominal in nominal_of
+                or not values[0] - self.jitter <= nominal <= values[-1] + self.jitter
+            ):
+                nominal = round(statistics.fmean(logged), 9)
+            nominal_of[nominal + 0.0] = values
+        groups: dict[Any, list[Row]] = {nominal: [] for nominal in nominal_of}
+        home = {value: nominal for nominal, values in nominal_of.items() for value in values}
+        for row in rows:
+            groups[home[self.value(row)]].append(row)
+        return groups
+
+    def refuse_several(self, rows: Sequence[Row], advice: str = "") -> None:
+        """For rows that are about to be pooled."""
+        groups = self.groups(row for row in rows if self.key in row)
+        if len(groups) > 1:
+            few = sorted(groups.items(), key=lambda pair: len(pair[1]))[:3]
+            told = "; ".join(
+                f"{rows_in_words(own)} at {self.in_words(self.rounded(nominal))}"
+                for nominal, own in few
+            )
+            raise ReadingsError(
+                f"rows that differ in {self.name} cannot be averaged ({told}). "
+                f"{advice or f'Give each {self.name} a table of its own.'}"
+            )
+
+    def rounded(self, nominal: Any) -> Any:
+        """A level that is worked out from readings has no round value of its own."""
+        return round(nominal, self.decimals) + 0.0 if self.key.endswith("_w") else nominal
+
+    def missing(self, planned: Iterable[float], found: Iterable[float]) -> list[float]:
+        """The planned values that nothing was found at. Each find serves the nearest one only."""
+        wanted, served = list(dict.fromkeys(planned)), set()
+        for value in found if wanted else ():
+            nearest = min(wanted, key=lambda each: abs(each - value))
+            if abs(nearest - value) <= 2 * self.jitter + 1e-9:
+                served.add(nearest)
+        return [each for each in wanted if each not in served]
+
+    def unmeasured(
+        self, planned: Iterable[float], found: Iterable[float], where: str = ""
+    ) -> list[str]:
+        return [
+            f"There are no readings at {self.in_words(each)}{where}."
+            for each in self.missing(planned, found)
+        ]
+
+    def _clusters(self, values: list[float], planned: Sequence[float]) -> list[list[float]]:
+        pending, done = [values] if values else [], []
+        while pending:
+            own = pending.pop()
+            gaps = [round(b - a, 7) for a, b in itertools.pairwise(own)]
+            if cuts := [place + 1 for place, gap in enumerate(gaps) if gap > self.jitter]:
+                pending += [own[a:b] for a, b in itertools.pairwise([0, *cuts, len(own)])]
+            elif len(near := self._planned_near(own, planned)) > 1:
+                nearest = itertools.groupby(own, lambda v: min(near, key=lambda p: abs(p - v)))
+                done += [list(each) for _, each in nearest]
+            elif round(own[-1] - own[0], 7) > 2 * self.jitter:  # a ramp, and no jitter
+                half = (len(gaps) - 1) / 2
+                cut = 1 + max(range(len(gaps)), key=lambda i: (gaps[i], -abs(i - half)))
+                pending += [own[:cut], own[cut:]]
+            else:
+                done.append(own)
+        return sorted(done)
+
+    def _planned_near(self, values: Sequence[float], planned: Sequence[float]) -> list[float]:
+        if len(values) < 2:
+            return []
+        slack = self.jitter / 2
+        return [each for each in set(planned) if values[0] - slack <= each <= values[-1] + slack]
+
+
+def _text(header: str, *also: str) -> Condition:
+    return Condition(replace(columns.label(header), also=also))
+
+
+WAVELENGTH = Condition(
+    replace(columns.wavelength(required=False), also=("lambda", "λ", "wl", "source wavelength")),
+    0.5,
+)
+OSA_WAVELENGTH = replace(WAVELENGTH, jitter=0.06, decimals=2)  # an OSA's response has fine ripple
+LEVEL = Condition(Column("level", "level_dbm", "dBm", required=False, also=("power level",)), 0.9)
+TEMPERATURE = Condition(
+    replace(
+        columns.temperature(required=False),
+        also=("temp", "ambient", "ambient temperature", "room temperature"),
+    ),
+    0.9,
+)
+ROOM_TEMPERATURE = replace(TEMPERATURE, jitter=3.0)  # laboratories allow (23 ± 3) °C
+RESOLUTION = Condition(
+    replace(columns.wavelength("resolution", required=False), also=("rbw",)), 0.002, 3
+)
+RANGE = _text("range")
+SERIAL = _text("serial", "serial number", "s/n")
+PORTS = (_text("port"), _text("channel"), _text("slot"), _text("detector", "head", "sensor"))
+MEDIUM = _text("medium")
+
+# What any table may state, beside its procedure's own columns.
+STATED = (WAVELENGTH, LEVEL, ROOM_TEMPERATURE, RESOLUTION, RANGE, SERIAL, *PORTS, MEDIUM)
+
+VISIT = columns.number("visit", required=False)
+
+
+def visits(
+    rows: Sequence[Row],
+    planned_c: Sequence[float] = (),
+    response: Callable[[Row], float] | None = None,
+) -> list[tuple[float, list[Row]]]:
+    """Each stay at a temperature, with its nominal value, in the order taken as far as is known.
+
+    Without a `visit` column, the order of the rows shows a return to a temperature. Where they
+    were sorted or mixed, twice the usual number of rows shows it, and `response` parts them.
+    """
+    groups = TEMPERATURE.groups(rows, planned_c)
+    nominal_of = {id(row): nominal for nominal, own in groups.items() for row in own}
+    if any(VISIT.key in row for row in rows):
+        if unnumbered := [row for row in rows if VISIT.key not in row]:
+            raise ReadingsError(f"`visit` is empty in {rows_in_words(unnumbered)}. Fill it in.")
+        rows = sorted(rows, key=lambda row: (row[VISIT.key], nominal_of[id(row)]))
+    blocks = [
+        (nominal, list(own))
+        for (nominal, _), own in itertools.groupby(
+            rows, lambda row: (nominal_of[id(row)], row.get(VISIT.key))
+        )
+    ]
+    if not rows or VISIT.key in rows[0] or "point" in rows[0]:  # the latter were taken live
+        return blocks
+    usual = statistics.median_low(map(len, groups.values()))
+    first_c, last_c = blocks[0][0], blocks[-1][0]
+    came_back = (
+        len(blocks) == len(groups) + 1 and first_c == last_c and len(groups[first_c]) > usual
+    )
+    if came_back or (len(blocks) > len(groups) and all(len(own) > 1 for _, own in blocks)):
+        return blocks
+    stays = []
+    for nominal, own in groups.items():
+        count = max(1, len(own) // usual) if response else 1
+        ranked = sorted(own, key=response) if response else own
+        ends = [len(own) * each // count for each in range(count + 1)]
+        stays += [(nominal, ranked[a:b]) for a, b in itertools.pairwise(ends)]
+    return stays
