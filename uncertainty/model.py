@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from uncertainty.affine import Quantities
 from uncertainty.arithmetic import on_arrays, on_uncertain
 from uncertainty.budget import Budget, propagate
 from uncertainty.correlation import Correlations, refuse_impossible
 from uncertainty.errors import ModelError
 from uncertainty.expression import CONSTANTS, Expression
 from uncertainty.inputs import Input
-from uncertainty.units import THERMODYNAMIC_K, Checked, Unit, on_checked
+from uncertainty.units import THERMODYNAMIC_K, Unit
 
 
 @dataclass(frozen=True)
@@ -30,22 +31,22 @@ class Model:
     measurands: Sequence[Measurand]
     inputs: Mapping[str, Input]
     correlations: Correlations = field(default_factory=dict)
+    _converted: list[Expression] = field(default_factory=list, init=False, compare=False)
 
     def __post_init__(self) -> None:
         refuse_impossible(self.inputs, self.correlations)
         self._refuse_two_temperature_scales()
-        known = {
-            name: Checked.of(each.value, each.unit, exact=not each.u)
-            for name, each in self.inputs.items()
-        }
-        for measurand in self.measurands:
+        known = Quantities()
+        for name, each in self.inputs.items():
+            known.add(name, each.value, each.unit, exact=not each.u)
+        for place, measurand in enumerate(self.measurands):
             try:
-                _refuse_unknown_names(measurand.expression, known)
-                result = measurand.expression.evaluate(known, Checked, on_checked)
-                result.fit(measurand.unit)
+                self._refuse_two_meanings(place)
+                _refuse_unknown_names(measurand.expression, known.names)
+                converted = known.converted(measurand.name, measurand.expression, measurand.unit)
             except ModelError as error:
                 raise ModelError(f"the model of {measurand.name}: {error}") from None
-            known.setdefault(measurand.name, result)
+            self._converted.append(converted)
 
     @property
     def uncertain(self) -> dict[str, Input]:
@@ -96,17 +97,29 @@ class Model:
             value = values[name] if name in values else number(each.value)
             known[name] = value if each.unit.scale == 1 else value * each.unit.scale
         results = []
-        for measurand in self.measurands:
-            result = measurand.expression.evaluate(known, number, operate)
+        for measurand, expression in zip(self.measurands, self._converted, strict=True):
+            result = expression.evaluate(known, number, operate)
             known.setdefault(measurand.name, result)
             results.append(result / measurand.unit.scale)
         return results
+
+    def _refuse_two_meanings(self, place: int) -> None:
+        for name in self.measurands[place].expression.names:
+            if name in self.inputs and any(name == m.name for m in self.measurands[:place]):
+                raise ModelError(f"{name} is both an input and an earlier measurand. Rename one")
+            later = any(name == each.name for each in self.measurands[place + 1 :])
+            if later and name not in self.inputs:
+                raise ModelError(f"it uses {name}, so that measurand must stand before it")
 
     def _refuse_two_temperature_scales(self) -> None:
         units = [each.unit for each in self.inputs.values()] + [m.unit for m in self.measurands]
         if any(unit.symbol == "degC" for unit in units):
             for name, each in self.inputs.items():
-                if each.unit.symbol == "K" and each.value > THERMODYNAMIC_K:
+                if (
+                    each.unit.symbol != "degC"
+                    and each.unit.powers == {"K": 1}
+                    and each.value * each.unit.scale > THERMODYNAMIC_K
+                ):
                     raise ModelError(
                         f"{name} is a temperature in K, and others are in °C. Use one scale for all"
                     )

@@ -17,7 +17,7 @@ MAX_TEXT = 200  # characters in one quantity
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _UNIT = re.compile(
-    r"(?!.*[⁰¹²³⁴-⁹]{2})(?:[^\W\d]|[%‰°⁻/*·() ]|(?:\^|\*\*)-?\d(?![\d*^])|^1(?= ?/)){1,40}"
+    r"(?!.*[⁰¹²³⁴-⁹]{2})(?:[^\W\d]|[%‰°⁻/*·() ]|(?:\^|\*\*)-?\d(?![\d^]|\*\*)|^1(?= ?/)){1,40}"
 )
 _PLAIN = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # as East Asian keyboards type

@@ -1,6 +1,5 @@
 """The units of a model's quantities, and the check that its expression respects them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +11,7 @@ Powers = Mapping[str, float]
 
 THERMODYNAMIC_K = 100.0  # a value in kelvins above this is a temperature, not a difference
 
-_DECIBELS = {"dB": 1.0}
+DECIBELS = {"dB": 1.0}
 _DIFFERENCES = {"dBm": "dB", "degC": "K"}
 _VERBS = {"+": "add", "-": "subtract", "min": "compare", "max": "compare"}
 
@@ -24,13 +23,15 @@ class Unit:
     symbol: str = "1"
     scale: float = 1.0
     powers: Powers = field(default_factory=dict)
+    per_celsius: bool = False  # of a coefficient that is meant for a temperature as written in °C
 
     @classmethod
     def named(cls, symbol: str) -> "Unit":
         if (symbol := spelling(symbol) or "1") == "degF":
             raise QuantityError("a budget takes temperatures in °C or K")
         scale, powers = base_units(_DIFFERENCES.get(symbol, symbol))
-        return cls(symbol, scale, {base: n for base, n in powers.items() if base != "rad"})
+        per_celsius = powers.get("K", 0) < 0 and ("°C" in symbol or "degC" in symbol)
+        return cls(symbol, scale, {b: n for b, n in powers.items() if b != "rad"}, per_celsius)
 
     @property
     def difference(self) -> "Unit":
@@ -40,7 +41,8 @@ class Unit:
     def per(self, other: "Unit") -> "Unit":
         above, below = self.difference.symbol, other.difference.symbol
         symbol = above if below == "1" else f"{above}/{below if below.isalpha() else f'({below})'}"
-        return Unit(symbol, self.scale / other.scale, _product(self.powers, other.powers, -1))
+        powers = _product(self.powers, other.powers, -1)
+        return Unit(symbol, self.scale / other.scale, powers, other.symbol == "degC")
 
 
 @dataclass(frozen=True)
@@ -50,40 +52,16 @@ class Checked:
     value: float
     powers: Powers = field(default_factory=dict)
     exact: bool = True
-    # The net count of values in °C or dBm in it, whose zero is a convention. A difference has none.
-    origins: float = 0.0
     logarithm: bool = False  # a plain number that may stand for decibels
-
-    @classmethod
-    def of(cls, value: float, unit: Unit, *, exact: bool) -> "Checked":
-        has_origin = unit.symbol == "dBm" or (unit.symbol == "degC" and value != 0)
-        return cls(value * unit.scale, unit.powers, exact, float(has_origin))
 
     def fit(self, unit: Unit) -> None:
         """Raises unless this can be stated in `unit`."""
-        if self.logarithm and unit.powers == _DECIBELS:
+        if self.logarithm and unit.powers == DECIBELS:
             return
         if self.powers != unit.powers:
-            hint = (
-                '. A model in dB stays in dB; `unit = "mW"` makes an input in dBm linear'
-                if "dB" in {*self.powers, *unit.powers}
-                else ""
-            )
             raise ModelError(
                 f"the model gives {_shown(self.powers)}, which does not convert to the "
-                f"measurand's unit, {unit.symbol}{hint}"
-            )
-        has_origin = abs(self.origins) > 1e-9
-        if self.powers == _DECIBELS:
-            if has_origin != (unit.symbol == "dBm") or round(self.origins) not in (0, 1):
-                raise ModelError(
-                    f"the levels do not add up to a result in {unit.symbol}: "
-                    "dBm − dBm is in dB, and dBm + dB is in dBm"
-                )
-        elif has_origin and unit.symbol != "degC" and "dB" not in self.powers:
-            raise ModelError(
-                "the result depends on whether a value in °C is a temperature or a difference. "
-                "Write it in K, as whichever is meant"
+                f"measurand's unit, {unit.symbol}{_about_levels(self.powers, unit.powers)}"
             )
 
 
@@ -110,57 +88,46 @@ def _unit_of(operation: str, a: Checked, b: Checked) -> Checked:
             powers = _common(operation, a, b)
             if operation == "atan2":
                 return Checked(0.0)
-            sign = {"+": 1, "-": -1}.get(operation, 0)
-            either = not powers and (a.logarithm or b.logarithm)
-            origins = a.origins + sign * b.origins
-            if powers and (a.logarithm or b.logarithm):  # it may be a level or a ratio
-                return Checked(0.0, powers, logarithm=True)
-            return Checked(0.0, powers, origins=origins, logarithm=either)
+            return Checked(0.0, powers, logarithm=a.logarithm or b.logarithm)
         case "*" | "/":
             powers = _product(a.powers, b.powers, 1 if operation == "*" else -1)
-            logarithm = not powers and (a.logarithm or b.logarithm)
-            return Checked(0.0, powers, origins=_origins(operation, a, b), logarithm=logarithm)
-        case "neg":
-            return replace(a, origins=-a.origins)
-        case "abs":
+            return Checked(0.0, powers, logarithm=not powers and (a.logarithm or b.logarithm))
+        case "neg" | "abs":
             return a
         case "sqrt":
-            return Checked(0.0, _product({}, a.powers, 0.5), origins=a.origins)
+            return Checked(0.0, _product({}, a.powers, 0.5))
         case "pow":
             _need_plain("an exponent", b, decibels=True)
             if a.powers and not b.exact:
                 raise ModelError(f"a quantity in {_shown(a.powers)} needs a constant exponent")
-            return Checked(0.0, _product({}, a.powers, b.value), origins=a.origins)
+            return Checked(0.0, _product({}, a.powers, b.value))
     _need_plain(f"the argument of {operation}", a, decibels=operation == "exp")
-    return Checked(0.0, origins=0.0 if a.powers else a.origins, logarithm="log" in operation)
+    return Checked(0.0, logarithm="log" in operation)
 
 
 def _common(operation: str, a: Checked, b: Checked) -> Powers:
     for one, other in ((a, b), (b, a)):
         is_zero = not other.powers and other.exact and other.value == 0
-        in_decibels = one.powers == _DECIBELS and other.logarithm
+        in_decibels = one.powers == DECIBELS and other.logarithm
         if one.powers == other.powers or is_zero or in_decibels:
             return one.powers
-    hint = "" if a.powers and b.powers else ". A constant with a unit is an input with only a value"
+    hint = ". A constant with a unit is an input with only a value"
+    hint = _about_levels(a.powers, b.powers) if a.powers and b.powers else hint
     verb = _VERBS.get(operation, "combine")
     raise ModelError(f"it cannot {verb} {_shown(a.powers)} and {_shown(b.powers)}{hint}")
 
 
-def _origins(operation: str, a: Checked, b: Checked) -> float:
-    if not (a.origins or b.origins):
-        return 0.0
-    if not (b.powers or b.origins):
-        return a.origins * b.value if operation == "*" else a.origins / (b.value or math.inf)
-    if operation == "*" and not (a.powers or a.origins):
-        return a.value * b.origins
-    # A coefficient per kelvin or per dB is meant for the number as it is written.
-    is_coefficient = any(x.powers.get(base, 0) < 0 for x in (a, b) for base in ("K", "dB"))
-    in_decibels = "dB" in a.powers or "dB" in b.powers
-    return 0.0 if in_decibels or (operation == "*" and is_coefficient) else 1.0
+def _about_levels(*powers: Powers) -> str:
+    if not any("dB" in each for each in powers):
+        return ""
+    return (
+        ". A sum or difference of levels is in dB, and a level that is multiplied or divided is a "
+        'power. `unit = "mW"` makes an input in dBm a power throughout'
+    )
 
 
 def _need_plain(what: str, number: Checked, *, decibels: bool) -> None:
-    if number.powers and not (decibels and number.powers == _DECIBELS):
+    if number.powers and not (decibels and number.powers == DECIBELS):
         raise ModelError(
             f"{what} must be a plain number, but is in {_shown(number.powers)}. "
             "Divide it by an input with that unit"

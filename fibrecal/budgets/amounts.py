@@ -45,7 +45,11 @@ def deviation(text: str, value: float, unit: Unit, *, bare: bool) -> float:
     if difference.symbol == "dB":
         return quantities.convert(number, given, "dB")
     fraction = quantities.convert(number, given, "1")
-    if unit.symbol in _RELATIVE or (unit.symbol == "1" and value == 0):
+    if unit.symbol == "degC":
+        raise QuantityError(f"{text} of a value in °C depends on the scale's zero; give it in K")
+    if given == "dB" and "dB" in unit.powers:
+        raise QuantityError(f"{text} does not fit a value in {unit.symbol}; give it in that unit")
+    if given == unit.symbol or (unit.symbol in (*_RELATIVE, "1") and not value):
         return fraction / unit.scale  # the quantity is itself a relative deviation
     if value == 0 and number:
         raise QuantityError(f"{text} of a value of zero is nothing; give it in {difference.symbol}")

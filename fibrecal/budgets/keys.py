@@ -18,6 +18,7 @@ from uncertainty.decision import Limits, RuleName
 from uncertainty.expression import parse_expression
 from uncertainty.inputs import Input, Line
 from uncertainty.model import Measurand
+from uncertainty.quantities import split
 from uncertainty.units import Unit
 
 MAX_INPUTS = 100
@@ -53,6 +54,9 @@ class MeasurandKeys(Settings):
         if self.nominal is None:
             return self.tolerance.limits_by(lambda text: amount(text, unit, bare=True))
         nominal = amount(self.nominal, unit, bare=True)
+        ends = filter(None, (self.tolerance.lower, self.tolerance.upper))
+        if any(split(end)[1] == "dBm" for end in ends):
+            raise ValueError("limits in dBm are levels. Leave out nominal, or give them in dB")
         return self.tolerance.limits_by(lambda x: nominal + deviation(x, nominal, unit, bare=True))
 
 

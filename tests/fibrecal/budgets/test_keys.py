@@ -91,7 +91,7 @@ def test_units_that_fit(report_of, model, unit, inputs, value):
         ("a + b", "dBm", {"a": "1 dBm", "b": "1 dBm"}, "levels do not add up"),
         ("a - b", "dBm", {"a": "1 dBm", "b": "1 dBm"}, "levels do not add up"),
         ("a * (1 + b)", "mW", {"a": "1 mW", "b": "0.1 dB"}, "cannot add"),
-        ("a", "mW", {"a": "1 dBm"}, "stays in dB"),
+        ("a", "mW", {"a": "1 dB"}, "difference of levels is in dB"),
         ("p / t", "Pa/K", {"p": "1 Pa", "t": "23 °C"}, "temperature or a difference"),
         ("t", "K", {"t": "23 °C"}, "temperature or a difference"),
         ("t - t0", "K", {"t": "23 °C", "t0": "293.15 K"}, "one scale"),
