@@ -102,6 +102,11 @@ def _is_axis(title: str) -> bool:
 def _trace(x_title: str, x: Samples, y_title: str, y: Samples, level_unit: str | None) -> Trace:
     notes = []
     if not (x_unit := _unit(x_title, _AXIS_UNITS)):
+        for written in _BRACKETED.findall(x_title):
+            if written.strip() and not _medium(written):
+                raise TraceError(
+                    f"its axis is in {written[:20]!r}. Use nm, µm, pm, Å, m, THz, GHz, Hz or cm-1"
+                )
         x_unit = _axis_unit(x)
         notes.append(f"The table gives no unit for its axis, which is taken to be {x_unit}.")
     if (y_unit := _unit(y_title, _LEVEL_UNITS)) and level_unit and spelt(level_unit) != y_unit:
@@ -114,20 +119,26 @@ def _trace(x_title: str, x: Samples, y_title: str, y: Samples, level_unit: str |
             )
         y_unit = "dBm"
         notes.append("The table gives no unit for its levels, which are taken to be dBm.")
-    words = re.split(r"[\W_]+", x_title.lower())
-    medium: Medium | None = (
-        "air" if "air" in words else "vacuum" if {"vacuum", "vac"} & {*words} else None
-    )
-    return replace(trace_of(x, x_unit, y, y_unit, medium), notes=tuple(notes))
+    return replace(trace_of(x, x_unit, y, y_unit, _medium(x_title)), notes=tuple(notes))
+
+
+def _medium(title: str) -> Medium | None:
+    words = {*re.split(r"[\W_]+", title.lower())}
+    if words & {"air", "luft", "aire", "aria"}:
+        return "air"
+    return "vacuum" if words & {"vacuum", "vac", "vakuum", "vide", "vacío", "vuoto"} else None
 
 
 def _axis_unit(x: Samples) -> str:
-    """No OSA reaches below 350 nm, so numbers from 50 to there are frequencies."""
+    """No OSA reaches below 350 nm, so numbers from 50 to there are frequencies.
+
+    Above 5500 they could as well be ångströms or wavenumbers.
+    """
     for unit, low, high in (
         ("m", 2e-7, 2e-5),
         ("µm", 0.2, 20),
         ("THz", 50, 349.9),
-        ("nm", 350, 2e4),
+        ("nm", 350, 5500),
     ):
         if low <= x.min() and x.max() <= high:
             return unit

@@ -1,5 +1,7 @@
 """A saved trace, and how its two columns come into one pair of units."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -18,7 +20,7 @@ FLOOR_DBM = -210.0  # as Yokogawa and Ando write a sample with no power
 _RANGE_NM = (200.0, 20_000.0)
 _HIGHEST_DBM = 60.0
 _C_NM_THZ = 299_792.458
-LENGTHS_NM = {"nm": 1.0, "um": 1e3, "pm": 1e-3, "m": 1e9}
+LENGTHS_NM = {"nm": 1.0, "um": 1e3, "pm": 1e-3, "m": 1e9, "å": 0.1}
 # A frequency or wavenumber is this over the vacuum wavelength in nm.
 RECIPROCALS = {"thz": _C_NM_THZ, "ghz": _C_NM_THZ * 1e3, "hz": _C_NM_THZ * 1e12, "cm-1": 1e7}
 POWERS_MW = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "pw": 1e-9}
@@ -58,6 +60,7 @@ class Trace:
 
 def spelt(unit: str) -> str:
     plain = unit.lower().replace(" ", "").replace("µ", "u").replace("μ", "u")
+    plain = re.sub(r"[aå]ngstr(?:o|ö|oe)ms?", "å", unicodedata.normalize("NFC", plain))
     return plain.replace("^", "").replace("⁻¹", "-1").replace("1/cm", "cm-1")
 
 

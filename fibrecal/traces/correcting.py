@@ -6,15 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from drivers.traces import Trace
-from drivers.traces.trace import CORRECTED, LEAST_POINTS, Samples
+from drivers.traces import Trace, air
+from drivers.traces.trace import CORRECTED, LEAST_POINTS, Medium, Samples
 from fibrecal.errors import Refused, refusing
 from fibrecal.runs.record import Run, open_run
 from procedures.bench.bench import Bench
 from procedures.errors import ReadingsError
 from procedures.osa.corrections import Calibration, Curve
+from procedures.osa.interpolation import Spread
 from procedures.osa.osa_procedure import count_osas
-from uncertainty.decibels import dbm_to_w, w_to_dbm
+from sequencer.steps import Row
+from uncertainty.decibels import ratio_to_db
 
 MAX_DEGREE = 5
 
@@ -49,7 +51,8 @@ class CorrectedTrace:
 class Corrections:
     """Promised: `simulated`, `ranges_nm`, `levels_dbm`, `wavelength`, `level` and `trace`.
 
-    Each takes what the OSA displayed, in vacuum, and raises Refused outside the calibrated range.
+    Each takes what the OSA displayed, in the medium of its calibration, and raises Refused
+    outside the calibrated range.
     """
 
     def __init__(self, run: Run, degree: int) -> None:
@@ -58,7 +61,9 @@ class Corrections:
         self._run = run
         self.simulated = run.simulated
         with refusing(ReadingsError, where=str(run.folder)):
-            self._calibration = Calibration([each.evaluation for each in run.sections], degree)
+            measured = [(each.evaluation, _rows(run, each.prefix)) for each in run.sections]
+            self._calibration = Calibration(measured, degree)
+            self._display = self._calibration.display
         curves = {"wavelength": self._calibration.wavelength, "level": self._calibration.level}
         self._curves = {part: curve for part, curve in curves.items() if curve}
         if not self._curves:
@@ -77,21 +82,19 @@ class Corrections:
         return self._calibration.levels_dbm
 
     def wavelength(self, displayed_nm: float) -> Corrected:
-        """Equations C.6 and C.7."""
-        deviation, u, k = (float(each[0]) for each in self._at("wavelength", [displayed_nm]))
-        return Corrected(displayed_nm - deviation, "nm", u, k, k * u)
+        """Equations C.6 and C.7. The value is in vacuum."""
+        nm = self._as_fitted(displayed_nm)
+        deviations, spread = self._at("wavelength", nm)
+        u, k = float(spread.u[0]), float(spread.k[0])
+        return Corrected(float(nm[0] - deviations[0]), "nm", u, k, k * u)
 
     def level(self, displayed_dbm: float, displayed_nm: float) -> Corrected:
         """Equations C.13 and C.14. The value is in dBm, and its uncertainty in dB."""
-        deviation, u, k = (float(each[0]) for each in self._at("level", [displayed_nm]))
-        self._check_level(displayed_dbm)
-        level_dbm, relative_u = (
-            w_to_dbm(dbm_to_w(displayed_dbm) / (1 + deviation)),
-            u / (1 + deviation),
-        )
-        return Corrected(
-            level_dbm, "dBm", float(_in_db(relative_u)), k, float(_in_db(k * relative_u))
-        )
+        found = self._at("level", self._as_fitted(displayed_nm))
+        factors, spread = self._with_linearity(*found, np.array([float(displayed_dbm)]))
+        u, k = float(spread.u[0] / factors[0]), float(spread.k[0])
+        level_dbm = displayed_dbm - ratio_to_db(factors[0])
+        return Corrected(level_dbm, "dBm", float(_in_db(u)), k, float(_in_db(k * u)))
 
     def trace(
         self, trace: Trace, *, only: Part | None = None, crop: bool = False
@@ -100,26 +103,28 @@ class Corrections:
         if trace.format == CORRECTED:
             raise Refused("This trace has been corrected already. Use the one that the OSA saved.")
         parts: list[str] = [only] if only else list(self._curves)
+        vacuum_nm, shown_nm = self._axes(trace, parts)
         notes = [*trace.notes, *self._notes(trace, parts, only)]
-        nm, powers = trace.in_vacuum().wavelengths_nm, trace.powers
-        kept = np.all([self._curve(part).covers(nm) for part in parts], axis=0)
-        if crop and LEAST_POINTS <= kept.sum() < len(nm):
-            notes.append(f"{len(nm) - kept.sum()} samples outside the range were dropped.")
-            nm, powers = nm[kept], powers[kept]
+        axes = {"wavelength": shown_nm, "level": vacuum_nm}
+        kept = np.all([self._curve(part).covers(axes[part]) for part in parts], axis=0)
         advice = (
             " Give --crop to drop the samples outside it." if kept.sum() >= LEAST_POINTS else ""
         )
-        found = {part: self._at(part, nm, advice) for part in parts}
+        if crop and LEAST_POINTS <= kept.sum() < len(kept):
+            notes.append(f"{len(kept) - kept.sum()} samples outside the range were dropped.")
+        else:
+            kept[:] = True
+        found = {part: self._at(part, axes[part][kept], advice) for part in parts}
+        nm, powers = vacuum_nm[kept], trace.powers[kept]
         expanded_nm = expanded_db = None
         if "level" in found:
-            if not trace.density or trace.resolution_nm:
-                bandwidth_nm = trace.resolution_nm if trace.density else None
-                self._check_level(w_to_dbm(max(powers.max(), 1e-21) * (bandwidth_nm or 1) / 1000))
-            deviations, u, k = found["level"]
-            powers, expanded_db = powers / (1 + deviations), _in_db(k * u / (1 + deviations))
+            bandwidth_nm = trace.resolution_nm if trace.density else 1.0
+            levels_dbm = trace.levels[kept] + ratio_to_db(bandwidth_nm) if bandwidth_nm else None
+            factors, spread = self._with_linearity(*found["level"], levels_dbm)
+            powers, expanded_db = powers / factors, _in_db(spread.k * spread.u / factors)
         if "wavelength" in found:
-            deviations, u, k = found["wavelength"]
-            nm, expanded_nm = nm - deviations, k * u
+            deviations, spread = found["wavelength"]
+            nm, expanded_nm = shown_nm[kept] - deviations, spread.k * spread.u
         corrected = replace(
             trace,
             wavelengths_nm=nm,
@@ -130,13 +135,60 @@ class Corrections:
         )
         return CorrectedTrace(corrected, expanded_nm, expanded_db)
 
+    def _as_fitted(self, displayed_nm: float) -> Samples:
+        nm = np.array([float(displayed_nm)])
+        return air.to_vacuum_nm(nm) if self._display == "air" and displayed_nm > 200 else nm
+
+    def _medium_of(self, trace: Trace) -> Medium:
+        return trace.medium or ("air" if self._display in ("air", "raw air") else "vacuum")
+
+    def _axes(self, trace: Trace, parts: list[str]) -> tuple[Samples, Samples]:
+        """The trace's wavelengths in vacuum, and as the wavelength correction takes them."""
+        medium = self._medium_of(trace)
+        doubtful = {("raw air", "vacuum"), ("unclear", "air")}
+        if "wavelength" in parts and (self._display, medium) in doubtful:
+            raise Refused(
+                f"{self._run.folder}: its table does not state its medium, and its deviations may "
+                f"hold the difference between air and vacuum. This trace is in {medium}, so it "
+                "could be converted twice. Evaluate the table again with its `medium`."
+            )
+        vacuum_nm = replace(trace, medium=medium).in_vacuum().wavelengths_nm
+        return vacuum_nm, trace.wavelengths_nm if self._display == "raw air" else vacuum_nm
+
+    def _with_linearity(
+        self, deviations: Samples, spread: Spread, displayed_dbm: Samples | None
+    ) -> tuple[Samples, Spread]:
+        """The displayed power over the true one. Only the peak must be within the levels tested."""
+        factors, linearity = 1 + deviations, self._calibration.linearity
+        if displayed_dbm is None:  # a density whose bandwidth is not known
+            return factors, spread + Spread.of(linearity.worst / 3**0.5 if linearity else 0.0)
+        true_dbm = displayed_dbm - _in_db(deviations)
+        for _ in range(3 if linearity else 0):  # the linearity is known against the true level
+            assert linearity
+            factors = (1 + deviations) * linearity.ratio(true_dbm)
+            true_dbm = displayed_dbm - _in_db(factors - 1)
+        peak = displayed_dbm.argmax()
+        self._check_level(float(displayed_dbm[peak]), float(true_dbm[peak]))
+        return factors, spread + linearity.spread(true_dbm) if linearity else spread
+
     def _notes(self, trace: Trace, parts: list[str], only: Part | None) -> list[str]:
         results = self._calibration.results
         notes = {
-            "The wavelengths were converted from standard air to vacuum.": trace.medium == "air",
-            "The file does not state its medium, which is taken to be vacuum; "
-            "if it is air, give --medium air.": trace.medium is None,
+            "The wavelengths were converted from standard air to vacuum.": (
+                self._medium_of(trace) == "air"
+            ),
+            "The calibration's table states no medium, and its deviations show that it was read in "
+            "air. They hold the conversion to vacuum, which is not made a second time.": (
+                self._display == "raw air" and "wavelength" in parts
+            ),
+            f"The file does not state its medium, which is taken to be {self._medium_of(trace)}; "
+            "if it is not, give --medium.": trace.medium is None,
         }
+        for part in parts:
+            text = (
+                f"A fit would miss the {part} calibration's own points, so they are interpolated."
+            )
+            notes[text] = any(each.interpolated for each in self._curve(part).fits)
         for part in ("wavelength", "level"):
             notes[f"The {part} was not calibrated, and is left as it is."] = not (
                 only or part in parts
@@ -170,22 +222,25 @@ class Corrections:
             raise Refused(f"{self._run.folder} holds no calibration of the {part}.")
         return self._curves[part]
 
-    def _at(
-        self, part: str, nm: Samples | list[float], advice: str = ""
-    ) -> tuple[Samples, Samples, Samples]:
+    def _at(self, part: str, nm: Samples, advice: str = "") -> tuple[Samples, Spread]:
         try:
-            return self._curve(part).at(np.asarray(nm, dtype=float))
+            return self._curve(part).at(nm)
         except ReadingsError as error:
             raise Refused(f"{self._run.folder}: {error}{advice}") from None
 
-    def _check_level(self, level_dbm: float) -> None:
+    def _check_level(self, level_dbm: float, true_dbm: float) -> None:
         low, high = self.levels_dbm or (-200.0, 60.0)
-        if not low <= level_dbm <= high:
+        if not (low <= level_dbm <= high or low <= true_dbm <= high):
             raise Refused(
                 f"{self._run.folder}: the level correction holds from {low:.1f} to {high:.1f} dBm, "
                 f"and is not extrapolated to {level_dbm:.1f} dBm. A trace's wavelengths alone are "
                 "corrected with --only wavelength."
             )
+
+
+def _rows(run: Run, prefix: str | None) -> list[Row]:
+    steps = run.rows.items() if prefix else ()
+    return [row for step, rows in steps if step.startswith(prefix or "") for row in rows]
 
 
 def _in_db(fraction: Samples | float) -> Samples:

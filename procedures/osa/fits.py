@@ -2,15 +2,20 @@
 
 import bisect
 import math
-import statistics
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
+from procedures.osa.interpolation import Interpolation, Spread
 from procedures.osa.spectrum import Samples
-from procedures.procedure import COVERAGE
 from procedures.results import Evaluation, Result, Table, for_people
-from uncertainty.budget import Term, combine
+from uncertainty.budget import Term
 
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+_SAME_NM = 0.1  # points nearer to each other than this are at one wavelength
 CLOSE_NM = 0.5  # a calibration point holds this far to either side of itself (C.2.2, C.3.2)
 
 
@@ -19,14 +24,25 @@ def displayed_nm(point: Result) -> float:
     return float(point.at["wavelength_nm"] + (point.value if point.unit == "nm" else 0.0))
 
 
+def spread_of(points: Sequence[Result]) -> Spread:
+    import numpy as np
+
+    return Spread.of(np.array([p.u for p in points]), np.array([p.dof for p in points]))
+
+
 class Fit:
     """A polynomial through calibration points, or one alone. It holds from `low_nm` to `high_nm`.
 
-    `single` is the scatter of one reading, which whatever is corrected has too.
+    Where the polynomial does not return every point within U, the points are interpolated.
+    `singles` is the scatter of one reading at each point, which whatever is corrected has too.
     """
 
     def __init__(
-        self, points: Sequence[Result], degree: int, limits_nm: tuple[float, float], single: float
+        self,
+        points: Sequence[Result],
+        degree: int,
+        limits_nm: tuple[float, float],
+        singles: Sequence[Term],
     ) -> None:
         import numpy as np
 
@@ -35,33 +51,63 @@ class Fit:
         self.low_nm = max(limits_nm[0], float(x.min()) - CLOSE_NM)
         self.high_nm = min(limits_nm[1], float(x.max()) + CLOSE_NM)
         self._middle_nm, self._half_nm = float(x.mean()), float(np.ptp(x)) / 2 or 1.0
-        self._solver = np.linalg.pinv(design := self._design(x))
-        self._coefficients = self._solver @ y
-        squares = float(((y - design @ self._coefficients) ** 2).sum())
+        solver = np.linalg.pinv(design := self._design(x))
+        self._coefficients, self._cofactors = solver @ y, solver @ solver.T
+        self._residuals = np.abs(y - design @ self._coefficients)
+        squares = float((self._residuals**2).sum())
         self.residual_sd = math.sqrt(squares / self.dof) if self.dof else 0.0  # C.5, C.12
-        self._points_u = math.sqrt(statistics.fmean(point.u**2 for point in points))
-        self._single = single
+        self._between = Interpolation(x, y, _SAME_NM)
+        self._points = spread_of(points)
+        self._singles = Spread.of(*np.array([(term.u, term.dof) for term in singles]).T)
+        self._disagreement = 0.0
+        plain = self._of_readings(x) + Spread.of(self._fit_u(x), self.dof or math.inf)
+        self.interpolated = bool((self._residuals > plain.k * plain.u + 1e-12).any())
+
+    def covers(self, wavelengths_nm: Samples) -> "NDArray[np.bool_]":
+        return (wavelengths_nm >= self.low_nm) & (wavelengths_nm <= self.high_nm)
+
+    def heed(self, other: Result) -> bool:
+        """Widens the uncertainty to hold a result that was not fitted, if that is within range."""
+        import numpy as np
+
+        if not self.covers(nm := np.array([displayed_nm(other)]))[0]:
+            return False
+        apart = abs(other.value - float(self.deviation(nm)[0]))
+        self._disagreement = max(self._disagreement, apart)
+        return True
 
     def deviation(self, wavelengths_nm: Samples) -> Samples:
+        if self.interpolated:
+            return self._between.value(wavelengths_nm)
         deviations: Samples = self._design(wavelengths_nm) @ self._coefficients
         return deviations
 
-    def terms(self, wavelength_nm: float) -> list[Term]:
-        """C.7 and C.14, and the uncertainty of the fitted line itself."""
+    def spread(self, wavelengths_nm: Samples) -> Spread:
+        """C.7 and C.14, and the uncertainty of the curve itself."""
         import numpy as np
 
-        leverage = float(((self._design(np.array([wavelength_nm])) @ self._solver) ** 2).sum())
-        misfit = self.residual_sd * math.sqrt(1 + leverage)
-        return [
-            Term("calibration points", self._points_u),
-            Term("repeatability of one reading", self._single),
-            Term("fit", misfit, dof=self.dof or math.inf),
-        ]
+        spread = self._of_readings(wavelengths_nm) + Spread.of(self._disagreement)
+        if self.interpolated:
+            return spread + self._between.misfit(wavelengths_nm)
+        nearby = self._between.local(self._residuals, wavelengths_nm)
+        misfit = np.maximum(self._fit_u(wavelengths_nm), nearby)
+        return spread + Spread.of(misfit, self.dof or math.inf)
 
-    def uncertainty(self, wavelength_nm: float, others: Sequence[Term] = ()) -> tuple[float, float]:
-        """u and k."""
-        budget = combine(0.0, [*self.terms(wavelength_nm), *others])
-        return budget.u, max(2.0, budget.coverage_factor(COVERAGE))
+    def _of_readings(self, wavelengths_nm: Samples) -> Spread:
+        """Of the points nearby or of all, whichever is larger, and of the reading corrected."""
+        import numpy as np
+
+        near, every = self._between.local_spread(self._points, wavelengths_nm), self._points
+        points = Spread(
+            np.maximum(near.variance, every.variance.mean()),
+            np.maximum(near.doubt, every.doubt.mean()),
+        )
+        return points + self._between.local_spread(self._singles, wavelengths_nm)
+
+    def _fit_u(self, wavelengths_nm: Samples) -> Samples:
+        design = self._design(wavelengths_nm)
+        u: Samples = self.residual_sd * (1 + (design @ self._cofactors * design).sum(axis=1)) ** 0.5
+        return u
 
     @property
     def line(self) -> tuple[float, float]:
@@ -82,21 +128,29 @@ def least_points(degree: int) -> int:
 
 
 def fit(
-    points: Sequence[Result], changes_nm: Sequence[float], degree: int = 1, single: float = 0.0
+    points: Sequence[Result],
+    changes_nm: Sequence[float],
+    degree: int = 1,
+    singles: Sequence[Term] = (),
 ) -> list[Fit]:
-    """One fit between each two changes. With too few points there, each point stands alone."""
+    """One fit between each two changes. With too few wavelengths there, each stands alone."""
     edges_nm = [0.0, *sorted(changes_nm), math.inf]
-    between: dict[int, list[Result]] = defaultdict(list)
-    for point in sorted(points, key=displayed_nm):
-        if all(abs(displayed_nm(point) - nm) > CLOSE_NM for nm in changes_nm):  # on either side?
-            between[bisect.bisect(edges_nm, displayed_nm(point))].append(point)
+    between: dict[int, list[list[tuple[Result, Term]]]] = defaultdict(list)
+    paired = zip(points, singles or [Term("one reading", 0.0)] * len(points), strict=True)
+    for point, single in sorted(paired, key=lambda pair: displayed_nm(pair[0])):
+        nm = displayed_nm(point)
+        if all(abs(nm - change_nm) > CLOSE_NM for change_nm in changes_nm):  # on either side?
+            places = between[bisect.bisect(edges_nm, nm)]
+            if not places or nm - displayed_nm(places[-1][-1][0]) >= _SAME_NM:
+                places.append([])
+            places[-1].append((point, single))
     fits = []
-    for index, own in between.items():
+    for index, places in between.items():
         limits_nm = edges_nm[index - 1], edges_nm[index]
-        if len({round(displayed_nm(point), 1) for point in own}) >= least_points(degree):
-            fits.append(Fit(own, degree, limits_nm, single))
-        else:
-            fits += [Fit([point], 0, limits_nm, single) for point in own]
+        joined = degree > 0 and len(places) >= least_points(degree)
+        for group in [[pair for place in places for pair in place]] if joined else places:
+            own, scatters = zip(*group, strict=True)
+            fits.append(Fit(own, degree if joined else 0, limits_nm, scatters))
     return fits
 
 
@@ -124,6 +178,12 @@ def describe(evaluation: Evaluation, changes_nm: Sequence[float]) -> None:
             f"{each.residual_sd * scale:.3g}",
         )
         for each in lines
+    ]
+    evaluation.notes += [
+        f"From {each.low_nm:.1f} to {each.high_nm:.1f} nm the straight line misses a point by more "
+        "than U. Interpolate between the points instead, as `fibrecal correct` does."
+        for each in lines
+        if each.interpolated
     ]
     if rows:
         title = "Fit for corrections (Annex C): deviation = slope × displayed wavelength + offset"
