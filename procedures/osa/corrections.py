@@ -180,7 +180,9 @@ class Calibration:
         own = [
             max(term, single, key=lambda term: term.u)
             for evaluation, rows in self._measured
-            for term in _scatters([r for r in evaluation.results if r.name == names[1]], rows)
+            for term in _scatters(
+                [r for r in evaluation.results if r.name == names[1]], rows, scatter
+            )
         ]
         found = fits.fit(points, self._changes_nm, self._degree, own)
         if self._degree > 1 and points and all(each.degree < self._degree for each in found):
@@ -216,7 +218,7 @@ def _display(evaluation: Evaluation, points: Sequence[Result]) -> Display:
     return "vacuum" if share < _UNLIKE_AIR else "unclear"
 
 
-def _scatters(points: Sequence[Result], rows: Sequence[Row]) -> list[Term]:
+def _scatters(points: Sequence[Result], rows: Sequence[Row], source: str) -> list[Term]:
     """Of one reading at each point: from its own readings or from all, whichever is larger."""
     if not points:
         return []
@@ -225,6 +227,9 @@ def _scatters(points: Sequence[Result], rows: Sequence[Row]) -> list[Term]:
         readings[_nearest(points, row)].append(row)
     values = [_deviations(readings[place]) for place in range(len(points))]
     variances = [statistics.variance(each) if len(each) > 1 else 0.0 for each in values]
+    for place, point in enumerate(points):
+        if of_mean := term_of([point], source).u:  # smaller, where an outlier was set aside
+            variances[place] = min(variances[place], 2 * of_mean**2 * len(values[place]))
     dofs = [max(0, len(each) - 1) for each in values]
     pooled = statistics.fmean(variances, dofs) if sum(dofs) else 0.0
     return [
@@ -236,13 +241,13 @@ def _scatters(points: Sequence[Result], rows: Sequence[Row]) -> list[Term]:
 def _nearest(points: Sequence[Result], row: Row) -> int:
     """The place of the point that a reading went into; -1 if it went into none."""
     nm = row["reference_nm"] if "osa_nm" in row else row["wavelength_nm"]
-    level_dbm = w_to_dbm(row["reference_w"]) if row.get("reference_w", 0) > 0 else 0.0
+    dbm = w_to_dbm(row["reference_w"]) if row.get("reference_w", 0) > 0 else 0.0
     near = (
-        (abs(nm - each.at["wavelength_nm"]), abs(level_dbm - each.at.get("level_dbm", 0)), place)
+        (abs(nm - each.at["wavelength_nm"]) + abs(dbm - each.at.get("level_dbm", dbm)) / 20, place)
         for place, each in enumerate(points)
+        if abs(nm - each.at["wavelength_nm"]) <= fits.CLOSE_NM
     )
-    apart_nm, _, place = min(near)
-    return place if apart_nm <= fits.CLOSE_NM else -1
+    return min(near, default=(0.0, -1))[1]
 
 
 def _deviations(rows: Sequence[Row]) -> list[float]:
