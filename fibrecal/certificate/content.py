@@ -184,16 +184,6 @@ def coverage(result: Result) -> float:
     return min(CLAIMED_COVERAGE, round(reached, 2))
 
 
-def by_quantity(results: list[Result]) -> dict[tuple[Any, ...], Result]:
-    """Results of different runs can be compared if they have the same key."""
-    keyed, seen = {}, Counter[tuple[Any, ...]]()
-    for result in results:
-        key = result.name, result.item, result.unit, nominal_wavelength(result.at)
-        seen[key] += 1
-        keyed[*key, seen[key]] = result
-    return keyed
-
-
 def nominal_wavelength(at: Mapping[str, Any]) -> int | None:
     wavelength_nm = at.get("wavelength_nm")
     return round(wavelength_nm) if isinstance(wavelength_nm, int | float) else None

@@ -7,7 +7,8 @@ from typing import Any
 
 from fibrecal import wording
 from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
-from fibrecal.certificate.content import CLAIMED_COVERAGE, Content, by_quantity, coverage
+from fibrecal.certificate.content import CLAIMED_COVERAGE, Content, coverage
+from fibrecal.certificate.pairing import paired
 from fibrecal.certificate.units import split_key
 from fibrecal.runs.issuing import Section
 from procedures.results import Result, for_people
@@ -53,7 +54,7 @@ def by_kind(results: Sequence[Result]) -> list[list[Result]]:
 
 
 def before_and_after(before: list[Result], after: list[Result]) -> Grid:
-    found, left = by_quantity(before), by_quantity(after)
+    found, left = paired(before, after)
 
     def cells(result: Result | None) -> list[str | None]:
         return [wording.stated(result), f"{result.k:.3g}", result.verdict] if result else [""] * 3

@@ -40,7 +40,12 @@ def history(
     screen = console()
     if found.simulated:
         screen.print("SIMULATED: no real instrument was measured.", style="bold yellow")
-    headline = [trend for trend in found.trends if not trend.calibrations[0].result.is_point]
+    headline = [
+        trend
+        for trend in found.trends
+        if not trend.calibrations[0].result.is_point
+        or any(each.changed for each in trend.calibrations)
+    ]
     for trend in headline or found.trends:
         grid = page.table(trend)
         table = Table(*grid.header, box=box.SIMPLE_HEAD, show_edge=False)

@@ -16,8 +16,9 @@ from procedures.results import Plot, Series, for_people
 
 EXPLANATION = (
     "Eₙ is the change since the calibration before, over the root sum of squares of the two "
-    "expanded uncertainties. Beyond ±1, the change is more than they explain. Calibrations count "
-    "as independent, so a standard that they share makes Eₙ too small and the drift's U too large."
+    "expanded uncertainties, each for 95 % at its degrees of freedom. Beyond ±1, the change is "
+    "more than they explain. Calibrations count as independent, so a standard that they share "
+    "makes Eₙ too small and the drift's U too large."
 )
 
 
@@ -54,8 +55,9 @@ def table(trend: Trend) -> Grid:
         error, note = each.normalised_error, ""
         if each.adjustments > adjustments:
             note, adjustments = "after adjustment", each.adjustments
-        elif error is not None and abs(error) > 1:
-            note = "changed"
+        elif each.changed:
+            count = each.points_changed
+            note = f"changed at {count} of its points" if count else "changed"
             flagged.append(place)
         result, shown = each.result, "" if error is None else f"{error:+.2f}"
         about = [str(each.day), each.number or "draft", each.folder.resolve().name]
@@ -72,7 +74,8 @@ def drift_in_words(trend: Trend) -> str:
     slope = replace(
         trend.calibrations[0].result, value=trend.drift_per_year, U=trend.drift_expanded
     )
-    return f"Drift: {wording.stated(slope)} per year, k = 2."
+    verdict = "" if trend.drifts else " It is not significant."
+    return f"Drift: {wording.stated(slope)} per year, k = {trend.drift_k:.3g}.{verdict}"
 
 
 def _blocks(trend: Trend) -> Iterator[Block]:
@@ -120,6 +123,8 @@ def _quantity(trend: Trend) -> dict[str, Any]:
         "wavelength_nm": nominal_wavelength(latest.at),
         "drift_per_year": trend.drift_per_year,
         "drift_U": trend.drift_expanded,
+        "drift_k": trend.drift_k,
+        "drift_significant": trend.drifts,
         "calibrations": [
             {
                 "run": str(each.folder),
@@ -128,6 +133,7 @@ def _quantity(trend: Trend) -> dict[str, Any]:
                 "adjustments": each.adjustments,
                 **{key: getattr(each.result, key) for key in ("value", "u", "k", "U", "verdict")},
                 "En": each.normalised_error,
+                "changed": each.changed,
             }
             for each in trend.calibrations
         ],

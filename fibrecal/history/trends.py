@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from fibrecal.certificate.content import by_quantity
+from fibrecal.certificate.content import CLAIMED_COVERAGE
+from fibrecal.certificate.pairing import Pairing
 from fibrecal.errors import Refused
 from fibrecal.runs.record import MAX_DEPTH, Run, find_runs
 from procedures.bench.certificates import DAYS_PER_YEAR
 from procedures.results import Result
+from uncertainty.budget import Budget, Term, combine, coverage_factor
 
 MIN_SPAN_DAYS = 30  # over less, a drift per year would be noise multiplied
 
@@ -26,13 +27,23 @@ class Calibration:
     adjustments: int  # how many the device has had up to and including this calibration
     result: Result
     normalised_error: float | None  # against the calibration before
+    points_changed: int = 0  # of the sweep that this result sums up
+
+    @property
+    def changed(self) -> bool:
+        return bool(self.points_changed) or _is_change(self.normalised_error)
 
 
 @dataclass(frozen=True)
 class Trend:
     calibrations: list[Calibration]
     drift_per_year: float | None  # in the results' unit
-    drift_expanded: float | None  # k = 2
+    drift_expanded: float | None
+    drift_k: float | None = None
+
+    @property
+    def drifts(self) -> bool:
+        return abs(self.drift_per_year or 0.0) > (self.drift_expanded or 0.0)
 
 
 @dataclass(frozen=True)
@@ -72,17 +83,30 @@ def history(folder: str | Path, serial: str) -> History:
 
 
 def normalised_error(earlier: Result, later: Result) -> float | None:
-    expanded = math.hypot(earlier.U, later.U)
+    expanded = math.hypot(_expanded(earlier), _expanded(later))
     return (later.value - earlier.value) / expanded if expanded else None
 
 
-def drift(calibrations: Sequence[Calibration]) -> tuple[float, float] | None:
-    """The slope per year and its standard uncertainty, by least squares weighted with 1 / u².
+def _is_change(error: float | None) -> bool:
+    return error is not None and abs(error) > 1
+
+
+def _expanded(result: Result) -> float:
+    """For 95 %, also where a standard fixes k at 2 whatever the degrees of freedom."""
+    return result.U * max(1.0, _k(result.dof) / result.k)
+
+
+def _k(dof: float) -> float:
+    return 2.0 if math.isinf(dof) else max(2.0, coverage_factor(CLAIMED_COVERAGE, dof))
+
+
+def drift(calibrations: Sequence[Calibration]) -> Budget | None:
+    """The slope per year, by least squares weighted with 1 / u². Each result is one term.
 
     Each stretch between adjustments has its own offset, so an adjustment is not taken for drift.
     """
-    spread = covariance = 0.0
-    span_days = 0
+    spread, span_days = 0.0, 0
+    levers: list[tuple[float, Result]] = []
     usable = (each for each in calibrations if each.result.u)
     for _, group in itertools.groupby(usable, key=lambda each: each.adjustments):
         stretch = list(group)
@@ -92,8 +116,12 @@ def drift(calibrations: Sequence[Calibration]) -> tuple[float, float] | None:
         centre = sum(w * t for w, t in zip(weights, years, strict=True)) / sum(weights)
         for weight, year, each in zip(weights, years, stretch, strict=True):
             spread += weight * (year - centre) ** 2
-            covariance += weight * (year - centre) * (each.result.value - stretch[0].result.value)
-    return (covariance / spread, spread**-0.5) if span_days >= MIN_SPAN_DAYS else None
+            levers.append((weight * (year - centre), each.result))
+    if span_days < MIN_SPAN_DAYS:
+        return None
+    slope = math.fsum(lever * result.value for lever, result in levers) / spread
+    terms = (Term("", r.u, sensitivity=lever / spread, dof=r.dof) for lever, r in levers)
+    return combine(slope, terms)
 
 
 def _finished_runs(folder: Path, left_out: list[str]) -> list[Run]:
@@ -132,15 +160,28 @@ def _results(run: Run, wanted: str, left_out: list[str]) -> list[Result]:
 
 
 def _trends(found: list[tuple[Run, list[Result]]]) -> Iterator[Trend]:
-    series: dict[tuple[Any, ...], list[Calibration]] = defaultdict(list)
-    adjustments = 0
+    series: dict[int, list[Calibration]] = defaultdict(list)
+    adjustments, pairing = 0, Pairing()
     for run, results in found:
         adjustments += bool(run.issued.data["circumstances"]["as_found"])
-        for key, result in by_quantity(results).items():
-            before = series[key]
-            error = normalised_error(before[-1].result, result) if before else None
-            number = None if run.draft else run.number
-            before.append(Calibration(run.folder, number, run.day, adjustments, result, error))
+        number, numbered = None if run.draft else run.number, pairing.numbered(results)
+        errors = {
+            key: normalised_error(series[key][-1].result, result) if series[key] else None
+            for key, result in numbered.items()
+        }
+        moved = [numbered[key] for key in numbered if _is_change(errors[key])]
+        for key, result in numbered.items():
+            points = sum(_is_point_of(point, result) for point in moved)
+            series[key].append(
+                Calibration(run.folder, number, run.day, adjustments, result, errors[key], points)
+            )
     for calibrations in series.values():
-        slope = drift(calibrations)
-        yield Trend(calibrations, *((slope[0], 2 * slope[1]) if slope else (None, None)))
+        if slope := drift(calibrations):
+            yield Trend(calibrations, slope.value, _k(slope.dof) * slope.u, _k(slope.dof))
+        else:
+            yield Trend(calibrations, None, None)
+
+
+def _is_point_of(point: Result, band: Result) -> bool:
+    labels = [set(filter(None, (each.item or "").split(", "))) for each in (band, point)]
+    return point.name == f"{band.name}-point" and labels[0] <= labels[1]

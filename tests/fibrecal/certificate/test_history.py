@@ -2,11 +2,14 @@
 
 import math
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fibrecal
+from fibrecal.certificate.pairing import paired
+from procedures.results import Result
 
 DAYS = ["2020-01-01", "2021-01-01", "2023-07-01"]
 
@@ -97,3 +100,60 @@ def test_a_simulated_as_found_run_marks_the_certificate(archive, simulated, osa_
     archive("real", 0.2)
     found = cli("history", "archive", "--serial", "S1", "--json").json
     assert (found["simulated"], "simulated" in found["left_out"][0]) == (False, True)
+
+
+def meter_run(year, procedure, table):
+    Path(f"{year}.csv").write_text(table, encoding="utf-8")
+    plan = f'[device]\nserial = "M1"\n[certificate]\ncalibrated = {year}-01-01\n'
+    plan += f'[[procedure]]\nreadings = "{year}.csv"\n{procedure}'
+    Path(f"{year}.toml").write_text(plan, encoding="utf-8")
+    return fibrecal.evaluate(f"{year}.toml", f"archive/{year}")
+
+
+def test_points_pair_by_their_nominal_level(cli):
+    for year, slope, order in ((2024, 0.005, 1), (2025, -0.005, -1)):
+        rows = [
+            f"{dbm},{dbm},{dbm + slope * (dbm + 20) + e:.3f}\n"
+            for dbm in (0, -20, -40)[::order]
+            for e in (-0.001, 0, 0, 0.001)
+        ]
+        procedure = 'name = "meter-linearity"\nreference_level = "-20 dBm"'
+        meter_run(year, procedure, "level (dBm),reference (dBm),device (dBm)\n" + "".join(rows))
+    band, *points = cli("history", "archive", "--serial", "M1", "--json").json["quantities"]
+    moved = sorted(p["calibrations"][1]["value"] - p["calibrations"][0]["value"] for p in points)
+    assert moved == pytest.approx([-0.2, 0, 0.2], abs=1e-3)
+    assert band["calibrations"][1]["changed"]
+    assert "changed at 2 of its points" in cli("history", "archive", "--serial", "M1").out
+
+
+def test_two_pairs_of_readings_show_no_drift(cli):
+    for year, mw in ((2024, 1.000), (2025, 1.008)):
+        table = f"wavelength (nm),reference (mW),device (mW)\n1550,1,{mw}\n1550,1,{mw + 0.004}\n"
+        meter_run(year, 'name = "meter-calibration"\nreference_u = "0.05 %"', table)
+    found = cli("history", "archive", "--serial", "M1", "--json").json["quantities"][0]
+    assert found["drift_k"] == pytest.approx(4.30, abs=0.01)  # Student's t for two
+    assert abs(found["drift_per_year"]) < found["drift_U"]
+    assert "not significant" in cli("history", "archive", "--serial", "M1").out
+
+
+@pytest.mark.parametrize(
+    ("key", "unit", "before", "after", "pairs"),
+    [
+        ("level_dbm", "dBm", [-19.49, -30], [-30.2, -19.51, -40], {(-19.49, -19.51), (-30, -30.2)}),
+        (
+            "wavelength_nm",
+            "nm",
+            [1550.4, 1551.1],
+            [1551.12, 1550.6],
+            {(1550.4, 1550.6), (1551.1, 1551.12)},
+        ),
+        ("temperature_c", "°C", [23.02, 40], [22.97, 35], {(23.02, 22.97)}),
+        ("tau_s", "s", [1.01, 2.02], [2, 4], {(2.02, 2)}),
+    ],
+)
+def test_a_measured_condition_does_not_part_a_pair(key, unit, before, after, pairs):
+    def points(values):
+        return [Result("x-point", f"A, {x} {unit}", x, "1", 1, 2, 2, at={key: x}) for x in values]
+
+    old, new = paired(points(before), points(after))
+    assert {(old[n].value, new[n].value) for n in old.keys() & new.keys()} == pairs
