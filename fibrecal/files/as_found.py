@@ -10,6 +10,7 @@ from fibrecal.errors import Refused
 from fibrecal.files import toml
 from fibrecal.files.inputs import Inputs
 from fibrecal.files.particulars import Device
+from fibrecal.files.run_digest import departures_of
 from fibrecal.runs.record import Run
 from procedures.results import Result
 
@@ -48,8 +49,6 @@ def _copy(folder: Path) -> bytes:
     run.refuse_if_altered()
     evaluations = [section["evaluation"] for section in run.issued.data["sections"]]
     around = run.issued.data["circumstances"]
-    overridden = [e.data["text"] for e in run.entries("event") if e.name == "departure"]
-    departures = [text for each in evaluations for text in each["departures"]]
     copy = {
         "number": None if run.draft else run.number,
         "day": run.day.isoformat(),
@@ -57,7 +56,7 @@ def _copy(folder: Path) -> bytes:
         "serial": run.particulars["device"]["serial"],
         "simulated": run.simulated,
         "rule": around["rule"],
-        "departures": list(dict.fromkeys([*overridden, *around["departures"], *departures])),
+        "departures": departures_of(run),
         "results": [result for each in evaluations for result in each["results"]],
     }
     return json.dumps(copy).encode()

@@ -108,7 +108,6 @@ def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
 
 
 def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
-    table = with_parent_certificate(name, table, inputs)
     where, drivers = f"instruments.{name}", catalogue.drivers()
     if (model := str(table.get("model", "")).lower()) not in drivers:
         reason = unknown("model", model, drivers) if model else "it needs a `model`"
@@ -118,6 +117,8 @@ def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
     except ValueError as error:
         raise toml.refusal(inputs, where, str(error)) from None
     declaration, option_keys = catalogue.declarations()[driver.kind], driver.Options.model_fields
+    defaults = {key: each.default for key, each in option_keys.items() if not each.is_required()}
+    table = with_parent_certificate(name, table, inputs, defaults)
     for key in table:
         if key not in (known := [*declaration.known_keys(), *option_keys]):
             raise toml.refusal(inputs, where, unknown("key", key, known))

@@ -26,4 +26,30 @@ def certificate_of(run: Run) -> dict[str, Any]:
         "serial": run.particulars["device"]["serial"],
         "date": run.day.isoformat(),
         "simulated": run.simulated,
+        "departures": [*_shortcomings(run), *departures_of(run)],
     }
+
+
+def is_dated(run: Run) -> bool:
+    return bool(run.header["live"] or run.particulars["certificate"]["calibrated"])
+
+
+def departures_of(run: Run) -> list[str]:
+    """As its certificate lists them."""
+    evaluations = [section["evaluation"] for section in run.issued.data["sections"]]
+    texts = [
+        *(event.data["text"] for event in run.entries("event") if event.name == "departure"),
+        *run.issued.data["circumstances"]["departures"],
+        *(text for each in evaluations for text in each.get("unmeasured", ())),
+        *(text for each in evaluations for text in each["departures"]),
+    ]
+    return list(dict.fromkeys(texts))
+
+
+def _shortcomings(run: Run) -> list[str]:
+    """What is no departure of the run itself, but is one for whatever rests on it."""
+    found = {
+        "It is undated (certificate.calibrated), so its age is not known.": not is_dated(run),
+        "It is a draft, which nobody has authorised.": run.draft,
+    }
+    return [text for text, applies in found.items() if applies]

@@ -47,8 +47,10 @@ def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]
     sections: list[Section] = []
     for prefix, procedure in plan.procedures.items():
         own = [row for step, each in rows.items() if step.startswith(prefix) for row in each]
+        watched = WatchedBench.within(context.bench)
         try:
-            evaluation = evaluated(procedure, own, replace(context, prefix=prefix))
+            evaluation = evaluated(procedure, own, replace(context, prefix=prefix, bench=watched))
+            evaluation.departures += watched.inherited(procedure, evaluation.data.get("device"))
             _refuse_non_numbers(evaluation)
         except (ArithmeticError, PlanError, ReadingsError) as error:
             raise ReadingsError(f"{procedure.name}: {error}") from error

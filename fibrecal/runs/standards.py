@@ -10,6 +10,9 @@ from fibrecal.files.particulars import Device
 from fibrecal.files.plan_file import PlanFile
 from procedures.bench.bench import Bench, Instrument
 from procedures.bench.certificates import Certificate
+from procedures.procedure import Procedure
+
+INHERITED = "From certificate"
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,30 @@ class WatchedBench(Bench):
     """Notes what the procedures look up, since a standard need not be connected to be used."""
 
     consulted: set[str] = field(default_factory=set)
+    outer: "WatchedBench | None" = None  # which is told too
+
+    @classmethod
+    def within(cls, bench: Bench) -> "WatchedBench":
+        """For one procedure of a plan."""
+        outer = bench if isinstance(bench, WatchedBench) else None
+        return cls(bench.instruments, bench.visa_library, outer=outer)
 
     def find(self, kind: str, name: str | None = None) -> Instrument | None:
         if instrument := super().find(kind, name):
             self.consulted.add(instrument.name)
+            if self.outer:
+                self.outer.consulted.add(instrument.name)
         return instrument
+
+    def inherited(self, procedure: Procedure, tested: str | None) -> list[str]:
+        """The departures of the runs that certify its standards, and so of those above them."""
+        on_bench = {each.name: each.declared.certificate for each in self.used(None)}
+        return [
+            f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
+            for name, certificate in (on_bench | procedure.standards()).items()
+            if certificate and name != tested
+            for text in certificate.departures
+        ]
 
     def used(self, connected: Collection[str] | None) -> list[Instrument]:
         """`connected` is None for typed readings."""

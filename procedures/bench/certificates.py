@@ -41,15 +41,18 @@ class Certificate(Settings):
     drift_per_year: Fraction = 0.0  # half-width
     chain: tuple[Ancestor, ...] = ()  # from the highest standard down to this one's parent
     simulated: bool = False  # it comes from a simulated run
+    departures: tuple[str, ...] = ()  # of that run, which whatever rests on it repeats
+    aged_from: datetime.date | None = None  # the earliest that an undated run may have been
 
     @model_validator(mode="after")
     def _drift_has_a_start(self) -> Self:
-        if self.drift_per_year and not self.date:
+        if self.drift_per_year and not (self.date or self.aged_from):
             raise ValueError("drift is per year, so it needs the certificate's date")
         return self
 
     def ageing(self, source: str, day: datetime.date, scale: float = 1.0) -> Term:
-        years = max(0, (day - self.date).days) / DAYS_PER_YEAR if self.date else 0.0
+        since = self.date or self.aged_from
+        years = max(0, (day - since).days) / DAYS_PER_YEAR if since else 0.0
         return Term.within(source, self.drift_per_year * years * scale)
 
 
