@@ -109,7 +109,16 @@ def verify(
             mark = " (SIMULATED)" if found.simulated else ""
             print(f"The journal's chain is whole{mark}. Digest: {found.digest}")
         for difference in found.differences:
-            print(f"DIFFERENCE: {difference}")
+            print(
+                f"{'CORRECTION' if difference in found.corrections else 'DIFFERENCE'}: {difference}"
+            )
+        if found.corrections:
+            print(
+                f"The results stand as fibrecal {found.software} issued them. "
+                "`fibrecal amend --recompute` replaces them with this release's."
+            )
+        if found.added:
+            print(f"This release would also add, which corrects nothing: {_listed(found.added)}.")
         if not found.differences:
             print("The readings give the results as issued.")
             print(f"Files that agree with the journal: {_listed(found.files)}.")

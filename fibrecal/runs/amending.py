@@ -21,6 +21,8 @@ from fibrecal.runs.differences import differences
 from fibrecal.runs.folder import held
 from fibrecal.runs.record import Run, number_of
 from fibrecal.runs.standards import check_certificates
+from fibrecal.runs.upgrading import changed_conformity, upgrade
+from fibrecal.version import __version__
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal
 
@@ -179,9 +181,15 @@ def _changed_results(
 ) -> list[str]:
     old = [results_json.entry(result) for result in run.results]
     new = [results_json.entry(each) for section in sections for each in section.evaluation.results]
-    found = list(differences(old, new, "now"))
+    if (software := run.issued.data["software"]) == __version__:
+        found = list(differences(old, new, "now"))
+    else:
+        now = [each for section in sections for each in section.evaluation.results]
+        upgraded = upgrade(run.results, now, software)
+        found = [*upgraded.corrections, *(f"Added: {name}." for name in upgraded.added)]
     if len(found) > MAX_LISTED:
         found[MAX_LISTED:] = [f"{len(found) - MAX_LISTED} more results have changed."]
+    found += changed_conformity(run.verdict, [each.evaluation for each in sections])
     if results["circumstances"] != run.issued.data["circumstances"]:
         found.append("The statement of standards and conditions has changed.")
     if [each.evaluation.departures for each in sections] != [

@@ -21,10 +21,10 @@ def differences(issued: Entries, other: Entries, where: str) -> Iterator[str]:
         changed = [
             f"{key} was issued as {_shown(old[key])} and is {_shown(new.get(key))}"
             for key in ("value", "unit", "u", "k", "U", "verdict")
-            if not _same(old[key], new.get(key), old["u"] if key == "value" else None)
+            if not same(old[key], new.get(key), old["u"] if key == "value" else None)
         ]
         others = [
-            key for key in ("budget", "limits", "dof") if not _same(old.get(key), new.get(key))
+            key for key in ("budget", "limits", "dof") if not same(old.get(key), new.get(key))
         ]
         if changed or others:
             yield f"{label}: {'; '.join(changed) or 'it has another ' + others[0]} {where}."
@@ -39,15 +39,15 @@ def _labelled(entries: Entries) -> dict[str, Mapping[str, Any]]:
     return labelled
 
 
-def _same(one: Any, other: Any, u: float | None = None) -> bool:
+def same(one: Any, other: Any, u: float | None = None) -> bool:
     if isinstance(one, int | float) and isinstance(other, int | float):
         if u is None:
             return math.isclose(one, other, rel_tol=_NOISE, abs_tol=1e-15)
         return math.isclose(one, other, rel_tol=1e-12, abs_tol=_NOISE * u)
     if isinstance(one, dict) and isinstance(other, dict):
-        return all(_same(value, other.get(key)) for key, value in one.items())
+        return all(same(value, other.get(key)) for key, value in one.items())
     if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_same, one, other))
+        return len(one) == len(other) and all(map(same, one, other))
     return bool(one == other)
 
 

@@ -5,7 +5,7 @@ import json
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fibrecal import results_json
@@ -16,6 +16,9 @@ from fibrecal.files.inputs import read_file
 from fibrecal.runs.differences import differences
 from fibrecal.runs.issuing import recompute
 from fibrecal.runs.record import Run, number_of
+from fibrecal.runs.standards import INHERITED
+from fibrecal.runs.upgrading import Upgrade, changed_conformity, upgrade
+from fibrecal.version import __version__
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal
 
@@ -27,6 +30,9 @@ class Verification:
     simulated: bool
     files: list[str]  # those that were compared with the journal
     differences: list[str]  # empty if all is well
+    software: str | None = None  # the release that issued the results
+    corrections: list[str] = field(default_factory=list)  # the differences that an upgrade makes
+    added: list[str] = field(default_factory=list)  # results that it would only add
 
 
 def verify(folder: str | Path, digest: str | None = None) -> Verification:
@@ -49,13 +55,25 @@ def verify(folder: str | Path, digest: str | None = None) -> Verification:
         return Verification(None, None, run.simulated, [], [text])
     has_json = (folder / report.RESULTS_FILE).is_file()
     files = [report.RESULTS_FILE] * has_json + [report.FILE_NAMES[form] for form in forms]
+    software = run.issued.data["software"]
+    is_own = software == __version__
+    upgraded = Upgrade([], []) if is_own else _upgraded(run, software)
     found = [
         *(_against_print(run, printed) if printed else ()),
-        *_recomputed(run),
+        *(_recomputed(run) if is_own else upgraded.corrections),
         *(_against_json(run) if has_json else ()),
         *_against_forms(run, forms),
     ]
-    return Verification(run.number, run.finished().digest, run.simulated, files, found)
+    return Verification(
+        run.number,
+        run.finished().digest,
+        run.simulated,
+        files,
+        found,
+        software,
+        upgraded.corrections,
+        upgraded.added,
+    )
 
 
 def _against_print(run: Run, printed: str) -> Iterator[str]:
@@ -79,6 +97,23 @@ def _recomputed(run: Run) -> Iterator[str]:
     yield from differences(issued, now, "when recomputed")
 
 
+def _upgraded(run: Run, software: str) -> Upgrade:
+    try:
+        evaluations = [section.evaluation for section in recompute(run)]
+    except (Refused, PlanError, ReadingsError, ArithmeticError, LookupError, ValueError) as error:
+        text = f"This release refuses the run's plan or readings, so recheck its results: {error}"
+        return Upgrade([text], [])
+    found = upgrade(run.results, [r for each in evaluations for r in each.results], software)
+    told = {text for section in run.sections for text in section.evaluation.departures}
+    new = dict.fromkeys(text for each in evaluations for text in each.departures)
+    corrections = [
+        *found.corrections,
+        *changed_conformity(run.verdict, evaluations),
+        *(text for text in new if text.startswith(INHERITED) and text not in told),
+    ]
+    return Upgrade(corrections, found.added)
+
+
 def _against_json(run: Run) -> Iterator[str]:
     issued = results_json.document(run.results, simulated=run.simulated)
     try:
@@ -97,6 +132,12 @@ def _against_forms(run: Run, forms: list[str]) -> Iterator[str]:
     for form in forms:
         path = run.folder / report.FILE_NAMES[form]
         if _essence(read_file(path), form) != _essence(report.rendered(content, form), form):
+            if content.software != __version__:
+                yield (
+                    f"{path.name} cannot be confirmed, since fibrecal {content.software} laid it "
+                    "out otherwise. `fibrecal report` writes it again, with the figures as issued."
+                )
+                continue
             yield (
                 f"{path.name} is not what the journal gives: it was edited, or written by another "
                 "release of fibrecal or its libraries. `fibrecal report` writes it again."
