@@ -12,6 +12,7 @@ from procedures.geometry.instrument_state import InstrumentState
 from sequencer.steps import Row
 
 if TYPE_CHECKING:
+    from procedures.geometry.imaging.edge import Edge
     from procedures.geometry.imaging.ellipse import Ellipse
     from procedures.geometry.imaging.fibre import Fibre
     from procedures.geometry.imaging.grids import Grid
@@ -54,7 +55,9 @@ class Image:
         grey, state = self.picture.grey, self.state
         from procedures.geometry.imaging.fibre import find_fibre
 
-        return find_fibre(grey, self.pixel_um, state.level, state.deviations, nominal_um)
+        fibre = find_fibre(grey, self.pixel_um, state.level, state.deviations, nominal_um)
+        self._refuse_clipped(fibre.cladding)
+        return fibre
 
     def fibre_row(self, fibre: "Fibre") -> Row:
         edge, core = fibre.cladding, fibre.core
@@ -90,6 +93,7 @@ class Image:
 
         size, count = mask.spacing_um / self.pixel_um, 2 if mask.pattern == "annulus" else 1
         edges = find_rings(grey, size, count, state.level, state.deviations)
+        self._refuse_clipped(*edges)
         shape = mean_of([edge.ellipse for edge in edges])
         x, y = (2 * float(shape.radius_at(angle)) * self.pixel_um for angle in (0, math.pi / 2))
         return {"x_um": x, "y_um": y, **self._shape(shape), **self._place(shape.x + 1j * shape.y)}
@@ -106,6 +110,13 @@ class Image:
         if min(len(across), len(down)) < 4:
             raise ReadingsError("too few of the array's intervals are in the image.")
         return [{**row, **self._place(at)} for row, at in (*across, *down)]
+
+    def _refuse_clipped(self, *edges: "Edge") -> None:
+        """Dots and lines need no such test: clipping leaves their middles where they are."""
+        from procedures.geometry.imaging.clipping import refuse_clipped
+
+        for edge in edges:
+            refuse_clipped(self.picture, edge)
 
     @property
     def _middle(self) -> complex:

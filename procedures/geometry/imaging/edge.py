@@ -25,6 +25,8 @@ class Edge:
     y: Array
     kept: Array
     contrast: Array  # at each point: inside less outside
+    reach: float  # how far to either side those levels were taken
+    blur: float  # standard deviation
 
     @property
     def rejected_share(self) -> float:
@@ -72,7 +74,7 @@ def trace(
             ellipse = fit(x[kept], y[kept], ellipse)
     if not ellipse:
         raise _damaged("no ellipse fits it")
-    edge = Edge(ellipse, x, y, kept, contrast)
+    edge = Edge(ellipse, x, y, kept, contrast, reach, blur)
     if edge.rejected_share > MAX_REJECTED:
         raise _damaged(
             f"{edge.rejected_share:.0%} of it is chipped or dirty, and {MAX_REJECTED:.0%} may be"

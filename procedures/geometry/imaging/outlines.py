@@ -46,6 +46,37 @@ def round_outlines(grey: Array, detail: float, smallest_radius: float) -> list[O
     return _distinct([each for each in found if each.ellipse.radius >= smallest_radius])
 
 
+def close_edges(grey: Array, outline: Outline) -> list[Outline]:
+    """At full resolution, the edges that a rough outline may have merged, largest first."""
+    shape = outline.ellipse
+    reach = min(max(12.0, 0.14 * shape.radius), shape.radius / 2)
+    offsets = np.arange(-reach, reach, 0.5)
+    x, y = shape.points(np.linspace(0, math.tau, 360, endpoint=False)[:, None], offsets)
+    across = ndimage.map_coordinates(grey, (y, x), output=float, order=1, mode="nearest")
+    slope = -ndimage.gaussian_filter1d(np.median(across, axis=0), 1.5, order=1, mode="nearest")
+    steep, most = np.abs(slope), float(np.abs(slope).max())
+    found = []
+    for index in np.nonzero((steep[1:-1] > steep[:-2]) & (steep[1:-1] >= steep[2:]))[0] + 1:
+        # Sharpening and diffraction leave weaker ripples, and each has a slope that runs back.
+        along = slope[max(0, index - 6) : index + 7] * np.sign(slope[index])
+        if steep[index] > (0.5 if along.min() < -0.1 * most else 0.25) * most:
+            beyond = float(offsets[index])
+            moved = replace(shape, major=shape.major + beyond, minor=shape.minor + beyond)
+            edge = replace(outline, ellipse=moved, bright=bool(slope[index] > 0))
+            found.append((steep[index], edge))
+    # Of two peaks with no real dip between them, noise made one.
+    edges: list[Outline] = []
+    for height, edge in sorted(found, key=lambda each: -each[0]):
+        places = offsets + shape.radius
+        dips = (
+            steep[(places - edge.ellipse.radius) * (places - each.ellipse.radius) < 0].min()
+            for each in edges
+        )
+        if all(dip < 0.6 * height for dip in dips):
+            edges.append(edge)
+    return sorted(edges, key=lambda each: -each.ellipse.radius)
+
+
 def _edge_levels(small: Array, noise: float) -> Array:
     """Grey levels that edges pass through, however little of the image those take up."""
     slope = np.hypot(*np.gradient(small))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from procedures.errors import ReadingsError
 
@@ -19,11 +19,23 @@ MAX_PIXELS = 50_000_000
 MIN_SIDE = 32
 _GREY_MODES = ("L", "I", "F", "I;16", "I;16B", "I;16L", "I;16N")
 _OTHER_BYTE = {";16B": ";16L", ";16L": ";16B", ";16N": ";16B"}
+# By orientation tag: what undoes the turn that Pillow gives a TIFF as it loads.
+_TURN_BACK = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_90,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_270,
+}
 
 
 @dataclass(frozen=True)
 class Picture:
     grey: Array  # as the camera's rows and columns lie, whatever an orientation tag says
+    channels: tuple[Array, ...]  # the colours' levels as they are stored; one if it is grey
+    lossy: bool
     simulated: bool
 
 
@@ -33,16 +45,19 @@ def decode(content: bytes) -> Picture:
             warnings.simplefilter("ignore")  # of odd metadata, and of sizes that are checked here
             image = Image.open(io.BytesIO(content), formats=FORMATS)
             _check_size(image)
-            grey = _grey(image, content)
+            channels = _channels(image, content)
     except Image.DecompressionBombError:
         raise _too_large() from None
     except UnidentifiedImageError:
         raise ReadingsError("it is not a PNG, TIFF, BMP or JPEG image.") from None
     except (OSError, ValueError, SyntaxError, TypeError, EOFError, struct.error) as error:
         raise ReadingsError(f"the image is incomplete or corrupt ({error}).") from None
+    # Colours count equally, so that a core lit in red or blue is not lost.
+    grey = np.asarray(sum(each.astype(np.float32) for each in channels) / np.float32(len(channels)))
     if not np.isfinite(grey).all():
         raise ReadingsError("the image holds values that are not numbers.")
-    return Picture(grey, "SIMULATED" in str(image.info.get("Comment", "")))
+    lossy = image.format in ("JPEG", "MPO") or "jpeg" in str(image.info.get("compression"))
+    return Picture(grey, channels, lossy, "SIMULATED" in str(image.info.get("Comment", "")))
 
 
 def noise_of(grey: Array) -> float:
@@ -69,18 +84,24 @@ def _too_large() -> ReadingsError:
     return ReadingsError(f"the image is above the limit of {MAX_PIXELS // 10**6} megapixels.")
 
 
-def _grey(image: Image.Image, content: bytes) -> Array:
-    """Colours count equally, so that a core lit in red or blue is not lost."""
+def _channels(image: Image.Image, content: bytes) -> tuple[Array, ...]:
     if image.mode in _GREY_MODES:
-        return np.asarray(image, dtype=np.float32)
-    low_bytes = _low_bytes(content)
-    grey = _mean_of_colours(image)
-    return grey if low_bytes is None else 256 * grey + _mean_of_colours(low_bytes)
+        return (np.asarray(_as_stored(image)),)
+    colours = _colours(image)
+    if (low_bytes := _low_bytes(content)) is None:
+        return colours
+    pairs = zip(colours, _colours(low_bytes), strict=True)
+    return tuple(256 * high.astype(np.uint16) + low for high, low in pairs)
 
 
-def _mean_of_colours(image: Image.Image) -> Array:
-    red, green, blue = (np.asarray(band, dtype=np.float32) for band in image.convert("RGB").split())
-    return (red + green + blue) / np.float32(3)
+def _colours(image: Image.Image) -> tuple[Array, ...]:
+    return tuple(np.asarray(band) for band in _as_stored(image).convert("RGB").split())
+
+
+def _as_stored(image: Image.Image) -> Image.Image:
+    """The scaling factors and biases belong to the camera's axes, not to a viewer's."""
+    tag = image.getexif().get(ExifTags.Base.Orientation) if image.format == "TIFF" else None
+    return image.transpose(_TURN_BACK[tag]) if tag in _TURN_BACK else image
 
 
 def _low_bytes(content: bytes) -> Image.Image | None:
