@@ -14,7 +14,7 @@ from procedures.errors import PlanError, ReadingsError
 from procedures.geometry import biases
 from procedures.geometry.biases import CONCENTRICITY, NON_CIRCULARITY, Bias
 from procedures.geometry.budgets import budgeted
-from procedures.geometry.factors import CALIBRATION, Factors, Source
+from procedures.geometry.factors import Factors, Source
 from procedures.geometry.images import NO_CORE, Image, need_scikit_image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.sizes import far_off
@@ -93,7 +93,7 @@ def measure_endface(
         need_scikit_image()
         source = Source.of_run(json.loads(digest(Path(calibration)))) if calibration else None
         if source:
-            factors = Factors.restored(source.one(CALIBRATION))
+            factors = source.factors()
             state = stated.completed(factors.state)
         else:
             state = replace(stated, pixel_um=width_um).completed(None)
@@ -115,6 +115,7 @@ def measure_endface(
         described |= factors.described(source.certificate)
         remarks, departures = biases.bias_remarks(results, known)
         notes += [*remarks, *departures, *far_off(results[0].value, factors, "The fibre")]
+        notes += factors.roundness_departures()
         notes.append("One image shows no repeatability of focus or cleave, so U lacks those.")
     else:
         notes.append("Not calibrated: U is that of the fit alone, without scale or edge bias.")
@@ -130,17 +131,17 @@ def _results(
     pixel_um = scaled_um / (2 * radius)
     terms = [*factors.diameter_terms(scaled_um), Term(_FIT, 2 * u_radius * pixel_um, dof=dof)]
     diameter_um = scaled_um + (factors.offset_um or 0.0)
-    oval = [Term(_FIT, 2 * u_oval / radius, dof=dof)]
+    oval = [Term(_FIT, 2 * u_oval / radius, dof=dof), *(factors.ratio_terms or ())]
     results = [
         budgeted("cladding-diameter", "Cladding diameter", diameter_um, "um", terms),
-        biases.non_circularity([row], known[NON_CIRCULARITY], oval),
+        biases.non_circularity([row], known[NON_CIRCULARITY], oval)[0],
     ]
     if core := fibre.core:
         terms = [
             Term("centre of the cladding", u_centre * pixel_um, dof=dof),
             Term("centre of the core", core.u * pixel_um, dof=core.dof),
         ]
-        results.append(biases.concentricity_error([row], known[CONCENTRICITY], terms))
+        results.append(biases.concentricity_error([row], known[CONCENTRICITY], terms)[0])
     return results
 
 

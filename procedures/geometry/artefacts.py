@@ -1,7 +1,8 @@
 """Masks and fibres, and their certificates."""
 
+from dataclasses import replace
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,6 +12,8 @@ from procedures.settings import Fraction, Settings
 from uncertainty.budget import Term
 
 SIZE_LIMIT_UM = 5.0  # by which an artefact may differ from the fibres that it stands for
+
+Category = Annotated[str, Field(min_length=1, max_length=80)]  # in the laboratory's own words
 
 
 class LengthCertificate(Certificate):
@@ -78,13 +81,33 @@ class Standard(Settings):
 
 
 class MaskStandard(Mask, Standard):
+    non_circularity: Fraction | None = None  # at most, of a ring that has one certified diameter
+
+    @model_validator(mode="after")
+    def _only_a_ring_is_out_of_round(self) -> Self:
+        if self.non_circularity is not None and not self.is_taken_as_round:
+            raise ValueError("non_circularity: it is for an annulus or circle with no spacing_y")
+        return self
+
+    @property
+    def is_taken_as_round(self) -> bool:
+        return not self.is_array and self.spacing_y_um is None
+
+    def ratio_terms(self) -> list[Term]:
+        """How far the ratio of its diameters along x and y may be from 1 (5.3.4.2 b)."""
+        source = f"non-circularity of the {self.pattern} {self.serial}"
+        term = Term.within(source, self.non_circularity or 0.0)
+        return [replace(term, unit="1")] if term.u else []
+
     def described(self) -> dict[str, Any]:
-        return {**self.shape(), **self.doubts()}
+        own = {} if self.non_circularity is None else {"non_circularity": self.non_circularity}
+        return {**self.shape(), **own, **self.doubts()}
 
 
 class FibreStandard(Standard):
     diameter_um: Length
     non_circularity: Fraction | None = None
+    category: Category | None = None
 
     def described(self) -> dict[str, Any]:
         own = {"size_um": self.diameter_um, "non_circularity": self.non_circularity}

@@ -1,6 +1,6 @@
 """What the geometry procedures share: instrument state, images, and earlier results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -11,7 +11,15 @@ from procedures.bench.certificates import Certificate
 from procedures.bench.state import State
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.camera import MAX_IMAGES, Shot, fingerprint, take
-from procedures.geometry.factors import CALIBRATION, Factors, NamedRun, Source, TypedFactors
+from procedures.geometry.extension import extended
+from procedures.geometry.factors import (
+    CALIBRATION,
+    USUAL_DIAMETER_UM,
+    Factors,
+    NamedRun,
+    Source,
+    TypedFactors,
+)
 from procedures.geometry.images import Image, need_scikit_image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.lengths import Length
@@ -20,7 +28,8 @@ from procedures.results import Evaluation
 from sequencer.steps import Row
 
 SECONDS_PER_IMAGE = 10.0
-_LABELS = {"image", "artefact", "item", "position", "rotation_deg"}
+TEST_SET = "Geometry test set"
+_LABELS = {"image", "artefact", "item", "position", "rotation_deg", "category"}
 
 
 class GeometryProcedure(Procedure):
@@ -32,7 +41,7 @@ class GeometryProcedure(Procedure):
     pixel_size_um: Length | None = None
     test_set: str | None = Field(None, max_length=80)  # its serial number
     camera: str | None = None
-    nominal_diameter_um: Length = 125.0  # of the fibres that the set measures
+    nominal_diameter_um: Length = USUAL_DIAMETER_UM  # of the fibres that the set measures
     repeats: int = Field(10, ge=1, le=MAX_IMAGES)  # images at each prompt
 
     def shots(self) -> list[Shot]:
@@ -47,6 +56,22 @@ class GeometryProcedure(Procedure):
 
     def calibrated_state(self, context: Context) -> InstrumentState | None:
         return None
+
+    def settled(self, context: Context) -> Self:
+        """With what it leaves to its calibration filled in."""
+        return self
+
+    def unread(self, rows: Sequence[Row], keys: Collection[str], what: str) -> list[str]:
+        """A note that names the columns in which these rows have cells besides `keys`."""
+        typed = {key for row in rows if "image" not in row for key in row} - {*keys, "n", "item"}
+        names = [f"`{each.header}`" for each in self.columns if each.key in typed]
+        return [f"For {what}, the cells under {', '.join(names)} are not used."] if names else []
+
+    def too_few(self, rows: Sequence[Row], what: str) -> list[str]:
+        count = sum(int(row.get("n", 1)) for row in rows)
+        if "repeats" not in self.model_fields_set or count >= self.repeats:
+            return []
+        return [f"{what} has {count} of the {self.repeats} readings that were planned."]
 
     def state(self, context: Context, images: bool) -> InstrumentState:
         """As far as it is known before any reading."""
@@ -70,17 +95,18 @@ class GeometryProcedure(Procedure):
         camera = context.bench.need("camera", self.camera).name
         need_scikit_image()
         state, calibrated = self.state(context, images=True), self.calibrated_state(context)
+        own = self.settled(context)
         return [
             context.step(
                 shot.name,
                 shot.title,
                 [State()],
-                partial(take, camera, shot, partial(self._rows, state, calibrated, shot.labels)),
+                partial(take, camera, shot, partial(own._rows, state, calibrated, shot.labels)),
                 extra_s=shot.count * SECONDS_PER_IMAGE,
                 asks=(shot.text,),
                 uses=(camera,),
             )
-            for shot in self.shots()
+            for shot in own.shots()
         ]
 
     def typed_rows(
@@ -92,6 +118,7 @@ class GeometryProcedure(Procedure):
             raise ReadingsError("give an `image` in every row and no typed readings, or no images.")
         need_scikit_image()
         state, calibrated = self.state(context, images=True), self.calibrated_state(context)
+        own = self.settled(context)
         readings: list[Row] = []
         names: dict[str, str] = {}
         for labels in rows:
@@ -100,7 +127,7 @@ class GeometryProcedure(Procedure):
                 raise ReadingsError(f"{name} is the same image as {same}. Name each only once.")
             names[fingerprint(content)] = name
             try:
-                readings += self._rows(state, calibrated, labels, name, content)
+                readings += own._rows(state, calibrated, labels, name, content)
             except (PlanError, ReadingsError) as error:
                 raise ReadingsError(f"{name}: {error}") from None
         return readings
@@ -110,8 +137,10 @@ class GeometryProcedure(Procedure):
             if min(row.get("non_circularity", 0), row.get("concentricity_um", 0)) < 0:
                 raise ReadingsError("a non-circularity or concentricity error cannot be negative.")
         state = self.state(context, any("image" in row for row in rows)).as_seen_in(rows)
-        evaluation = self.work_out(rows, state, context)
+        evaluation = self.settled(context).work_out(rows, state, context)
         evaluation.state = {**state.described(), **evaluation.state}
+        for remarks in (evaluation.notes, evaluation.departures, evaluation.unmeasured):
+            remarks[:] = dict.fromkeys(remarks)  # items and axes may say the same
         evaluation.simulated |= self.rests_on_simulation(rows, context)
         if self.label:
             evaluation.results = [
@@ -145,16 +174,44 @@ class OnCalibratedSet(GeometryProcedure):
 
     calibration: NamedRun | None = None
     factors: TypedFactors | None = None
+    check: NamedRun | None = None  # a passed geometry-check that extends their due date
 
     @model_validator(mode="after")
     def _one_calibration(self) -> Self:
         if self.calibration and self.factors:
             raise ValueError("give calibration or factors, not both")
+        if self.check:
+            try:
+                self._calibration_certificate()
+            except PlanError as error:
+                raise ValueError(f"check: {error}") from None
         return self
 
     def standards(self) -> dict[str, Certificate]:
+        certificate = self._calibration_certificate()
+        return {TEST_SET: certificate} if certificate else {}
+
+    def _calibration_certificate(self) -> Certificate | None:
         named = self.calibration or self.factors
-        return {"Geometry test set": named.certificate} if named else {}
+        if not self.check:
+            return named.certificate if named else None
+        if named is None:
+            raise PlanError("it extends a `calibration` or `factors`, so give that too")
+        return extended(named.certificate, named.factors(), self.check)
+
+    def settled(self, context: Context) -> Self:
+        if "nominal_diameter_um" in self.model_fields_set:
+            return self
+        planned = [each for each in context.planned if each.name == CALIBRATION]
+        nominal_um = getattr(planned[-1], "nominal_diameter_um", None) if planned else None
+        if factors := self.found_factors(context):
+            nominal_um = factors.likely_nominal_um
+            if nominal_um is None:
+                raise PlanError(
+                    f"the calibration fibre of {factors.fibre_um:g} µm does not show which size "
+                    "the set measures. Give `nominal_diameter`."
+                )
+        return self.model_copy(update={"nominal_diameter_um": nominal_um}) if nominal_um else self
 
     def calibrated_state(self, context: Context) -> InstrumentState | None:
         if found := self.found_factors(context):
@@ -202,4 +259,19 @@ class OnCalibratedSet(GeometryProcedure):
 
     def applied_state(self, factors: Factors) -> dict[str, str]:
         named = self.calibration or self.factors
-        return factors.described(named.certificate if named else None)
+        state = factors.described(named.certificate if named else None)
+        if self.check and (certificate := self._calibration_certificate()):
+            state["extended by check"] = f"{self.check.certificate.number}, to {certificate.due}"
+        return state
+
+    def rests_on_simulation(self, rows: Sequence[Row], context: Context) -> bool:
+        checked = bool(self.check and self.check.certificate.simulated)
+        return checked or super().rests_on_simulation(rows, context)
+
+
+def one_specimen(rows: Sequence[Row], what: str) -> None:
+    if len(items := sorted({row["item"] for row in rows if "item" in row})) > 1:
+        raise ReadingsError(
+            f"{what} is one artefact, but the rows name {items[0]!r} and {items[1]!r}. "
+            "Give each a table and a procedure of its own."
+        )

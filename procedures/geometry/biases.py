@@ -15,6 +15,7 @@ from sequencer.steps import Row
 from uncertainty.budget import Term
 
 CONCENTRICITY, NON_CIRCULARITY = "concentricity-bias", "non-circularity-bias"
+_ONE_DIRECTION = 0.95  # the mean vector over the mean length, of readings within about ±18°
 
 
 @dataclass(frozen=True)
@@ -51,55 +52,59 @@ class Bias:
         return [Term("determination of the bias", self.u, dof=self.dof)]
 
 
-def mean_core_offset(rows: Sequence[Row], less: complex = 0j) -> tuple[complex, Repeats]:
-    """The mean as a vector, and the readings' components along it."""
-    weights = [row.get("n", 1) for row in rows]
-    offsets = [core_offset(row) - less for row in rows]
-    mean = sum(n * offset for n, offset in zip(weights, offsets, strict=True)) / sum(weights)
-    direction = cmath.rect(1, cmath.phase(mean))
-    along = [
-        {**row, "concentricity_um": (offset / direction).real}
-        for row, offset in zip(rows, offsets, strict=True)
+def core_distances(rows: Sequence[Row], less: complex = 0j) -> Repeats:
+    """Lengths are averaged, never vectors: the fibre may have been turned between readings."""
+    lengths = [
+        {**row, "concentricity_um": abs(core_offset(row) - less)} if "angle_deg" in row else row
+        for row in rows
     ]
-    return mean, Repeats.of(along, "concentricity_um")
+    return Repeats.of(lengths, "concentricity_um")
+
+
+def mean_core_offset(rows: Sequence[Row]) -> complex:
+    weights = [row.get("n", 1) for row in rows]
+    offsets = (n * core_offset(row) for n, row in zip(weights, rows, strict=True))
+    return complex(sum(offsets) / sum(weights))
 
 
 def concentricity_error(
     rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term], *, correct: bool = True
-) -> Result:
-    """From scaled rows. The bias is taken out if it may be and the angles are known."""
-    has_angles = all("angle_deg" in row for row in rows)
+) -> tuple[Result, Repeats]:
+    """From scaled rows. The bias is taken out of each reading that has an angle, if it may be."""
+    less = bias.vector if bias and correct else 0j
+    measured, has_angles = core_distances(rows, less), all("angle_deg" in row for row in rows)
     corrected = bool(bias and correct and has_angles)
     at: dict[str, Any] = {"corrected_for_bias": corrected}
-    if has_angles:
-        mean, measured = mean_core_offset(rows, bias.vector if bias and corrected else 0j)
+    if has_angles and abs(mean := mean_core_offset(rows) - less) >= _ONE_DIRECTION * measured.mean:
         at["angle_deg"] = math.degrees(cmath.phase(mean)) % 360
-    else:
-        measured = Repeats.of(rows, "concentricity_um")
-    return budgeted(
+    result = budgeted(
         "concentricity-error",
         "Core/cladding concentricity error",
-        max(0.0, measured.mean),
+        measured.mean,
         "um",
-        [*terms, measured.term("repeatability"), *(bias.terms() if bias else [])],
+        [*terms, *measured.terms("repeatability"), *(bias.terms() if bias else [])],
         at=at,
         widened=False,
         bias=Term("concentricity bias", bias.value) if bias and not corrected else None,
     )
+    return result, measured
 
 
-def non_circularity(rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term]) -> Result:
+def non_circularity(
+    rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term]
+) -> tuple[Result, Repeats]:
     """From scaled rows."""
     measured = Repeats.of(rows, "non_circularity")
-    return budgeted(
+    result = budgeted(
         "cladding-non-circularity",
         "Cladding non-circularity",
         measured.mean,
         "1",
-        [*terms, measured.term("repeatability"), *(bias.terms() if bias else [])],
+        [*terms, *measured.terms("repeatability"), *(bias.terms() if bias else [])],
         widened=False,
         bias=Term("non-circularity bias", bias.value) if bias else None,
     )
+    return result, measured
 
 
 def bias_remarks(

@@ -6,14 +6,34 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from procedures.errors import ReadingsError
-from procedures.results import Result
+from procedures.results import Evaluation, Result, for_people
 from sequencer.steps import Row
 from uncertainty.budget import Budget, Term, combine
+from uncertainty.decision import DecisionRule
 
-# The column with the standard deviation of each quantity, where a row is a mean already.
-_DEVIATIONS = {
-    "concentricity_um": ("s_concentricity_um", "s concentricity"),
-    "non_circularity": ("s_non_circularity", "s non-circularity"),
+
+@dataclass(frozen=True)
+class _Kind:
+    words: str
+    s_key: str  # the column with the standard deviation, where a row is a mean already
+    s_header: str
+    widest: float  # range of true repeats; some twenty times the s of the standard's examples
+    unit: str = "um"
+
+    def shown(self, value: float) -> str:
+        factor, symbol = for_people(self.unit)
+        return f"{factor * value:.6g} {symbol}"
+
+
+_KINDS = {
+    "diameter_um": _Kind("diameter", "s_um", "s", 1.0),
+    "x_um": _Kind("spacing along x", "s_um", "s", 1.0),
+    "y_um": _Kind("spacing along y", "s_um", "s", 1.0),
+    "mean_um": _Kind("mean spacing", "s_um", "s", 1.0),
+    "concentricity_um": _Kind("concentricity error", "s_concentricity_um", "s concentricity", 0.4),
+    "non_circularity": _Kind(
+        "non-circularity", "s_non_circularity", "s non-circularity", 0.005, "1"
+    ),
 }
 
 
@@ -22,11 +42,13 @@ class Repeats:
     mean: float
     s: float  # of one reading (A.2); zero if there is only one
     n: int
+    key: str
+    rows: Sequence[Row]
 
     @classmethod
     def of(cls, rows: Sequence[Row], key: str) -> Self:
         """A row is one reading, or the mean of `n` with their standard deviation."""
-        s_key, s_header = _DEVIATIONS.get(key, ("s_um", "s"))
+        s_key, s_header = _KINDS[key].s_key, _KINDS[key].s_header
         rows = [row for row in rows if key in row]
         for row in rows:
             count = row.get("n", 1)
@@ -42,16 +64,31 @@ class Repeats:
             + row.get("n", 1) * (row[key] - mean) ** 2
             for row in rows
         )
-        return cls(mean, math.sqrt(squares / max(1, n - 1)), n)
+        return cls(mean, math.sqrt(squares / max(1, n - 1)), n, key, rows)
 
-    def term(self, source: str, scale: float = 1.0) -> Term:
+    def terms(self, source: str, scale: float = 1.0) -> list[Term]:
         """Of the mean (A.3)."""
-        return Term(source, scale * self.s / math.sqrt(self.n), dof=max(1, self.n - 1))
+        return [Term(source, scale * self.s / math.sqrt(self.n), dof=max(1, self.n - 1))]
 
-    def shortfall(self, what: str) -> list[str]:
-        if self.n > 1:
-            return []
-        return [f"{what} was read only once, so its repeatability is missing from the uncertainty."]
+    def report(self, what: str, evaluation: Evaluation, result: Result, rule: DecisionRule) -> None:
+        """Says what is doubtful in these readings. No pass of `result` may rest on that."""
+        kind, values = _KINDS[self.key], [row[self.key] for row in self.rows]
+        if self.n == 1:
+            evaluation.departures.append(
+                f"{what} was read only once, so its repeatability is missing from the uncertainty."
+            )
+            if result.limits and rule.name != "simple":
+                evaluation.unmeasured.append(f"{what} has no repeatability for the guard band.")
+        elif (apart := max(values) - min(values)) > kind.widest:
+            remarks = evaluation.unmeasured if result.limits else evaluation.departures
+            remarks.append(
+                f"{what}: readings of the {kind.words} lie {kind.shown(round(apart, 4))} apart, "
+                "so they are not repeats on one specimen. Check them, or name each `item`."
+            )
+
+
+def coarsest_step(repeats: Iterable[Repeats]) -> list[Term]:
+    return []
 
 
 def student(dof: float, deviations: int) -> float:

@@ -10,15 +10,17 @@ from procedures import columns
 from procedures.bench.certificates import Certificate
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
-from procedures.geometry.artefacts import SIZE_LIMIT_UM, FibreStandard, MaskStandard
-from procedures.geometry.base import GeometryProcedure
+from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category, FibreStandard, MaskStandard
+from procedures.geometry.base import GeometryProcedure, one_specimen
 from procedures.geometry.budgets import Repeats, budgeted, scaled
 from procedures.geometry.camera import Shot
-from procedures.geometry.factors import CALIBRATION, SCALE_RANGE, Factors
+from procedures.geometry.factors import CALIBRATION, Factors
 from procedures.geometry.images import Image
-from procedures.geometry.instrument_state import InstrumentState
+from procedures.geometry.instrument_state import InstrumentState, differ
+from procedures.geometry.lengths import LengthAllowance
 from procedures.geometry.linearity import LinearityMask
-from procedures.geometry.spacings import AXES, spacings
+from procedures.geometry.scaling import by_fibre, by_mask, fibre_diameters
+from procedures.geometry.sizes import DIAMETER_KEYS, spacing_keys
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Table
 from procedures.settings import unknown
@@ -27,6 +29,7 @@ from uncertainty.budget import Term
 
 MAX_NON_CIRCULARITY = 0.005
 MAX_OFFSET_UM = 5.0  # an edge criterion is never this far out; a wrong artefact is
+ASSUMED_OFFSET_UM = 1.0  # half-width; over twice the 0.42 µm of the standard's example (C.2)
 WORN_EDGE = 0.1  # the share of rejected points above which a calibration fibre counts as damaged
 
 
@@ -36,6 +39,7 @@ class GeometryCalibration(GeometryProcedure):
     method = "IEC 61745:2017, 5.3, with the uncertainties of 6.2 and Annex D"
     columns = (
         columns.label("artefact"),
+        headers.SPECIMEN,
         *headers.COMMON,
         *headers.SPACINGS,
         *headers.DIAMETER,
@@ -43,14 +47,21 @@ class GeometryCalibration(GeometryProcedure):
         *headers.LINEARITY,
     )
 
-    mask: MaskStandard
+    mask: MaskStandard | None = None
     fibre: FibreStandard | None = None
     linearity: LinearityMask | None = None
+    category: Category | None = None  # of the fibres that the set measures
+    # With only a mask or a fibre, how large the offset that is not determined may be (5.1, note 2).
+    uncorrected_offset_um: LengthAllowance | None = None
 
     @model_validator(mode="after")
     def _artefacts_are_suitable(self) -> Self:
         fibre, nominal_um = self.fibre, self.nominal_diameter_um
-        if self.mask.pattern == "circle":
+        if not (self.mask or fibre):
+            raise ValueError("give a `mask` and a `fibre`, or one of them for the scale alone")
+        if self.mask and fibre and self.uncorrected_offset_um:
+            raise ValueError("uncorrected_offset: a mask and a fibre determine the offset")
+        if self.mask and self.mask.pattern == "circle":
             raise ValueError("mask: one edge is biased, so use dots, lines or an annulus (5.3.4.2)")
         if fibre and abs(fibre.diameter_um - nominal_um) > SIZE_LIMIT_UM:
             raise ValueError(
@@ -69,24 +80,31 @@ class GeometryCalibration(GeometryProcedure):
 
     def standards(self) -> dict[str, Certificate]:
         return {
-            **self.mask.listed("Chromium mask"),
+            **(self.mask.listed("Chromium mask") if self.mask else {}),
             **(self.fibre.listed("Calibrated fibre") if self.fibre else {}),
             **(self.linearity.listed() if self.linearity else {}),
         }
 
     def warnings(self, context: Context) -> list[str]:
         found = []
-        sizes_um = self.mask.spacings_um.values()
+        sizes_um = self.mask.spacings_um.values() if self.mask else ()
         if any(abs(size - self.nominal_diameter_um) > SIZE_LIMIT_UM for size in sizes_um):
             found.append("The mask's spacing is not within 5 µm of the nominal diameter (5.3.4.2).")
-        if not self.fibre:
+        if not (self.fibre or self.uncorrected_offset_um):
             found.append("With no fibre there is no correction offset: this holds for masks alone.")
+        if self.fibre and differ(self.category, self.fibre.category):
+            found.append(
+                f"The calibration fibre is of the category {self.fibre.category}, and the set "
+                f"measures {self.category} (5.3.3 b)."
+            )
         return found
 
     def shots(self) -> list[Shot]:
-        text = f"Centre the mask {self.mask.serial}, square to the camera."
-        labels = {"artefact": "mask"}
-        shots = [Shot("mask", "Mask", text, self.repeats, self.mask.described(), labels)]
+        shots = []
+        if mask := self.mask:
+            text = f"Centre the mask {mask.serial}, square to the camera."
+            labels = {"artefact": "mask"}
+            shots.append(Shot("mask", "Mask", text, self.repeats, mask.described(), labels))
         if fibre := self.fibre:
             text = f"Clean and centre the fibre {fibre.serial}. Never re-cleave it."
             labels = {"artefact": "fibre"}
@@ -94,22 +112,20 @@ class GeometryCalibration(GeometryProcedure):
         return shots + (self.linearity.shots(self.repeats) if self.linearity else [])
 
     def read(self, image: Image, labels: Row) -> list[Row]:
-        artefact = self._artefact(labels)
+        (artefact,) = self._artefacts(labels)
         if artefact == "fibre" and self.fibre:
             return [image.fibre(self.fibre.diameter_um)]
         if artefact == "linearity" and self.linearity:
             return image.intervals(self.linearity)
+        assert self.mask, "only a declared artefact is named"
         return [image.mask(self.mask)]
 
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         state.refuse_unstated()
-
-        def rows_of(artefact: str) -> list[Row]:
-            return [row for row in rows if self._artefact(row) == artefact]
-
         evaluation, linearity = Evaluation([]), []
+        own = self._sorted(rows, evaluation)
         if self.linearity:
-            variation = self.linearity.variation(rows_of("linearity"))
+            variation = self.linearity.variation(own["linearity"])
             linearity.append(variation.term)
             evaluation.plots.append(variation.plot)
             evaluation.notes.append(
@@ -117,59 +133,80 @@ class GeometryCalibration(GeometryProcedure):
                 f"{100 * variation.largest:.3f} % of its mean "
                 f"(5.5 {'b' if self.linearity.is_array else 'a'})."
             )
-        factors = self._scale(rows_of("mask"), linearity, state, context, evaluation)
-        if self.fibre:
-            factors = self._offset(rows_of("fibre"), self.fibre, factors, context, evaluation)
-        evaluation.tables.append(self._summary(evaluation))
+        factors = Factors(
+            state,
+            scale_terms=linearity,
+            offset_um=None,
+            has_linearity=bool(linearity),
+            nominal_um=self.nominal_diameter_um,
+            category=self.fibre.category if self.fibre else None,
+        )
+        if self.mask:
+            factors = by_mask(own["mask"], self.mask, factors, context, evaluation)
+            evaluation.state["mask pattern"] = self.mask.pattern
+        if self.mask and self.fibre:
+            factors = self._offset(own["fibre"], self.fibre, factors, context, evaluation)
+        else:
+            factors = self._without_offset(own["fibre"], factors, context, evaluation)
+        evaluation.tables.append(_summary(evaluation))
+        then = ", then add the offset to a fibre's diameter" if self.mask and self.fibre else ""
         evaluation.notes.append(
-            "Multiply raw data by the scaling factors, then add the offset to a fibre's diameter. "
+            f"Multiply raw data by the scaling factors{then}. "
             "They hold only in the stated instrument state. Each repeatability includes Student's "
             "t at 68.3 %, and U follows equation D.2."
         )
         evaluation.state["nominal diameter"] = f"{self.nominal_diameter_um:g} µm"
-        evaluation.state["mask pattern"] = self.mask.pattern
+        if self.category:
+            evaluation.state["category of the fibres measured"] = self.category
+        if self.fibre:
+            evaluation.state["category of the calibration fibre"] = factors.category or "not stated"
         evaluation.data[CALIBRATION] = asdict(factors)
         return evaluation
 
-    def _artefact(self, row: Row) -> str:
-        evident = None if "image" in row else "fibre" if "diameter_um" in row else "mask"
-        artefact = str(row.get("artefact", evident) or "").lower().replace("fiber", "fibre")
-        if artefact not in (known := ("mask", "fibre", "linearity")):
-            raise ReadingsError(f"column `artefact`: {unknown('artefact', artefact, known)}")
-        if getattr(self, artefact) is None:
-            raise ReadingsError(f"there are {artefact} readings, but no [procedure.{artefact}].")
-        return artefact
+    def _sorted(self, rows: Sequence[Row], evaluation: Evaluation) -> dict[str, list[Row]]:
+        """By artefact, with a remark on each cell that no artefact reads."""
+        keys = {
+            "mask": spacing_keys(self.mask) if self.mask else [],
+            "fibre": [*DIAMETER_KEYS, "non_circularity", "s_non_circularity"],
+            "linearity": spacing_keys(self.linearity) if self.linearity else [],
+        }
+        keys["linearity"] += ["position", "calibrated_um"]
+        own: dict[str, list[Row]] = {artefact: [] for artefact in keys}
+        for row in rows:
+            artefacts = self._artefacts(row)
+            read = ["artefact", *(key for artefact in artefacts for key in keys[artefact])]
+            if "calibrated_um" in row and "calibrated_um" not in read:
+                raise ReadingsError(
+                    "column `calibrated` is for rows whose `artefact` is linearity. The plan "
+                    "gives the certified size of the mask and the fibre."
+                )
+            evaluation.notes += self.unread([row], read, f"the {' and '.join(artefacts)}")
+            for artefact in artefacts:
+                own[artefact].append(row)
+        for artefact, its_rows in own.items():
+            one_specimen(its_rows, f"the {artefact} of a calibration")
+            if its_rows and artefact != "linearity":
+                evaluation.unmeasured += self.too_few(its_rows, f"The {artefact}")
+        return own
 
-    def _scale(
-        self,
-        rows: Sequence[Row],
-        linearity: Sequence[Term],
-        state: InstrumentState,
-        context: Context,
-        evaluation: Evaluation,
-    ) -> Factors:
-        """Equations 2, 3 and 8."""
-        measured, sizes_um = spacings(rows, self.mask), self.mask.spacings_um
-        scales = {axis: sizes_um[axis] / measured[axis].mean for axis in AXES}
-        if not all(SCALE_RANGE[0] <= scale <= SCALE_RANGE[1] for scale in scales.values()):
-            raise ReadingsError(
-                f"the scaling factors come out as {scales['x']:.4g} and {scales['y']:.4g}. Check "
-                "the mask's spacing, and give raw readings in the set's own micrometres."
-            )
-        scales["mean"], sizes_um["mean"] = sum(scales.values()) / 2, sum(sizes_um.values()) / 2
-        relative = {}
-        for key, scale in scales.items():
-            lengths = self.mask.terms("mask", sizes_um[key], context.day)
-            lengths.append(measured[key].term("repeatability on the mask", scale))
-            relative[key] = [*scaled(lengths, 1 / sizes_um[key], unit="um"), *linearity]
-            name, title = f"geometry-scale-{key}", f"Scaling factor along {key}"
-            if key == "mean":
-                name, title = "geometry-scale", "Mean scaling factor"
-            terms = scaled(relative[key], scale)
-            evaluation.results.append(budgeted(name, title, scale, "", terms))
-        evaluation.departures += measured["mean"].shortfall("The mask")
-        factors = Factors(state, scales["x"], scales["y"], relative["mean"], offset_um=None)
-        return replace(factors, pattern=self.mask.pattern, has_linearity=bool(linearity))
+    def _artefacts(self, row: Row) -> list[str]:
+        """A typed row with no label may hold the mask's and the fibre's readings side by side."""
+        named = [str(row.get("artefact", "")).lower().replace("fiber", "fibre")]
+        if "artefact" not in row and "image" in row and not (self.mask or self.linearity):
+            named = ["fibre"]
+        elif "artefact" not in row and "image" not in row:
+            spaced = any(key.startswith(("x_", "y_")) for key in row)
+            placed = self.linearity and row.keys() & {"position", "calibrated_um"}
+            named = ["linearity" if placed else "mask"] if spaced else []
+            named += ["fibre"] if "diameter_um" in row or not spaced else []
+        for artefact in named:
+            if artefact not in (known := ("mask", "fibre", "linearity")):
+                raise ReadingsError(f"column `artefact`: {unknown('artefact', artefact, known)}")
+            if getattr(self, artefact) is None:
+                raise ReadingsError(
+                    f"there are {artefact} readings, but no [procedure.{artefact}]."
+                )
+        return named
 
     def _offset(
         self,
@@ -180,10 +217,8 @@ class GeometryCalibration(GeometryProcedure):
         evaluation: Evaluation,
     ) -> Factors:
         """Equations 6 and 11."""
-        if not rows or not all("diameter_um" in row for row in rows):
-            raise ReadingsError("the fibre needs rows that each have a `diameter` or an `image`.")
         rows = [factors.applied(row) for row in rows]
-        measured = Repeats.of(rows, "diameter_um")
+        measured = fibre_diameters(rows)
         offset_um = fibre.diameter_um - measured.mean
         if abs(offset_um) > MAX_OFFSET_UM:
             raise ReadingsError(
@@ -192,21 +227,59 @@ class GeometryCalibration(GeometryProcedure):
             )
         terms = [
             *fibre.terms("fibre", fibre.diameter_um, context.day),
-            measured.term("repeatability on the fibre"),
+            *measured.terms("repeatability on the fibre"),
             *self.lab_terms("um"),
         ]
         at = {"scale": factors.scale, "serial": fibre.serial}
         result = budgeted("geometry-offset", "Correction offset", offset_um, "um", terms, at=at)
         evaluation.results.append(judge(result, self.limits("um"), context.rule))
-        evaluation.departures += [*measured.shortfall("The fibre"), *_flaws(rows, fibre)]
+        measured.report("The fibre", evaluation, evaluation.results[-1], context.rule)
+        evaluation.departures += _flaws(rows, fibre)
         return replace(factors, offset_um=offset_um, offset_terms=terms, fibre_um=fibre.diameter_um)
 
-    def _summary(self, evaluation: Evaluation) -> Table:
-        """The uncertainties in the form that 6.3 and 6.4 take them."""
-        scale, *offset = evaluation.results[2:]
-        rows = [("u_S, relative", f"{scale.u / scale.value:.3e}")]
-        rows += [("u_O", f"{each.u:.4f} µm") for each in offset]
-        return Table("Standard uncertainties for later measurements", ("Quantity", "Value"), rows)
+    def _without_offset(
+        self, rows: Sequence[Row], factors: Factors, context: Context, evaluation: Evaluation
+    ) -> Factors:
+        """5.1, note 2: the offset is left as an uncertainty."""
+        declared, source = self.uncorrected_offset_um, "uncorrected offset"
+        if self.tolerance:
+            evaluation.unmeasured.append(
+                "The tolerance limits the correction offset, which needs a mask and a fibre."
+            )
+        if fibre := self.fibre:
+            factors = by_fibre(rows, fibre, self.lab_terms("um"), factors, context, evaluation)
+            evaluation.departures += _flaws(rows, fibre)
+            assumed = Term.within(f"{source} (assumed)", ASSUMED_OFFSET_UM)
+            term = declared.term(source) if declared else assumed
+            evaluation.notes.append(
+                "The scale comes from a fibre alone (5.1, note 2), and is taken as equal along "
+                f"x and y. The offset is not determined: its u of {term.u:.2g} µm"
+                f"{'' if declared else ', which is assumed,'} counts in proportion as a "
+                "fibre's diameter differs from the calibration fibre's."
+            )
+            relative = scaled([term], 1 / fibre.diameter_um, unit="um")
+            return replace(factors, scale_terms=[*factors.scale_terms, *relative])
+        if declared is None:
+            if self.terms:
+                evaluation.notes.append("The laboratory's terms apply to an offset, so are unused.")
+            return factors
+        evaluation.notes.append(
+            "The scale comes from a mask alone (5.1, note 2). The offset is not determined: its "
+            f"u of {declared.u:.2g} µm counts in every fibre's diameter."
+        )
+        terms = [declared.term(source), *self.lab_terms("um")]
+        return replace(factors, offset_um=0.0, offset_terms=terms)
+
+
+def _summary(evaluation: Evaluation) -> Table:
+    """The uncertainties in the form that 6.3 and 6.4 take them."""
+    rows = []
+    for each in evaluation.results:
+        if each.name == "geometry-scale":
+            rows.append(("u_S, relative", f"{each.u / each.value:.3e}"))
+        elif each.name == "geometry-offset":
+            rows.append(("u_O", f"{each.u:.4f} µm"))
+    return Table("Standard uncertainties for later measurements", ("Quantity", "Value"), rows)
 
 
 def _flaws(rows: Sequence[Row], fibre: FibreStandard) -> list[str]:

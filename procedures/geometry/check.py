@@ -1,5 +1,6 @@
 """A calibrated set against a working standard: IEC 61745, 5.4. It never changes the factors."""
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -8,27 +9,33 @@ from pydantic import Field, model_validator
 from procedures.bench.certificates import Certificate
 from procedures.geometry import headers, sizes
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
-from procedures.geometry.base import OnCalibratedSet
-from procedures.geometry.budgets import budgeted, scaled
+from procedures.geometry.base import TEST_SET, OnCalibratedSet, one_specimen
+from procedures.geometry.budgets import budgeted, scaled, student
 from procedures.geometry.camera import Shot
+from procedures.geometry.extension import CHECK, Extension, granted
+from procedures.geometry.factors import Factors
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.sizes import Operational
+from procedures.geometry.lengths import are_deviations, shifted
+from procedures.geometry.sizes import Operational, Size, spacing_keys
 from procedures.procedure import BenchStep, Context, judge
-from procedures.results import Evaluation, Table
+from procedures.results import Evaluation, Result, Table
 from sequencer.steps import Row
-from uncertainty.decision import DecisionRule, Limits
+from uncertainty.decision import Limits
+
+_WHAT = "The working standard"
 
 
 class GeometryCheck(OnCalibratedSet):
-    name = "geometry-check"
+    name = CHECK
     title = "Check of a geometry test set"
     method = "IEC 61745:2017, 5.4 (a check of stability)"
-    columns = (*headers.COMMON, *headers.DIAMETER, *headers.SPACINGS)
+    columns = (headers.SPECIMEN, *headers.COMMON, *headers.DIAMETER, *headers.SPACINGS)
 
     fibre: FibreStandard | None = None
     mask: MaskStandard | None = None
     operational: Operational = Field(default_factory=Operational)
+    extension: Extension | None = None  # of the calibration, if the check passes
 
     @model_validator(mode="after")
     def _one_standard(self) -> Self:
@@ -43,13 +50,31 @@ class GeometryCheck(OnCalibratedSet):
         return standard
 
     def standards(self) -> dict[str, Certificate]:
-        return {**super().standards(), **self._standard.listed("Working standard")}
+        listed = super().standards()
+        if self.extension and listed:  # it is the set that has reached its due date (3.5)
+            listed[TEST_SET] = listed[TEST_SET].model_copy(update={"due": None})
+        return {**listed, **self._standard.listed("Working standard")}
+
+    def warnings(self, context: Context) -> list[str]:
+        rule = context.rule
+        if self.tolerance or rule.name == "simple" or rule.guard_factor < 1:
+            return []
+        return [
+            "A guard band of U leaves no room within the limits of agreement, so this check "
+            "cannot pass. Give it a `tolerance`, or use the simple decision rule."
+        ]
 
     def steps(self, context: Context) -> list[BenchStep]:
         self.refuse_uncalibrated(context)
-        if self.fibre and (factors := self.found_factors(context)):
-            factors.diameter_terms(self.fibre.diameter_um)  # refuses one without an offset
+        if factors := self.found_factors(context):  # refuses now what could not be evaluated
+            if self.fibre:
+                factors.diameter_terms(self.fibre.diameter_um)
+            else:
+                factors.refuse_masks()
         return super().steps(context)
+
+    def settled(self, context: Context) -> Self:
+        return self  # the working standard has its own size
 
     def shots(self) -> list[Shot]:
         text = f"Clean and centre the working standard {self._standard.serial}."
@@ -63,37 +88,81 @@ class GeometryCheck(OnCalibratedSet):
 
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         factors, standard = self.needed_factors(state, context), self._standard
-        what = "The working standard"
-        if isinstance(standard, MaskStandard):
-            found = sizes.mask_sizes(rows, standard, factors, self.operational, what)
-            references_um = standard.spacings_um
-        else:
-            found = {"diameter": sizes.diameter(rows, factors, self.operational, what)}
-            references_um = {"diameter": standard.diameter_um}
         evaluation, lines = Evaluation([], state=self.applied_state(factors)), []
+        one_specimen(rows, "the working standard")
+        if isinstance(standard, MaskStandard):
+            found = sizes.mask_sizes(rows, standard, factors, self.operational, _WHAT)
+            references_um, keys = standard.spacings_um, spacing_keys(standard)
+        else:
+            found = {"diameter": sizes.diameter(rows, factors, self.operational, _WHAT)}
+            references_um, keys = {"diameter": standard.diameter_um}, list(sizes.DIAMETER_KEYS)
+            evaluation.departures += sizes.other_category(standard.category, factors, _WHAT)
+        evaluation.notes += self.unread(rows, keys, "the working standard")
+        evaluation.unmeasured += self.too_few(rows, _WHAT)
         for item, size in found.items():
-            reference_um = references_um[item]
-            own = scaled(standard.terms("working standard", reference_um, context.day), -1)
-            result = budgeted(
-                self.name,
-                "Deviation from the working standard",
-                size.value_um - reference_um,
-                "um",
-                [*size.terms, *own, *self.lab_terms("um")],
-                item=item,
-            )
-            if limits := self.limits("um"):
-                evaluation.results.append(judge(result, limits, context.rule))
-            else:
-                agreement = Limits(-result.U, result.U)
-                evaluation.results.append(judge(result, agreement, DecisionRule()))
-            lines.append((item, f"{size.value_um:.3f}", f"{reference_um:.3f}"))
+            result = self._deviation(item, size, references_um[item], context, evaluation)
+            evaluation.results.append(result)
+            lines.append((item, f"{size.value_um:.3f}", f"{references_um[item]:.3f}"))
         evaluation.departures += size.departures
         header = (standard.serial, "Measured (µm)", "Reference (µm)")
         evaluation.tables.append(Table("Working standard", header, lines))
         if not self.tolerance:
-            evaluation.notes.append("It passes if the values agree within U (5.2.2).")
-        passed = all(result.verdict == "pass" for result in evaluation.results)
-        outcome = "The set has stayed stable" if passed else "The set needs a new calibration"
-        evaluation.notes.append(f"{outcome}. A check leaves its factors unchanged.")
+            evaluation.notes.append(
+                "The limits are twice the combined standard uncertainty of the calibration, the "
+                "working standard and the operating conditions (5.2.2). The scatter of the "
+                "check's own readings does not widen them."
+            )
+        self._conclude(factors, context, evaluation)
         return evaluation
+
+    def _deviation(
+        self, item: str, size: Size, reference_um: float, context: Context, evaluation: Evaluation
+    ) -> Result:
+        own = scaled(self._standard.terms("working standard", reference_um, context.day), -1)
+        terms = [*size.terms, *own, *self.lab_terms("um")]
+        title, deviation_um = "Deviation from the working standard", size.value_um - reference_um
+        result = budgeted(self.name, title, deviation_um, "um", terms, item=item)
+        if (limits := self.limits("um")) is None:
+            known = [term for term in terms if term not in size.own_terms]
+            allowed_um = 2 * math.hypot(*(term.contribution for term in known))
+            limits = Limits(-allowed_um, allowed_um)
+            scatter_um = math.hypot(*(student(t.dof, 2) * t.contribution for t in size.own_terms))
+            if scatter_um > allowed_um:
+                evaluation.unmeasured.append(
+                    f"{_WHAT}'s readings fix its {item} only to ±{scatter_um:.2g} µm, which is "
+                    f"wider than the limits of ±{allowed_um:.2g} µm. Take more, or finer ones."
+                )
+        elif not are_deviations(limits, reference_um):
+            limits = shifted(limits, -reference_um)
+        result = judge(result, limits, context.rule)
+        size.measured.report(_WHAT, evaluation, result, context.rule)
+        if size.measured.n == 1:
+            evaluation.unmeasured.append(f"{_WHAT} was read once, and a check needs several (5.4).")
+        return result
+
+    def _conclude(self, factors: Factors, context: Context, evaluation: Evaluation) -> None:
+        results, due = evaluation.results, self._standard.certificate.due
+        passed = all(each.verdict == "pass" for each in results) and not evaluation.unmeasured
+        outcome = "The set has stayed stable" if passed else "The check does not show stability"
+        if (
+            any(each.limits and each.limits.margin(each.value) < 0 for each in results)
+            and not passed
+        ):
+            outcome = "The set needs a new calibration"
+        evaluation.notes.append(f"{outcome}. A check leaves its factors unchanged.")
+        if not self.extension:
+            return
+        if (named := self.calibration or self.factors) and named.certificate.due:
+            evaluation.state["calibration due before this check"] = str(named.certificate.due)
+        if not passed:
+            evaluation.notes.append("The calibration is not extended.")
+        elif due and due < context.day:
+            evaluation.notes.append("The calibration is not extended: the standard is overdue.")
+        else:
+            until = self.extension.end(context.day)
+            evaluation.state["calibration extended to"] = str(until)
+            evaluation.notes.append(
+                f"The claim of traceability is extended by {self.extension.words} from this "
+                f"check, to {until} (3.5 and 5.4). Check or calibrate the set again by then."
+            )
+            evaluation.data |= granted(until, factors)

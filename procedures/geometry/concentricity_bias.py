@@ -1,8 +1,8 @@
 """The bias in a set's concentricity readings, from a fibre that is turned: IEC 61745, Annex G."""
 
 import cmath
-import itertools
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
@@ -11,19 +11,26 @@ from pydantic import Field
 from procedures import columns
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
-from procedures.geometry.base import OnCalibratedSet
+from procedures.geometry.base import OnCalibratedSet, one_specimen
 from procedures.geometry.biases import CONCENTRICITY, Bias, mean_core_offset
-from procedures.geometry.budgets import budgeted
+from procedures.geometry.budgets import Repeats, budgeted, coarsest_step
 from procedures.geometry.camera import Shot
+from procedures.geometry.factors import core_offset
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.rotation import by_rotation, turned_shots
+from procedures.geometry.rotation import (
+    by_rotation,
+    missing_positions,
+    turned_shots,
+    widest_gap_deg,
+)
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
 MAX_GAP_DEG = 200.0  # between neighbouring points on the circle; 120° is intended
+_STRAY = 0.5  # of the circle's radius: a reading so far from its position's mean is of another
 
 
 class ConcentricityBias(OnCalibratedSet):
@@ -32,6 +39,7 @@ class ConcentricityBias(OnCalibratedSet):
     method = "IEC 61745:2017, Annex G"
     columns = (
         columns.quantity("rotation", "deg", required=False),
+        headers.SPECIMEN,
         *headers.COMMON,
         *headers.CONCENTRICITY,
     )
@@ -54,13 +62,14 @@ class ConcentricityBias(OnCalibratedSet):
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         if not all({"concentricity_um", "angle_deg"} <= row.keys() for row in rows):
             raise ReadingsError("each row needs a `concentricity` and an `angle`, or an `image`.")
+        one_specimen(rows, "the fibre that is turned")
         factors = self.optional_factors(state, context)
         positions = by_rotation([factors.applied(row) for row in rows])
-        points, repeats = zip(*map(mean_core_offset, positions), strict=True)
+        points = [mean_core_offset(position) for position in positions]
         centre = circle_centre(points)
-        u = math.sqrt(sum(each.s**2 for each in repeats) / len(repeats))  # G.7
-        dof = max(1, sum(each.n - 1 for each in repeats))
-        terms = [Term("repeatability at the positions", u, dof=dof), *self.lab_terms("um")]
+        radii = [abs(point - centre) for point in points]
+        repeats = [_along(position, statistics.fmean(radii)) for position in positions]
+        terms = [*_scatter(repeats, radii), *self.lab_terms("um")]
         result = budgeted(self.name, self.title, abs(centre), "um", terms, widened=False)
         results = [judge(result, self.limits("um"), context.rule)] + [
             replace(result, name=f"{self.name}-{axis}", title=f"{self.title} along {axis}", value=v)
@@ -68,13 +77,47 @@ class ConcentricityBias(OnCalibratedSet):
         ]
         angle_deg = math.degrees(cmath.phase(centre))
         bias = Bias(state, abs(centre), result.u, result.dof, angle_deg)
-        return Evaluation(
+        evaluation = Evaluation(
             results,
             [_plot(points, centre)],
             notes=["Equation G.4 is misprinted: its denominator is doubled here, not squared."],
-            departures=min(repeats, key=lambda each: each.n).shortfall("A position"),
             data={self.name: asdict(bias)},
         )
+        evaluation.unmeasured += missing_positions(positions, self.positions)
+        for position, measured in zip(positions, repeats, strict=True):
+            evaluation.unmeasured += self.too_few(position, "A position")
+            measured.report("A position", evaluation, results[0], context.rule)
+        return evaluation
+
+
+def _along(position: Sequence[Row], radius_um: float) -> Repeats:
+    """The readings at one position, as components along their mean."""
+    mean = mean_core_offset(position)
+    offsets = [core_offset(row) for row in position]
+    if (apart_um := max(abs(offset - mean) for offset in offsets)) > _STRAY * radius_um:
+        raise ReadingsError(
+            f"at the rotation {position[0]['rotation_deg']:g}°, a reading lies {apart_um:.2g} µm "
+            "from the mean, which is over half the fibre's concentricity error. Check the rows' "
+            "rotations and angles, and use a fibre whose error is well above the repeatability."
+        )
+    direction = cmath.rect(1, cmath.phase(mean))
+    along = [
+        {**row, "concentricity_um": (offset / direction).real}
+        for row, offset in zip(position, offsets, strict=True)
+    ]
+    return Repeats.of(along, "concentricity_um")
+
+
+def _scatter(repeats: Sequence[Repeats], radii: Sequence[float]) -> list[Term]:
+    """Equation G.7 over the positions that were repeated, or the circle's misfit if larger."""
+    variances = [each.s**2 for each in repeats if each.n > 1] or [0.0]
+    dof = max(1, sum(each.n - 1 for each in repeats))
+    term = Term("repeatability at the positions", math.sqrt(statistics.fmean(variances)), dof=dof)
+    if spare := len(radii) - 3:
+        misfit = math.sqrt(statistics.pvariance(radii) * len(radii) / spare)
+        if misfit > term.u:
+            term = Term("scatter about the circle", misfit, dof=spare)
+    return [term, *coarsest_step(repeats)]
 
 
 def circle_centre(points: Sequence[complex]) -> complex:
@@ -86,8 +129,8 @@ def circle_centre(points: Sequence[complex]) -> complex:
     determinant = spread**2 - abs(oval) ** 2
     if determinant > 1e-12 * spread**2:
         centre = (spread * skew - oval * skew.conjugate()) / determinant
-        angles = sorted(math.degrees(cmath.phase(z - centre)) for z in about)
-        if max(b - a for a, b in itertools.pairwise([*angles, angles[0] + 360])) < MAX_GAP_DEG:
+        angles_deg = [math.degrees(cmath.phase(z - centre)) for z in about]
+        if widest_gap_deg(angles_deg, 360) < MAX_GAP_DEG:
             return mean + centre
     raise ReadingsError(
         "the core's positions do not lie round a circle. Turn the fibre by about 120° each time, "

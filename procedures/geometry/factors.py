@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator, ValidationInfo
 
 from procedures.bench.certificates import Certificate
 from procedures.errors import PlanError
+from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category
 from procedures.geometry.budgets import scaled
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.lengths import Length
@@ -19,6 +20,7 @@ from uncertainty.budget import Term
 
 CALIBRATION = "geometry-calibration"
 SCALE_RANGE = (0.8, 1.25)  # raw readings are in micrometres, more or less
+USUAL_DIAMETER_UM = 125.0
 
 
 @dataclass(frozen=True)
@@ -29,39 +31,76 @@ class Factors:
     scale_terms: Sequence[Term] = ()  # their contributions are relative
     offset_um: float | None = 0.0  # None if no fibre was measured
     offset_terms: Sequence[Term] = ()
-    fibre_um: float = 0.0  # the diameter at which the offset was found
+    fibre_um: float = 0.0  # the diameter at which the offset was found; zero without a fibre
     pattern: str | None = None
     has_linearity: bool = False
+    nominal_um: float | None = None  # of the fibres that the set was calibrated for
+    category: str | None = None  # of the calibration fibre
+    from_fibre: bool = False  # no mask: the fibre's terms stand as `offset_terms` (5.1, note 2)
+    taken_as_round: bool = False  # the mask was a ring with one certified diameter
+    ratio_terms: Sequence[Term] | None = None  # of Sx / Sy, if that ring's roundness is stated
 
     @classmethod
     def restored(cls, data: Mapping[str, Any]) -> Self:
         terms = {
             key: [Term(**{**term, "dof": float(term["dof"])}) for term in data[key]]
-            for key in ("scale_terms", "offset_terms")
+            for key in ("scale_terms", "offset_terms", "ratio_terms")
+            if data.get(key) is not None
         }
         return cls(**{**data, **terms, "state": InstrumentState(**data["state"])})
 
     def described(self, certificate: Certificate | None) -> dict[str, str]:
         origin = (certificate.number, certificate.date) if certificate else ("this run",)
+        has_offset = self.offset_um is not None and self.fibre_um and not self.from_fibre
         return {
             "calibration applied": " of ".join(map(str, filter(None, origin))),
             "scaling factors": f"x {self.scale_x:.6f}, y {self.scale_y:.6f}",
-            "correction offset": "none" if self.offset_um is None else f"{self.offset_um:.4f} µm",
+            "correction offset": f"{self.offset_um:.4f} µm" if has_offset else "none",
+            **({"category of the calibration fibre": self.category} if self.category else {}),
         }
 
     @property
     def scale(self) -> float:
         return (self.scale_x + self.scale_y) / 2
 
+    @property
+    def likely_nominal_um(self) -> float | None:
+        """A certificate may give only its fibre's diameter. Claddings come in steps of 5 µm."""
+        if self.nominal_um:
+            return self.nominal_um
+        if not self.fibre_um or abs(self.fibre_um - USUAL_DIAMETER_UM) <= SIZE_LIMIT_UM:
+            return USUAL_DIAMETER_UM
+        rounded_um = 5.0 * round(self.fibre_um / 5)
+        return rounded_um if abs(rounded_um - self.fibre_um) <= 1.5 else None
+
+    def roundness_departures(self) -> list[str]:
+        if not self.taken_as_round or self.ratio_terms is not None:
+            return []
+        return [
+            "The calibration took its annulus as round, and states no non-circularity for it "
+            "(5.3.4.2 b), so the uncertainty of a fibre's non-circularity is too small."
+        ]
+
+    def refuse_masks(self) -> None:
+        if self.from_fibre:
+            raise PlanError(
+                "the calibration was made with a fibre alone, so its scaling factor includes the "
+                "offset of a fibre's edge and does not hold for masks. Calibrate with a mask."
+            )
+
     def diameter_terms(self, scaled_um: float) -> list[Term]:
         """The calibration's share of equation 14."""
         if self.offset_um is None:
             raise PlanError(
                 "the calibration has no correction offset, so it holds for masks alone. "
-                "Calibrate again, with a calibrated fibre."
+                "Calibrate again, with a calibrated fibre or an `uncorrected_offset`."
             )
+        if self.from_fibre:
+            own = scaled(self.offset_terms, scaled_um / self.fibre_um, group="scaling factor")
+        else:
+            own = scaled(self.offset_terms, 1.0, group="correction offset")
         return [
-            *scaled(self.offset_terms, 1.0, group="correction offset"),
+            *own,
             *scaled(self.scale_terms, scaled_um - self.fibre_um, group="scaling factor"),
         ]
 
@@ -105,6 +144,9 @@ class Source:
         records = [section["data"] for section in digest["sections"]]
         return cls(records, Certificate.model_validate(digest["certificate"]))
 
+    def factors(self) -> Factors:
+        return Factors.restored(self.one(CALIBRATION))
+
     def optional(self, name: str) -> Any:
         return self.one(name) if any(name in record for record in self.records) else None
 
@@ -127,6 +169,7 @@ class TypedFactors(Settings):
     offset_um: Annotated[float, quantity("um")]
     u_offset_um: Length
     fibre_diameter_um: Length
+    fibre_category: Category | None = None
     edge: str = Field(min_length=1)
     fit: str = Field(min_length=1)
     certificate: Certificate
@@ -140,6 +183,7 @@ class TypedFactors(Settings):
             self.offset_um,
             [Term("correction offset", self.u_offset_um)],
             self.fibre_diameter_um,
+            category=self.fibre_category,
         )
 
 

@@ -12,6 +12,7 @@ def _ratio(header: str) -> Column:
     return Column(header, header.replace(" ", "_").replace("-", "_"), "1", required=False)
 
 
+SPECIMEN = columns.label("item")  # where only one is expected, so that two are never pooled
 COMMON = (columns.label("image"), columns.number("n", required=False, positive=True))
 DIAMETER = (_length("diameter"), _length("s", positive=False))
 SPACINGS = (

@@ -103,7 +103,7 @@ class InstrumentState:
             )
         for key in keys:
             now, then = (state._words().get(key) for state in (self, before))
-            if now and then and _plain(now) != _plain(then):
+            if differ(now, then):
                 raise PlanError(
                     f"the {what} holds for the {_LABELS[key]} {then!r}, not {now!r}. "
                     f"Measure as it was made, or make a new {what}."
@@ -129,5 +129,6 @@ class InstrumentState:
         return {key: text for key, text in words.items() if text}
 
 
-def _plain(text: str) -> str:
-    return "".join(text.casefold().split())
+def differ(*statements: str | None) -> bool:
+    """Whether those that are made say different things. Case and spaces do not count."""
+    return len({"".join(text.casefold().split()) for text in statements if text}) > 1

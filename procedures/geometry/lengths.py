@@ -1,12 +1,15 @@
 """Lengths and uncertainties as a plan writes them."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
+from procedures.errors import PlanError
 from procedures.settings import quantity
 from uncertainty.budget import DIVISORS, Term
+from uncertainty.decision import Limits
 from uncertainty.quantities import parse
 
 Length = Annotated[float, Field(ge=1e-3, le=1e4), quantity("um")]
@@ -37,6 +40,21 @@ def allowance(unit: str) -> PlainValidator:
         return Allowance(max(map(abs, sizes)) / DIVISORS[distribution], distribution)
 
     return PlainValidator(read)
+
+
+def are_deviations(limits: Limits, nominal_um: float) -> bool:
+    """Whether limits such as +1/−0 µm count from the nominal size, unlike 124 to 126 µm."""
+    kinds = {each < nominal_um / 2 for each in (limits.lower, limits.upper) if math.isfinite(each)}
+    if len(kinds) > 1:
+        raise PlanError(
+            f"tolerance: one limit is a deviation from {nominal_um:g} µm and the other a size. "
+            "Give both as deviations, or both as sizes."
+        )
+    return all(kinds)
+
+
+def shifted(limits: Limits, by_um: float) -> Limits:
+    return Limits(limits.lower + by_um, limits.upper + by_um)
 
 
 LengthAllowance = Annotated[Allowance, allowance("um")]

@@ -13,7 +13,7 @@ from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import LengthCertificate, Mask
 from procedures.geometry.budgets import Repeats
 from procedures.geometry.camera import Shot
-from procedures.geometry.spacings import AXES, compensated
+from procedures.geometry.sizes import AXES, compensated
 from procedures.procedure import grouped
 from procedures.results import Plot, Series
 from sequencer.steps import Row
@@ -78,6 +78,8 @@ class LinearityMask(Mask):
 
     def variation(self, rows: Sequence[Row]) -> Variation:
         rows = [compensated(row, self) for row in rows]
+        if not all("x_um" in row or "y_um" in row for row in rows):
+            raise ReadingsError("each row of spatial linearity needs an `x` or a `y`.")
         if self.is_array and any("image" in row for row in rows):
             rows = [{**row, "position": None} for row in rows]  # each interval has its own
         series = [each for axis in AXES if (each := self._series(rows, axis))]
@@ -93,13 +95,19 @@ class LinearityMask(Mask):
             Plot("Spatial linearity", x_label, "Local scale less the mean (%)", series),
         )
 
+    def _true_um(self, place: Sequence[Row], axis: str) -> float:
+        stated = sorted(row["calibrated_um"] for row in place if "calibrated_um" in row)
+        if stated and not math.isclose(stated[0], stated[-1]):
+            raise ReadingsError(
+                f"the position {place[0]['position']!r} has the calibrated lengths "
+                f"{stated[0]:g} and {stated[-1]:g} µm. Give each interval a position of its own."
+            )
+        return float(stated[0]) if stated else self.spacings_um[axis]
+
     def _series(self, rows: Sequence[Row], axis: str) -> Series | None:
         key = f"{axis}_um"
         places = list(grouped([row for row in rows if key in row], "position").values())
-        scales = [
-            place[0].get("calibrated_um", self.spacings_um[axis]) / Repeats.of(place, key).mean
-            for place in places
-        ]
+        scales = [self._true_um(place, axis) / Repeats.of(place, key).mean for place in places]
         if not scales:
             return None
         where = [

@@ -1,7 +1,6 @@
 """Fibres or masks on a calibrated set, and working standards: IEC 61745, 6.3, 6.4 and Annex F."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
@@ -10,24 +9,28 @@ from pydantic import Field, model_validator
 
 from procedures import columns
 from procedures.bands import plot
-from procedures.errors import PlanError
+from procedures.errors import PlanError, ReadingsError
 from procedures.geometry import biases, headers, sizes
-from procedures.geometry.artefacts import Mask
+from procedures.geometry.artefacts import Category, Mask
 from procedures.geometry.base import OnCalibratedSet
 from procedures.geometry.biases import CONCENTRICITY, NON_CIRCULARITY, Bias
-from procedures.geometry.budgets import budgeted
+from procedures.geometry.budgets import Repeats, budgeted
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import Factors, NamedRun
 from procedures.geometry.images import NO_CORE, Image
-from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.lengths import Length
-from procedures.geometry.sizes import OPERATIONAL, Operational
+from procedures.geometry.instrument_state import InstrumentState, differ
+from procedures.geometry.lengths import Length, are_deviations, shifted
+from procedures.geometry.sizes import OPERATIONAL, Operational, spacing_keys
 from procedures.procedure import BenchStep, Context, grouped, judge
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS
 from sequencer.steps import Row
 from uncertainty.decision import Limits
 from uncertainty.rounding import round_result
+
+_FIBRE_KEYS = (*sizes.DIAMETER_KEYS, "category")
+_OVAL_KEYS = ("non_circularity", "s_non_circularity")
+_CORE_KEYS = ("concentricity_um", "angle_deg", "s_concentricity_um")
 
 
 class GeometryMeasurement(OnCalibratedSet):
@@ -36,6 +39,7 @@ class GeometryMeasurement(OnCalibratedSet):
     method = "IEC 61745:2017, 6.3 and 6.4, with Annexes F, G and H"
     columns = (
         columns.group("item"),
+        columns.label("category"),
         *headers.COMMON,
         *headers.DIAMETER,
         *headers.NON_CIRCULARITY,
@@ -46,6 +50,7 @@ class GeometryMeasurement(OnCalibratedSet):
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
     mask: Mask | None = None  # the items are masks of this nominal form, not fibres
+    category: Category | None = None  # of the fibres, where no column gives it
     operational: Operational = Field(default_factory=Operational)
     concentricity_bias: NamedRun | None = None
     non_circularity_bias: NamedRun | None = None
@@ -65,10 +70,18 @@ class GeometryMeasurement(OnCalibratedSet):
         self.refuse_uncalibrated(context)
         if factors := self.found_factors(context):  # refuses now what could not be evaluated
             state = self.state(context, images=True)
-            if not self.mask:
+            if self.mask:
+                factors.refuse_masks()
+            else:
                 factors.diameter_terms(self.nominal_diameter_um)
                 self._biases(state, factors, context)
+        if limits := self.limits("um"):
+            own = self.settled(context)
+            are_deviations(limits, self.mask.spacing_um if self.mask else own.nominal_diameter_um)
         return super().steps(context)
+
+    def settled(self, context: Context) -> Self:
+        return self if self.mask else super().settled(context)
 
     def shots(self) -> list[Shot]:
         shape = self.mask.shape() if self.mask else {"size_um": self.nominal_diameter_um}
@@ -95,22 +108,30 @@ class GeometryMeasurement(OnCalibratedSet):
         evaluation.simulated = any(source.certificate.simulated for source in named if source)
         known = {} if self.mask else self._biases(state, factors, context)
         items = grouped([{"item": "", **row} for row in rows], "item")
+        if len(self.items) == 1 and list(items) == [""]:
+            planned = []  # a table of one item needs no column for its name
+        else:
+            planned = [item for item in self.items if item not in items]
+        evaluation.unmeasured += [f"{item} was planned, and has no readings." for item in planned]
         snippets = []
         for item, own in items.items():
+            what = item or ("The mask" if self.mask else "The fibre")
+            evaluation.unmeasured += self.too_few(own, what)
             if self.mask:
-                results = self._mask(own, item, self.mask, factors, evaluation)
+                found = self._mask(own, what, self.mask, factors, evaluation)
             else:
-                results = self._fibre(own, item, factors, known, evaluation)
-            evaluation.results += [
-                judge(replace(result, item=item or None), self._limits(result), context.rule)
-                for result in results
-            ]
+                found = self._fibre(own, what, factors, known, evaluation)
+            for result, measured in found:
+                named_result = replace(result, item=item or None)
+                evaluation.results.append(judge(named_result, self._limits(result), context.rule))
+                measured.report(what, evaluation, evaluation.results[-1], context.rule)
             if self.working_standard:
                 simulated = evaluation.simulated or self.rests_on_simulation(rows, context)
-                snippets.append(self._as_standard(item, results, simulated, context))
+                results = [result for result, _ in found]
+                snippets.append(self._as_standard(own, results, simulated, context))
         notes, departures = biases.bias_remarks(evaluation.results, known)
         evaluation.notes += notes
-        evaluation.departures = list(dict.fromkeys([*evaluation.departures, *departures]))
+        evaluation.departures += departures
         evaluation.snippet = "\n".join(snippets)
         if len(items) > 1:
             first = [each for each in evaluation.results if each.name == evaluation.results[0].name]
@@ -128,80 +149,133 @@ class GeometryMeasurement(OnCalibratedSet):
         }
 
     def _mask(
-        self, rows: Sequence[Row], item: str, mask: Mask, factors: Factors, evaluation: Evaluation
-    ) -> list[Result]:
-        found = sizes.mask_sizes(rows, mask, factors, self.operational, item or "The mask")
+        self, rows: Sequence[Row], what: str, mask: Mask, factors: Factors, evaluation: Evaluation
+    ) -> list[tuple[Result, Repeats]]:
+        found = sizes.mask_sizes(rows, mask, factors, self.operational, what)
         evaluation.departures += found["x"].departures
-        return [
-            budgeted(
-                f"mask-spacing-{axis}",
-                f"Spacing of graduations along {axis}",
-                size.value_um,
-                "um",
-                [*size.terms, *self.lab_terms("um")],
+        evaluation.notes += self.unread(rows, spacing_keys(mask), "a mask")
+        if self.limits("1") or self.max_concentricity_um:
+            evaluation.unmeasured.append(
+                "A non-circularity or concentricity error is limited, and masks give neither. "
+                "Give a mask's tolerance as a length."
             )
-            for axis, size in found.items()
-        ]
+        results = []
+        for axis, size in found.items():
+            name, title = f"mask-spacing-{axis}", f"Spacing of graduations along {axis}"
+            terms = [*size.terms, *self.lab_terms("um")]
+            results.append((budgeted(name, title, size.value_um, "um", terms), size.measured))
+        return results
 
     def _fibre(
         self,
         rows: Sequence[Row],
-        item: str,
+        what: str,
         factors: Factors,
         known: dict[str, Bias | None],
         evaluation: Evaluation,
-    ) -> list[Result]:
-        what, operational = item or "The fibre", self.operational
-        size = sizes.diameter(rows, factors, operational, what)
-        evaluation.departures += size.departures
-        terms = [*size.terms, *self.lab_terms("um")]
-        results = [budgeted("cladding-diameter", "Cladding diameter", size.value_um, "um", terms)]
+    ) -> list[tuple[Result, Repeats]]:
+        size = sizes.diameter(rows, factors, self.operational, what)
+        category = self._category(rows)
+        other = sizes.other_category(category, factors, what)
+        if other and self.working_standard:
+            raise ReadingsError(
+                f"{what} is of the category {category}, and a working standard must be of the "
+                f"calibration fibre's, {factors.category} (F.1.2 a)."
+            )
+        evaluation.departures += [*size.departures, *other]
+        evaluation.state["nominal diameter"] = f"{self.nominal_diameter_um:g} µm"
+        for row in rows:
+            read = [key for keys in (_OVAL_KEYS, _CORE_KEYS) if keys[0] in row for key in keys]
+            evaluation.notes += self.unread([row], [*_FIBRE_KEYS, *read], "a fibre")
+        terms, at = [*size.terms, *self.lab_terms("um")], {"category": category} if category else {}
+        title = "Cladding diameter"
+        diameter = budgeted("cladding-diameter", title, size.value_um, "um", terms, at=at)
         rows = [factors.applied(row) for row in rows]
-        if any("non_circularity" in row for row in rows):
-            terms = [operational.non_circularity.term(OPERATIONAL), *self.lab_terms("1")]
-            results.append(biases.non_circularity(rows, known[NON_CIRCULARITY], terms))
-        elif self.limits("1") or self.working_standard:
-            evaluation.departures.append(f"{what}: its non-circularity was not read.")
-        if lit := [row for row in rows if "concentricity_um" in row]:
-            terms = [operational.concentricity_um.term(OPERATIONAL)]
-            bias, correct = known[CONCENTRICITY], self.correct_concentricity
-            results.append(biases.concentricity_error(lit, bias, terms, correct=correct))
-        elif self.max_concentricity_um:
-            evaluation.departures.append(f"{what}: its concentricity error was not measured.")
-        elif "image" in rows[0]:
-            evaluation.notes.append(f"{what}: {NO_CORE}")
-        return results
+        return [
+            (diameter, size.measured),
+            *self._non_circularity(rows, what, factors, known[NON_CIRCULARITY], evaluation),
+            *self._concentricity(rows, what, known[CONCENTRICITY], evaluation),
+        ]
+
+    def _category(self, rows: Sequence[Row]) -> str | None:
+        stated = sorted({row["category"] for row in rows if "category" in row})
+        if differ(*stated):
+            raise ReadingsError(
+                f"one fibre's rows give the categories {' and '.join(stated)}. "
+                "Name each fibre in an `item` column."
+            )
+        return stated[0] if stated else self.category
+
+    def _non_circularity(
+        self,
+        rows: Sequence[Row],
+        what: str,
+        factors: Factors,
+        bias: Bias | None,
+        evaluation: Evaluation,
+    ) -> list[tuple[Result, Repeats]]:
+        if not any("non_circularity" in row for row in rows):
+            if self.limits("1"):
+                evaluation.unmeasured.append(f"{what}: its non-circularity was not read.")
+            elif self.working_standard:
+                evaluation.departures.append(f"{what}: its non-circularity was not read.")
+            return []
+        evaluation.departures += factors.roundness_departures()
+        operational = self.operational.non_circularity.term(OPERATIONAL)
+        terms = [*(factors.ratio_terms or ()), operational, *self.lab_terms("1")]
+        return [biases.non_circularity(rows, bias, terms)]
+
+    def _concentricity(
+        self, rows: Sequence[Row], what: str, bias: Bias | None, evaluation: Evaluation
+    ) -> list[tuple[Result, Repeats]]:
+        lit = [row for row in rows if "concentricity_um" in row]
+        if not lit:
+            if self.max_concentricity_um:
+                evaluation.unmeasured.append(f"{what}: its concentricity error was not measured.")
+            if "image" in rows[0]:
+                evaluation.notes.append(f"{what}: {NO_CORE}")
+            return []
+        if unlit := sorted(row["image"] for row in rows if "image" in row and row not in lit):
+            evaluation.departures.append(
+                f"{what}: no lit core was found in {', '.join(unlit)}, so the concentricity "
+                f"error rests on {len(lit)} of {len(rows)} images."
+            )
+        terms = [self.operational.concentricity_um.term(OPERATIONAL)]
+        return [biases.concentricity_error(lit, bias, terms, correct=self.correct_concentricity)]
 
     def _limits(self, result: Result) -> Limits | None:
-        """A tolerance of ± so much is about the nominal size. The other results have a maximum."""
+        """A size may be limited about its nominal. The other results have a maximum."""
         if result.name == "concentricity-error":
             return Limits(upper=self.max_concentricity_um) if self.max_concentricity_um else None
-        limits = self.limits(result.unit)
-        if not limits or limits.lower >= 0 or math.isinf(limits.lower):
-            return limits
+        if (limits := self.limits(result.unit)) is None:
+            return None
         if result.unit == "1":
-            return Limits(upper=limits.upper)
+            return limits if limits.lower > 0 else Limits(upper=limits.upper)
         nominal = self.mask.spacings_um[result.name[-1]] if self.mask else self.nominal_diameter_um
-        return Limits(nominal + limits.lower, nominal + limits.upper)
+        return shifted(limits, nominal) if are_deviations(limits, nominal) else limits
 
     def _as_standard(
-        self, item: str, results: Sequence[Result], simulated: bool, context: Context
+        self, rows: Sequence[Row], results: Sequence[Result], simulated: bool, context: Context
     ) -> str:
         lengths = results[:2] if self.mask else results[:1]
-        expanded_um = max(result.U for result in lengths)
+        widest = max(lengths, key=lambda result: result.U)
+        expanded_um = widest.U
         values = [round_result(result.value, expanded_um)[0] for result in lengths]
         lines = [f"[procedure.{'mask' if self.mask else 'fibre'}]"]
-        lines.append(f"serial = {json.dumps(item or 'unnamed', ensure_ascii=False)}")
+        lines.append(f"serial = {json.dumps(rows[0]['item'] or 'unnamed', ensure_ascii=False)}")
         if mask := self.mask:
             lines += [f'pattern = "{mask.pattern}"', f'spacing = "{values[0]} um"']
             lines.append(f'spacing_y = "{values[1]} um"')
             lines += [f'pitch = "{mask.pitch_um:g} um"'] if mask.pitch_um else []
         else:
             lines.append(f'diameter = "{values[0]} um"')
+            if category := self._category(rows):
+                lines.append(f"category = {json.dumps(category, ensure_ascii=False)}")
         certificate = [
             f'number = "working standard of {context.day}"',
             f"date = {context.day}",
             f'expanded = "{round_result(0, expanded_um)[1]} um"',
+            f"k = {widest.k:.2f}",
             *(["simulated = true"] if simulated else []),
         ]
         heading = "# The working standard, for a geometry-check:"

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -13,18 +13,25 @@ from procedures.bench.certificates import Certificate
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask
-from procedures.geometry.base import OnCalibratedSet
+from procedures.geometry.base import OnCalibratedSet, one_specimen
 from procedures.geometry.biases import NON_CIRCULARITY, Bias
-from procedures.geometry.budgets import Repeats, budgeted
+from procedures.geometry.budgets import Repeats, budgeted, coarsest_step
 from procedures.geometry.camera import Shot
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.rotation import by_rotation, turned_shots
+from procedures.geometry.rotation import (
+    by_rotation,
+    missing_positions,
+    turned_shots,
+    widest_gap_deg,
+)
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
 from procedures.settings import Fraction
 from sequencer.steps import Row
 from uncertainty.budget import Term
+
+MAX_GAP_DEG = 75.0  # between rotations, within a half turn; 60° is intended
 
 
 class NonCircularityBias(OnCalibratedSet):
@@ -33,6 +40,7 @@ class NonCircularityBias(OnCalibratedSet):
     method = "IEC 61745:2017, Annex H"
     columns = (
         columns.quantity("rotation", "deg", required=False),
+        headers.SPECIMEN,
         *headers.COMMON,
         *headers.NON_CIRCULARITY,
     )
@@ -68,18 +76,28 @@ class NonCircularityBias(OnCalibratedSet):
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         if not all("non_circularity" in row for row in rows):
             raise ReadingsError("each row needs a `non-circularity` or an `image`.")
+        one_specimen(rows, "the artefact of a bias test")
         factors = self.optional_factors(state, context)
         rows, evaluation = [factors.applied(row) for row in rows], Evaluation([])
+        at: dict[str, Any] = {"method": "A", "serial": self.serial}
         if self.calibrated_below is None:
-            method, (value, term) = "A", _turned(rows, evaluation)
+            positions, what = by_rotation(rows), "A position"
+            repeats = [Repeats.of(position, "non_circularity") for position in positions]
+            value, terms = _turned(positions, repeats, at, evaluation)
+            self._check_turns(positions, evaluation)
         else:
-            method, (value, term) = "B", _calibrated(rows, self.calibrated_below, evaluation)
+            positions, what, at["method"] = [list(rows)], "The artefact", "B"
+            repeats = [Repeats.of(rows, "non_circularity")]
+            value, terms = _calibrated(repeats[0], self.calibrated_below, evaluation)
         ratio = factors.scale_x / factors.scale_y if state.images else None
-        at = {"method": method, "serial": self.serial} | ({"scale_ratio": ratio} if ratio else {})
-        terms = [term, *self.lab_terms("1")]
+        at |= {"scale_ratio": ratio} if ratio else {}
+        terms += [*coarsest_step(repeats), *self.lab_terms("1")]
         result = budgeted(self.name, self.title, value, "1", terms, at=at, widened=False)
         evaluation.results.append(judge(result, self.limits("1"), context.rule))
-        evaluation.state["method"] = method
+        for position, measured in zip(positions, repeats, strict=True):
+            evaluation.unmeasured += self.too_few(position, what)
+            measured.report(what, evaluation, evaluation.results[0], context.rule)
+        evaluation.state["method"] = at["method"]
         sizes_um = [row["diameter_um"] for row in rows if "diameter_um" in row]
         sizes_um += [self.mask.spacing_um] if self.mask else []
         if any(abs(size - self.nominal_diameter_um) > SIZE_LIMIT_UM for size in sizes_um):
@@ -90,38 +108,60 @@ class NonCircularityBias(OnCalibratedSet):
         evaluation.data[self.name] = asdict(bias)
         return evaluation
 
+    def _check_turns(self, positions: Sequence[Sequence[Row]], evaluation: Evaluation) -> None:
+        """Fewer or bunched positions can only narrow the range, and so favour the set."""
+        if self.tolerance or "positions" in self.model_fields_set:
+            evaluation.unmeasured += missing_positions(positions, self.positions)
+        if "rotation_deg" not in positions[0][0]:
+            return
+        # An ellipse repeats itself every half turn, and quarter turns can miss a bias altogether.
+        gap_deg = widest_gap_deg([each[0]["rotation_deg"] for each in positions], 180)
+        if gap_deg > MAX_GAP_DEG:
+            remarks = evaluation.unmeasured if self.tolerance else evaluation.departures
+            remarks.append(
+                f"The rotations leave a gap of {gap_deg:.0f}° in each half turn, where the bias "
+                "can hide. Turn the artefact in steps of 60° or less (H.4.2)."
+            )
 
-def _turned(rows: Sequence[Row], evaluation: Evaluation) -> tuple[float, Term]:
+
+def _turned(
+    positions: Sequence[Sequence[Row]],
+    repeats: Sequence[Repeats],
+    at: dict[str, Any],
+    evaluation: Evaluation,
+) -> tuple[float, list[Term]]:
     """Method A: equations H.2 and H.4."""
-    positions = by_rotation(rows)
-    repeats = [Repeats.of(position, "non_circularity") for position in positions]
     means, dof = [each.mean for each in repeats], sum(each.n - 1 for each in repeats)
     s = math.sqrt(sum((each.n - 1) * each.s**2 for each in repeats) / max(1, dof))
-    value = (max(means) - min(means)) / 2
-    if not dof:
-        evaluation.departures += repeats[0].shortfall("Each position")
+    value, first = (max(means) - min(means)) / 2, positions[0][0]
     # Turning shows the smaller of the bias and the artefact's own non-circularity. Images also
     # give the direction, and what does not turn with the artefact is the set's.
-    if "axis_deg" in rows[0]:
-        ovals = [cmath.rect(r["non_circularity"], 2 * math.radians(r["axis_deg"])) for r in rows]
-        if (standing := abs(sum(ovals)) / len(ovals)) > 2 * (value + s) + 0.15 * max(means):
+    if "axis_deg" in first:
+        standing = abs(sum(map(_mean_oval, positions))) / len(positions)
+        if standing > 2 * (value + s) + 0.15 * max(means):
             evaluation.departures.append(
-                f"A non-circularity of {100 * standing:.3f} % does not turn with the artefact, so "
-                "method A understates the bias. Use a less round artefact, or method B."
+                f"The half range of method A, {100 * value:.3f} %, understates the bias. The "
+                "result is the non-circularity that does not turn with the artefact."
             )
+            value, at["from_directions"] = standing, True
     x = [position[0].get("rotation_deg", number) for number, position in enumerate(positions, 1)]
-    x_label = "Rotation (°)" if "rotation_deg" in rows[0] else "Position"
+    x_label = "Rotation (°)" if "rotation_deg" in first else "Position"
     series = Series("mean", x, [100 * mean for mean in means])
     title = "Non-circularity as the artefact turns"
     evaluation.plots.append(Plot(title, x_label, "Non-circularity (%)", [series]))
-    return value, Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof))
+    return value, [Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof))]
 
 
-def _calibrated(rows: Sequence[Row], below: float, evaluation: Evaluation) -> tuple[float, Term]:
+def _mean_oval(rows: Sequence[Row]) -> complex:
+    ovals = [cmath.rect(row["non_circularity"], 2 * math.radians(row["axis_deg"])) for row in rows]
+    return sum(ovals) / len(ovals)
+
+
+def _calibrated(
+    measured: Repeats, below: float, evaluation: Evaluation
+) -> tuple[float, list[Term]]:
     """Method B: equations H.3 and H.5, which add linearly."""
-    measured = Repeats.of(rows, "non_circularity")
-    evaluation.departures += measured.shortfall("The artefact")
     evaluation.notes.append("Method B gives an upper limit of the bias.")
     u = measured.s + below
     dof = (measured.n - 1) * (u / measured.s) ** 4 if measured.s > 1e-6 * u else math.inf
-    return measured.mean + below, Term("repeatability plus the artefact's limit", u, dof=dof)
+    return measured.mean + below, [Term("repeatability plus the artefact's limit", u, dof=dof)]

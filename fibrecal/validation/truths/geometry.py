@@ -25,6 +25,15 @@ def _scale(camera: Any, axes: str = "xy") -> float:
     return float(mean * (1 + camera.optics.distortion / 3 * 0.625**2))
 
 
+def scale(bench: SimulatedBench, result: Result) -> float:
+    """Found with a fibre alone, it takes up the bias of that fibre's edge."""
+    camera = _camera(bench)
+    if "serial" not in result.at:
+        return _scale(camera)
+    diameter_um = _artefact(bench, result).diameter_um
+    return float(_scale(camera) * diameter_um / (diameter_um + 2 * camera.optics.edge_bias_um))
+
+
 def offset(bench: SimulatedBench, result: Result) -> float:
     """The offset that goes with the scaling factor found, whose error it takes up (6.2.3.1)."""
     camera, diameter_um = _camera(bench), _artefact(bench, result).diameter_um
@@ -37,7 +46,7 @@ def non_circularity_bias(bench: SimulatedBench, result: Result) -> float:
     camera, artefact = _camera(bench), _artefact(bench, result)
     stretch = math.log(result.at["scale_ratio"] * camera.scale_y / camera.scale_x)
     bias = complex(stretch, -camera.optics.skew)
-    if result.at["method"] == "B":
+    if result.at["method"] == "B" or result.at.get("from_directions"):
         return abs(bias)
     if isinstance(artefact, FibreEnd):
         own = cmath.rect(artefact.non_circularity, 2 * math.radians(artefact.axis_deg))
@@ -55,7 +64,7 @@ def _spacing(bench: SimulatedBench, result: Result) -> float:
 
 
 TRUTHS: dict[str, Truth] = {
-    "geometry-scale": lambda bench, _: _scale(_camera(bench)),
+    "geometry-scale": scale,
     "geometry-scale-x": lambda bench, _: _scale(_camera(bench), "x"),
     "geometry-scale-y": lambda bench, _: _scale(_camera(bench), "y"),
     "geometry-offset": offset,

@@ -145,11 +145,12 @@ def test_a_calibration_refuses_any_other_state(calibrated, typed, photo, annex_p
         fibrecal.measure_endface(same, calibration="typed")
 
 
-def test_method_a_says_when_the_artefact_is_too_round(typed, photo):
+def test_method_a_finds_a_bias_that_a_round_artefact_hides(typed, photo):
     plan = '[[procedure]]\nname = "non-circularity-bias"\nreadings = "turns.csv"\n'
     rows = [f"{a},{photo(FIBRE, 0j, a, skew=0.006)}" for a in (0, 60, 120)]
     found = typed(plan + 'pixel_size = "0.5 um"', turns="\n".join(["rotation (deg),image", *rows]))
-    assert "understates the bias" in found.last.departures[-1]
+    assert "understates the bias" in " ".join(found.last.departures)
+    assert found["non-circularity-bias"].value == approx(0.006, abs=2e-4)
 
 
 @pytest.fixture
@@ -219,3 +220,29 @@ def test_the_example_finds_the_hidden_errors():
     comparisons = trial(load_job(folder / "plan.toml", folder / "bench.toml"), seed=3)
     assert len(comparisons) == 15
     assert all(abs(each.error) < 1.5 * each.expanded for each in comparisons)
+
+
+def test_a_live_runs_images_named_in_a_table_give_its_results(
+    simulated, typed, image_plan, tmp_path
+):
+    plan = image_plan.replace("fit =", "repeats = 2\nfit =")
+    run, _ = simulated(plan.replace('readings = "calibration.csv"', ""), BENCH)
+    with run.journal() as journal:
+        for number, entry in enumerate(list(journal.entries("image"))):
+            (tmp_path / f"{number}.png").write_bytes(journal.content(entry))
+    table = "artefact,image\nfibre,3.png\nmask,0.png\nfibre,2.png\nmask,1.png"
+    again = typed(plan, calibration=table).last.results
+    for live, result in zip(run.results, again, strict=True):
+        assert (result.value, result.U) == approx((live.value, live.U))
+
+
+def test_images_take_the_nominal_size_from_the_calibration(typed, photo, image_plan):
+    plan = image_plan.replace("fit =", 'nominal_diameter = "80 um"\nfit =')
+    plan = plan.replace("125.60", "80").replace("125.64", "80").replace("31.4", "20")
+    images = photo(Mask("dots", 20, 20, 5)), photo(FibreEnd(80)), photo(FibreEnd(80.5))
+    found = typed(
+        plan + MEASUREMENT + 'readings = "items.csv"\ntolerance = "1 um"',
+        calibration=f"artefact,image\nmask,{images[0]}\nfibre,{images[1]}",
+        items=f"image\n{images[2]}",
+    )["cladding-diameter"]
+    assert (found.value, found.verdict) == (approx(80.5, abs=0.02), "pass")
