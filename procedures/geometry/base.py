@@ -1,6 +1,6 @@
 """What the geometry procedures share: instrument state, images, and earlier results."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -9,7 +9,10 @@ from pydantic import Field, model_validator
 
 from procedures.bench.certificates import Certificate
 from procedures.bench.state import State
+from procedures.columns import AS_TYPED
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import PlanError, ReadingsError
+from procedures.geometry.budgets import with_stated_steps
 from procedures.geometry.camera import MAX_IMAGES, Shot, fingerprint, take
 from procedures.geometry.extension import extended
 from procedures.geometry.factors import (
@@ -23,6 +26,7 @@ from procedures.geometry.factors import (
 from procedures.geometry.images import Image, need_scikit_image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.lengths import Length
+from procedures.grouping import SERIAL, STATED, Condition
 from procedures.procedure import BenchStep, Context, Procedure
 from procedures.results import Evaluation
 from sequencer.steps import Row
@@ -30,10 +34,17 @@ from sequencer.steps import Row
 SECONDS_PER_IMAGE = 10.0
 TEST_SET = "Geometry test set"
 _LABELS = {"image", "artefact", "item", "position", "rotation_deg", "category"}
+_ABOUT = {AS_TYPED, *(each.key for each in STATED)}  # of a row, and no reading
 
 
 class GeometryProcedure(Procedure):
     units: ClassVar[Sequence[str]] = ("um",)
+    # A calibration, a bias and a check each leave one record, so `evaluate` refuses several.
+    varies: ClassVar[Collection[Condition]] = STATED
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "typed back": "Live readings are images. They come back as a table that names them, since "
+        "typed numbers are another instrument state."
+    }
 
     edge: str | None = Field(None, max_length=200)
     fit: str | None = Field(None, max_length=200)
@@ -43,6 +54,7 @@ class GeometryProcedure(Procedure):
     camera: str | None = None
     nominal_diameter_um: Length = USUAL_DIAMETER_UM  # of the fibres that the set measures
     repeats: int = Field(10, ge=1, le=MAX_IMAGES)  # images at each prompt
+    display_step: DisplaySteps = DisplayStep()  # of typed lengths, and of non-circularity
 
     def shots(self) -> list[Shot]:
         raise NotImplementedError
@@ -67,11 +79,8 @@ class GeometryProcedure(Procedure):
         names = [f"`{each.header}`" for each in self.columns if each.key in typed]
         return [f"For {what}, the cells under {', '.join(names)} are not used."] if names else []
 
-    def too_few(self, rows: Sequence[Row], what: str) -> list[str]:
-        count = sum(int(row.get("n", 1)) for row in rows)
-        if "repeats" not in self.model_fields_set or count >= self.repeats:
-            return []
-        return [f"{what} has {count} of the {self.repeats} readings that were planned."]
+    def lacking(self, rows: Sequence[Row], what: str) -> list[str]:
+        return self.too_few(sum(int(row.get("n", 1)) for row in rows), f" for {what}")
 
     def state(self, context: Context, images: bool) -> InstrumentState:
         """As far as it is known before any reading."""
@@ -114,7 +123,7 @@ class GeometryProcedure(Procedure):
     ) -> list[Row]:
         if not any("image" in row for row in rows):
             return rows
-        if not all("image" in row and row.keys() <= _LABELS for row in rows):
+        if not all("image" in row and row.keys() <= _LABELS | _ABOUT for row in rows):
             raise ReadingsError("give an `image` in every row and no typed readings, or no images.")
         need_scikit_image()
         state, calibrated = self.state(context, images=True), self.calibrated_state(context)
@@ -136,6 +145,10 @@ class GeometryProcedure(Procedure):
         for row in rows:
             if min(row.get("non_circularity", 0), row.get("concentricity_um", 0)) < 0:
                 raise ReadingsError("a non-circularity or concentricity error cannot be negative.")
+        for condition in self.varies:
+            if condition is not SERIAL:
+                condition.refuse_several(rows)
+        rows = with_stated_steps(rows, self.display_step)
         state = self.state(context, any("image" in row for row in rows)).as_seen_in(rows)
         evaluation = self.settled(context).work_out(rows, state, context)
         evaluation.state = {**state.described(), **evaluation.state}
@@ -270,6 +283,7 @@ class OnCalibratedSet(GeometryProcedure):
 
 
 def one_specimen(rows: Sequence[Row], what: str) -> None:
+    SERIAL.refuse_several(rows)
     if len(items := sorted({row["item"] for row in rows if "item" in row})) > 1:
         raise ReadingsError(
             f"{what} is one artefact, but the rows name {items[0]!r} and {items[1]!r}. "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from procedures.errors import PlanError
-from procedures.geometry.budgets import Repeats, budgeted
+from procedures.geometry.budgets import Sample, budgeted
 from procedures.geometry.factors import Factors, core_offset
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.results import Result
@@ -52,13 +52,13 @@ class Bias:
         return [Term("determination of the bias", self.u, dof=self.dof)]
 
 
-def core_distances(rows: Sequence[Row], less: complex = 0j) -> Repeats:
+def core_distances(rows: Sequence[Row], less: complex = 0j) -> Sample:
     """Lengths are averaged, never vectors: the fibre may have been turned between readings."""
     lengths = [
         {**row, "concentricity_um": abs(core_offset(row) - less)} if "angle_deg" in row else row
         for row in rows
     ]
-    return Repeats.of(lengths, "concentricity_um")
+    return Sample.of(lengths, "concentricity_um")
 
 
 def mean_core_offset(rows: Sequence[Row]) -> complex:
@@ -67,9 +67,16 @@ def mean_core_offset(rows: Sequence[Row]) -> complex:
     return complex(sum(offsets) / sum(weights))
 
 
+def was_turned(rows: Sequence[Row]) -> bool:
+    aimed = [row for row in rows if {"concentricity_um", "angle_deg"} <= row.keys()]
+    if not aimed:
+        return False
+    return abs(mean_core_offset(aimed)) < _ONE_DIRECTION * core_distances(aimed).mean
+
+
 def concentricity_error(
     rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term], *, correct: bool = True
-) -> tuple[Result, Repeats]:
+) -> tuple[Result, Sample]:
     """From scaled rows. The bias is taken out of each reading that has an angle, if it may be."""
     less = bias.vector if bias and correct else 0j
     measured, has_angles = core_distances(rows, less), all("angle_deg" in row for row in rows)
@@ -92,9 +99,9 @@ def concentricity_error(
 
 def non_circularity(
     rows: Sequence[Row], bias: Bias | None, terms: Sequence[Term]
-) -> tuple[Result, Repeats]:
+) -> tuple[Result, Sample]:
     """From scaled rows."""
-    measured = Repeats.of(rows, "non_circularity")
+    measured = Sample.of(rows, "non_circularity")
     result = budgeted(
         "cladding-non-circularity",
         "Cladding non-circularity",

@@ -1,6 +1,6 @@
 """Scaling factors and correction offset of a geometry test set: IEC 61745, 5.3 and 6.2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Self
 
@@ -12,7 +12,7 @@ from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category, FibreStandard, MaskStandard
 from procedures.geometry.base import GeometryProcedure, one_specimen
-from procedures.geometry.budgets import Repeats, budgeted, scaled
+from procedures.geometry.budgets import Sample, budgeted, scaled
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import CALIBRATION, Factors
 from procedures.geometry.images import Image
@@ -20,9 +20,10 @@ from procedures.geometry.instrument_state import InstrumentState, differ
 from procedures.geometry.lengths import LengthAllowance
 from procedures.geometry.linearity import LinearityMask
 from procedures.geometry.scaling import by_fibre, by_mask, fibre_diameters
-from procedures.geometry.sizes import DIAMETER_KEYS, spacing_keys
-from procedures.procedure import Context, judge
+from procedures.geometry.sizes import DIAMETER_KEYS, size_series, spacing_keys
+from procedures.procedure import Context, grouped, judge
 from procedures.results import Evaluation, Table
+from procedures.screening import Repeats
 from procedures.settings import unknown
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -120,6 +121,17 @@ class GeometryCalibration(GeometryProcedure):
         assert self.mask, "only a declared artefact is named"
         return [image.mask(self.mask)]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        def rows_of(artefact: str) -> list[Row]:
+            return [row for row in rows if artefact in self._artefacts(row)]
+
+        yield from size_series(rows_of("mask"), self.mask)
+        yield from size_series(rows_of("fibre"), None)
+        moved = [row for row in rows_of("linearity") if "position" in row]
+        if self.linearity and not (self.linearity.is_array and any("image" in r for r in moved)):
+            for place in grouped(moved, "position").values():
+                yield from size_series(place, self.linearity)
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         state.refuse_unstated()
         evaluation, linearity = Evaluation([]), []
@@ -186,7 +198,7 @@ class GeometryCalibration(GeometryProcedure):
         for artefact, its_rows in own.items():
             one_specimen(its_rows, f"the {artefact} of a calibration")
             if its_rows and artefact != "linearity":
-                evaluation.unmeasured += self.too_few(its_rows, f"The {artefact}")
+                evaluation.unmeasured += self.lacking(its_rows, f"the {artefact}")
         return own
 
     def _artefacts(self, row: Row) -> list[str]:
@@ -232,7 +244,9 @@ class GeometryCalibration(GeometryProcedure):
         ]
         at = {"scale": factors.scale, "serial": fibre.serial}
         result = budgeted("geometry-offset", "Correction offset", offset_um, "um", terms, at=at)
-        evaluation.results.append(judge(result, self.limits("um"), context.rule))
+        evaluation.results.append(
+            judge(replace(result, sums_up=True), self.limits("um"), context.rule)
+        )
         measured.report("The fibre", evaluation, evaluation.results[-1], context.rule)
         evaluation.departures += _flaws(rows, fibre)
         return replace(factors, offset_um=offset_um, offset_terms=terms, fibre_um=fibre.diameter_um)
@@ -242,10 +256,6 @@ class GeometryCalibration(GeometryProcedure):
     ) -> Factors:
         """5.1, note 2: the offset is left as an uncertainty."""
         declared, source = self.uncorrected_offset_um, "uncorrected offset"
-        if self.tolerance:
-            evaluation.unmeasured.append(
-                "The tolerance limits the correction offset, which needs a mask and a fibre."
-            )
         if fibre := self.fibre:
             factors = by_fibre(rows, fibre, self.lab_terms("um"), factors, context, evaluation)
             evaluation.departures += _flaws(rows, fibre)
@@ -286,7 +296,7 @@ def _flaws(rows: Sequence[Row], fibre: FibreStandard) -> list[str]:
     """Where the calibration fibre falls short of 5.3.3."""
     found = []
     if any("non_circularity" in row for row in rows):
-        measured = Repeats.of(rows, "non_circularity").mean
+        measured = Sample.of(rows, "non_circularity").mean
         text = f"non-circularity reads {100 * measured:.2f} %, and must be below 0.5 % (5.3.3)."
         if measured >= MAX_NON_CIRCULARITY and fibre.non_circularity is None:
             raise ReadingsError(f"the fibre's {text} Use another fibre.")

@@ -1,7 +1,8 @@
 """A calibrated set against a working standard: IEC 61745, 5.4. It never changes the factors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -19,7 +20,8 @@ from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.lengths import are_deviations, shifted
 from procedures.geometry.sizes import Operational, Size, spacing_keys
 from procedures.procedure import BenchStep, Context, judge
-from procedures.results import Evaluation, Result, Table
+from procedures.results import Evaluation, Result, Table, conformity
+from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.decision import Limits
 
@@ -86,6 +88,9 @@ class GeometryCheck(OnCalibratedSet):
             return [image.mask(standard)]
         return [image.fibre(standard.diameter_um)]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        return sizes.size_series(rows, self.mask)
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         factors, standard = self.needed_factors(state, context), self._standard
         evaluation, lines = Evaluation([], state=self.applied_state(factors)), []
@@ -98,7 +103,7 @@ class GeometryCheck(OnCalibratedSet):
             references_um, keys = {"diameter": standard.diameter_um}, list(sizes.DIAMETER_KEYS)
             evaluation.departures += sizes.other_category(standard.category, factors, _WHAT)
         evaluation.notes += self.unread(rows, keys, "the working standard")
-        evaluation.unmeasured += self.too_few(rows, _WHAT)
+        evaluation.unmeasured += self.lacking(rows, "the working standard")
         for item, size in found.items():
             result = self._deviation(item, size, references_um[item], context, evaluation)
             evaluation.results.append(result)
@@ -134,7 +139,7 @@ class GeometryCheck(OnCalibratedSet):
                 )
         elif not are_deviations(limits, reference_um):
             limits = shifted(limits, -reference_um)
-        result = judge(result, limits, context.rule)
+        result = judge(replace(result, sums_up=True), limits, context.rule)
         size.measured.report(_WHAT, evaluation, result, context.rule)
         if size.measured.n == 1:
             evaluation.unmeasured.append(f"{_WHAT} was read once, and a check needs several (5.4).")
@@ -142,7 +147,7 @@ class GeometryCheck(OnCalibratedSet):
 
     def _conclude(self, factors: Factors, context: Context, evaluation: Evaluation) -> None:
         results, due = evaluation.results, self._standard.certificate.due
-        passed = all(each.verdict == "pass" for each in results) and not evaluation.unmeasured
+        passed = conformity([evaluation]) == "pass" and not context.doubted
         outcome = "The set has stayed stable" if passed else "The check does not show stability"
         if (
             any(each.limits and each.limits.margin(each.value) < 0 for each in results)

@@ -3,7 +3,7 @@
 import cmath
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
 from pydantic import Field
@@ -13,12 +13,13 @@ from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.base import OnCalibratedSet, one_specimen
 from procedures.geometry.biases import CONCENTRICITY, Bias, mean_core_offset
-from procedures.geometry.budgets import Repeats, budgeted, coarsest_step
+from procedures.geometry.budgets import Sample, budgeted, most_unseen, series_of
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import core_offset
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.rotation import (
+    at_rotations,
     by_rotation,
     missing_positions,
     turned_shots,
@@ -26,6 +27,7 @@ from procedures.geometry.rotation import (
 )
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
+from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
@@ -59,6 +61,10 @@ class ConcentricityBias(OnCalibratedSet):
             raise ReadingsError("the core is not lit. Launch light into the fibre's far end.")
         return [row]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for position in at_rotations(rows):
+            yield from series_of(position, ["concentricity_um"])
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         if not all({"concentricity_um", "angle_deg"} <= row.keys() for row in rows):
             raise ReadingsError("each row needs a `concentricity` and an `angle`, or an `image`.")
@@ -71,7 +77,7 @@ class ConcentricityBias(OnCalibratedSet):
         repeats = [_along(position, statistics.fmean(radii)) for position in positions]
         terms = [*_scatter(repeats, radii), *self.lab_terms("um")]
         result = budgeted(self.name, self.title, abs(centre), "um", terms, widened=False)
-        results = [judge(result, self.limits("um"), context.rule)] + [
+        results = [judge(replace(result, sums_up=True), self.limits("um"), context.rule)] + [
             replace(result, name=f"{self.name}-{axis}", title=f"{self.title} along {axis}", value=v)
             for axis, v in (("x", centre.real), ("y", centre.imag))
         ]
@@ -85,12 +91,12 @@ class ConcentricityBias(OnCalibratedSet):
         )
         evaluation.unmeasured += missing_positions(positions, self.positions)
         for position, measured in zip(positions, repeats, strict=True):
-            evaluation.unmeasured += self.too_few(position, "A position")
+            evaluation.unmeasured += self.lacking(position, "a position")
             measured.report("A position", evaluation, results[0], context.rule)
         return evaluation
 
 
-def _along(position: Sequence[Row], radius_um: float) -> Repeats:
+def _along(position: Sequence[Row], radius_um: float) -> Sample:
     """The readings at one position, as components along their mean."""
     mean = mean_core_offset(position)
     offsets = [core_offset(row) for row in position]
@@ -105,10 +111,10 @@ def _along(position: Sequence[Row], radius_um: float) -> Repeats:
         {**row, "concentricity_um": (offset / direction).real}
         for row, offset in zip(position, offsets, strict=True)
     ]
-    return Repeats.of(along, "concentricity_um")
+    return Sample.of(along, "concentricity_um")
 
 
-def _scatter(repeats: Sequence[Repeats], radii: Sequence[float]) -> list[Term]:
+def _scatter(repeats: Sequence[Sample], radii: Sequence[float]) -> list[Term]:
     """Equation G.7 over the positions that were repeated, or the circle's misfit if larger."""
     variances = [each.s**2 for each in repeats if each.n > 1] or [0.0]
     dof = max(1, sum(each.n - 1 for each in repeats))
@@ -117,7 +123,7 @@ def _scatter(repeats: Sequence[Repeats], radii: Sequence[float]) -> list[Term]:
         misfit = math.sqrt(statistics.pvariance(radii) * len(radii) / spare)
         if misfit > term.u:
             term = Term("scatter about the circle", misfit, dof=spare)
-    return [term, *coarsest_step(repeats)]
+    return [term, *most_unseen(repeats)]
 
 
 def circle_centre(points: Sequence[complex]) -> complex:

@@ -12,6 +12,7 @@ from procedures.geometry.instrument_state import InstrumentState
 from sequencer.steps import Row
 
 if TYPE_CHECKING:
+    from procedures.geometry.imaging.core import Core
     from procedures.geometry.imaging.edge import Edge
     from procedures.geometry.imaging.ellipse import Ellipse
     from procedures.geometry.imaging.fibre import Fibre
@@ -73,7 +74,8 @@ class Image:
         return row
 
     def fibre(self, nominal_um: float | None) -> Row:
-        return self.fibre_row(self.find_fibre(nominal_um))
+        fibre = self.find_fibre(nominal_um)
+        return {**self.fibre_row(fibre), **self._fit_doubts(fibre.cladding, fibre.core)}
 
     def mask(self, mask: Mask) -> Row:
         """The spacings along the camera's axes, with an array's misalignment taken out."""
@@ -96,7 +98,8 @@ class Image:
         self._refuse_clipped(*edges)
         shape = mean_of([edge.ellipse for edge in edges])
         x, y = (2 * float(shape.radius_at(angle)) * self.pixel_um for angle in (0, math.pi / 2))
-        return {"x_um": x, "y_um": y, **self._shape(shape), **self._place(shape.x + 1j * shape.y)}
+        place, doubts = self._place(shape.x + 1j * shape.y), self._fit_doubts(edges[0])
+        return {"x_um": x, "y_um": y, **self._shape(shape), **place, **doubts}
 
     def intervals(self, mask: Mask) -> list[Row]:
         """Every interval of an array, each with its place in the field; or the one ring."""
@@ -110,6 +113,17 @@ class Image:
         if min(len(across), len(down)) < 4:
             raise ReadingsError("too few of the array's intervals are in the image.")
         return [{**row, **self._place(at)} for row, at in (*across, *down)]
+
+    def _fit_doubts(self, edge: "Edge", core: "Core | None" = None) -> Row:
+        """Standard uncertainties, which stand in for the repeatability of an only image."""
+        u_radius, u_centre, u_oval, _ = edge.uncertainty()
+        row = {
+            "u_diameter_um": 2 * u_radius * self.pixel_um,
+            "u_non_circularity": 2 * u_oval / edge.ellipse.radius,
+        }
+        if core:
+            row["u_concentricity_um"] = math.hypot(u_centre, core.u) * self.pixel_um
+        return row
 
     def _refuse_clipped(self, *edges: "Edge") -> None:
         """Dots and lines need no such test: clipping leaves their middles where they are."""

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from procedures.bench.certificates import Certificate
 from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import LengthCertificate, Mask
-from procedures.geometry.budgets import Repeats
+from procedures.geometry.budgets import Sample
 from procedures.geometry.camera import Shot
 from procedures.geometry.sizes import AXES, compensated
 from procedures.procedure import grouped
@@ -107,7 +107,7 @@ class LinearityMask(Mask):
     def _series(self, rows: Sequence[Row], axis: str) -> Series | None:
         key = f"{axis}_um"
         places = list(grouped([row for row in rows if key in row], "position").values())
-        scales = [self._true_um(place, axis) / Repeats.of(place, key).mean for place in places]
+        scales = [self._true_um(place, axis) / Sample.of(place, key).mean for place in places]
         if not scales:
             return None
         where = [

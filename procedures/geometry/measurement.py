@@ -1,7 +1,7 @@
 """Fibres or masks on a calibrated set, and working standards: IEC 61745, 6.3, 6.4 and Annex F."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -9,20 +9,23 @@ from pydantic import Field, model_validator
 
 from procedures import columns
 from procedures.bands import plot
+from procedures.columns import rows_in_words
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry import biases, headers, sizes
 from procedures.geometry.artefacts import Category, Mask
 from procedures.geometry.base import OnCalibratedSet
 from procedures.geometry.biases import CONCENTRICITY, NON_CIRCULARITY, Bias
-from procedures.geometry.budgets import Repeats, budgeted
+from procedures.geometry.budgets import Sample, budgeted, series_of
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import Factors, NamedRun
 from procedures.geometry.images import NO_CORE, Image
 from procedures.geometry.instrument_state import InstrumentState, differ
 from procedures.geometry.lengths import Length, are_deviations, shifted
 from procedures.geometry.sizes import OPERATIONAL, Operational, spacing_keys
-from procedures.procedure import BenchStep, Context, grouped, judge
+from procedures.grouping import SERIAL
+from procedures.procedure import BenchStep, Context, judge
 from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS
 from sequencer.steps import Row
 from uncertainty.decision import Limits
@@ -47,6 +50,7 @@ class GeometryMeasurement(OnCalibratedSet):
         *headers.SPACINGS,
     )
     units = ("um", "1")
+    varies = (SERIAL,)
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
     mask: Mask | None = None  # the items are masks of this nominal form, not fibres
@@ -101,13 +105,22 @@ class GeometryMeasurement(OnCalibratedSet):
     def read(self, image: Image, labels: Row) -> list[Row]:
         return [image.mask(self.mask) if self.mask else image.fibre(self.nominal_diameter_um)]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for item, own in _items(rows).items():
+            yield from sizes.size_series(own, self.mask, item or None)
+            keys = ["non_circularity"] if not self.mask else []
+            # A fibre that was turned shows the bias differently, which is no outlier.
+            if not (self.mask or biases.was_turned(own)):
+                keys.append("concentricity_um")
+            yield from series_of(own, keys, item or None)
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         factors = self.needed_factors(state, context)
         named = (self.concentricity_bias, self.non_circularity_bias)
         evaluation = Evaluation([], state=self.applied_state(factors))
         evaluation.simulated = any(source.certificate.simulated for source in named if source)
         known = {} if self.mask else self._biases(state, factors, context)
-        items = grouped([{"item": "", **row} for row in rows], "item")
+        items = _items(rows)
         if len(self.items) == 1 and list(items) == [""]:
             planned = []  # a table of one item needs no column for its name
         else:
@@ -116,19 +129,21 @@ class GeometryMeasurement(OnCalibratedSet):
         snippets = []
         for item, own in items.items():
             what = item or ("The mask" if self.mask else "The fibre")
-            evaluation.unmeasured += self.too_few(own, what)
+            SERIAL.refuse_several(own)
+            evaluation.unmeasured += self.lacking(own, item or what.lower())
             if self.mask:
                 found = self._mask(own, what, self.mask, factors, evaluation)
             else:
                 found = self._fibre(own, what, factors, known, evaluation)
             for result, measured in found:
-                named_result = replace(result, item=item or None)
-                evaluation.results.append(judge(named_result, self._limits(result), context.rule))
-                measured.report(what, evaluation, evaluation.results[-1], context.rule)
+                judged = judge(
+                    replace(result, item=item or None), self._limits(result), context.rule
+                )
+                evaluation.results.append(measured.report(what, evaluation, judged, context.rule))
             if self.working_standard:
                 simulated = evaluation.simulated or self.rests_on_simulation(rows, context)
                 results = [result for result, _ in found]
-                snippets.append(self._as_standard(own, results, simulated, context))
+                snippets.append(self._as_standard(item, own, results, simulated, context))
         notes, departures = biases.bias_remarks(evaluation.results, known)
         evaluation.notes += notes
         evaluation.departures += departures
@@ -150,15 +165,12 @@ class GeometryMeasurement(OnCalibratedSet):
 
     def _mask(
         self, rows: Sequence[Row], what: str, mask: Mask, factors: Factors, evaluation: Evaluation
-    ) -> list[tuple[Result, Repeats]]:
+    ) -> list[tuple[Result, Sample]]:
         found = sizes.mask_sizes(rows, mask, factors, self.operational, what)
         evaluation.departures += found["x"].departures
         evaluation.notes += self.unread(rows, spacing_keys(mask), "a mask")
-        if self.limits("1") or self.max_concentricity_um:
-            evaluation.unmeasured.append(
-                "A non-circularity or concentricity error is limited, and masks give neither. "
-                "Give a mask's tolerance as a length."
-            )
+        if self.max_concentricity_um:
+            evaluation.unmeasured.append("The concentricity error is limited, and a mask has none.")
         results = []
         for axis, size in found.items():
             name, title = f"mask-spacing-{axis}", f"Spacing of graduations along {axis}"
@@ -173,7 +185,7 @@ class GeometryMeasurement(OnCalibratedSet):
         factors: Factors,
         known: dict[str, Bias | None],
         evaluation: Evaluation,
-    ) -> list[tuple[Result, Repeats]]:
+    ) -> list[tuple[Result, Sample]]:
         size = sizes.diameter(rows, factors, self.operational, what)
         category = self._category(rows)
         other = sizes.other_category(category, factors, what)
@@ -213,7 +225,7 @@ class GeometryMeasurement(OnCalibratedSet):
         factors: Factors,
         bias: Bias | None,
         evaluation: Evaluation,
-    ) -> list[tuple[Result, Repeats]]:
+    ) -> list[tuple[Result, Sample]]:
         if not any("non_circularity" in row for row in rows):
             if self.limits("1"):
                 evaluation.unmeasured.append(f"{what}: its non-circularity was not read.")
@@ -227,7 +239,7 @@ class GeometryMeasurement(OnCalibratedSet):
 
     def _concentricity(
         self, rows: Sequence[Row], what: str, bias: Bias | None, evaluation: Evaluation
-    ) -> list[tuple[Result, Repeats]]:
+    ) -> list[tuple[Result, Sample]]:
         lit = [row for row in rows if "concentricity_um" in row]
         if not lit:
             if self.max_concentricity_um:
@@ -255,14 +267,19 @@ class GeometryMeasurement(OnCalibratedSet):
         return shifted(limits, nominal) if are_deviations(limits, nominal) else limits
 
     def _as_standard(
-        self, rows: Sequence[Row], results: Sequence[Result], simulated: bool, context: Context
+        self,
+        item: str,
+        rows: Sequence[Row],
+        results: Sequence[Result],
+        simulated: bool,
+        context: Context,
     ) -> str:
         lengths = results[:2] if self.mask else results[:1]
         widest = max(lengths, key=lambda result: result.U)
         expanded_um = widest.U
         values = [round_result(result.value, expanded_um)[0] for result in lengths]
         lines = [f"[procedure.{'mask' if self.mask else 'fibre'}]"]
-        lines.append(f"serial = {json.dumps(rows[0]['item'] or 'unnamed', ensure_ascii=False)}")
+        lines.append(f"serial = {json.dumps(item or 'unnamed', ensure_ascii=False)}")
         if mask := self.mask:
             lines += [f'pattern = "{mask.pattern}"', f'spacing = "{values[0]} um"']
             lines.append(f'spacing_y = "{values[1]} um"')
@@ -280,3 +297,14 @@ class GeometryMeasurement(OnCalibratedSet):
         ]
         heading = "# The working standard, for a geometry-check:"
         return "\n".join([heading, *lines, f"certificate = {{ {', '.join(certificate)} }}"])
+
+
+def _items(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """Where no `item` names them, serial numbers that differ do."""
+    several = len(SERIAL.groups(row for row in rows if SERIAL.key in row)) > 1
+    items: dict[str, list[Row]] = {}
+    for row in rows:
+        if several and not row.keys() & {"item", SERIAL.key}:
+            raise ReadingsError(f"`serial` is empty in {rows_in_words([row])}. Fill it in.")
+        items.setdefault(row.get("item") or (row[SERIAL.key] if several else ""), []).append(row)
+    return items

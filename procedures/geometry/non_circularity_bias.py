@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -15,11 +15,12 @@ from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask
 from procedures.geometry.base import OnCalibratedSet, one_specimen
 from procedures.geometry.biases import NON_CIRCULARITY, Bias
-from procedures.geometry.budgets import Repeats, budgeted, coarsest_step
+from procedures.geometry.budgets import Sample, budgeted, most_unseen, series_of
 from procedures.geometry.camera import Shot
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.geometry.rotation import (
+    at_rotations,
     by_rotation,
     missing_positions,
     turned_shots,
@@ -27,6 +28,7 @@ from procedures.geometry.rotation import (
 )
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
+from procedures.screening import Repeats
 from procedures.settings import Fraction
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -73,6 +75,10 @@ class NonCircularityBias(OnCalibratedSet):
     def read(self, image: Image, labels: Row) -> list[Row]:
         return [image.ring(self.mask) if self.mask else image.fibre(self.nominal_diameter_um)]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for position in at_rotations(rows) if self.calibrated_below is None else [list(rows)]:
+            yield from series_of(position, ["non_circularity"])
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         if not all("non_circularity" in row for row in rows):
             raise ReadingsError("each row needs a `non-circularity` or an `image`.")
@@ -82,20 +88,22 @@ class NonCircularityBias(OnCalibratedSet):
         at: dict[str, Any] = {"method": "A", "serial": self.serial}
         if self.calibrated_below is None:
             positions, what = by_rotation(rows), "A position"
-            repeats = [Repeats.of(position, "non_circularity") for position in positions]
+            repeats = [Sample.of(position, "non_circularity") for position in positions]
             value, terms = _turned(positions, repeats, at, evaluation)
             self._check_turns(positions, evaluation)
         else:
             positions, what, at["method"] = [list(rows)], "The artefact", "B"
-            repeats = [Repeats.of(rows, "non_circularity")]
+            repeats = [Sample.of(rows, "non_circularity")]
             value, terms = _calibrated(repeats[0], self.calibrated_below, evaluation)
         ratio = factors.scale_x / factors.scale_y if state.images else None
         at |= {"scale_ratio": ratio} if ratio else {}
-        terms += [*coarsest_step(repeats), *self.lab_terms("1")]
+        terms += [*most_unseen(repeats), *self.lab_terms("1")]
         result = budgeted(self.name, self.title, value, "1", terms, at=at, widened=False)
-        evaluation.results.append(judge(result, self.limits("1"), context.rule))
+        evaluation.results.append(
+            judge(replace(result, sums_up=True), self.limits("1"), context.rule)
+        )
         for position, measured in zip(positions, repeats, strict=True):
-            evaluation.unmeasured += self.too_few(position, what)
+            evaluation.unmeasured += self.lacking(position, what.lower())
             measured.report(what, evaluation, evaluation.results[0], context.rule)
         evaluation.state["method"] = at["method"]
         sizes_um = [row["diameter_um"] for row in rows if "diameter_um" in row]
@@ -126,7 +134,7 @@ class NonCircularityBias(OnCalibratedSet):
 
 def _turned(
     positions: Sequence[Sequence[Row]],
-    repeats: Sequence[Repeats],
+    repeats: Sequence[Sample],
     at: dict[str, Any],
     evaluation: Evaluation,
 ) -> tuple[float, list[Term]]:
@@ -157,9 +165,7 @@ def _mean_oval(rows: Sequence[Row]) -> complex:
     return sum(ovals) / len(ovals)
 
 
-def _calibrated(
-    measured: Repeats, below: float, evaluation: Evaluation
-) -> tuple[float, list[Term]]:
+def _calibrated(measured: Sample, below: float, evaluation: Evaluation) -> tuple[float, list[Term]]:
     """Method B: equations H.3 and H.5, which add linearly."""
     evaluation.notes.append("Method B gives an upper limit of the bias.")
     u = measured.s + below

@@ -28,11 +28,17 @@ def turned_shots(
 
 
 def by_rotation(rows: Sequence[Row]) -> list[list[Row]]:
+    if len(positions := at_rotations(rows)) < 3:
+        raise ReadingsError(f"it needs 3 or more rotational positions, and has {len(positions)}.")
+    return positions
+
+
+def at_rotations(rows: Sequence[Row]) -> list[list[Row]]:
     """In order of rotation. Without a `rotation` column, each row is a position of its own."""
     if len({"rotation_deg" in row for row in rows}) > 1:
         raise ReadingsError("give a `rotation` in every row, or in none.")
     positions = [[row] for row in rows]
-    if "rotation_deg" in rows[0]:
+    if rows and "rotation_deg" in rows[0]:
         gaps = _gaps([row["rotation_deg"] for row in rows], 360)
         start_deg = max(gaps, key=lambda angle: (gaps[angle], -angle))  # never amid a position
         positions, first_deg = [], -math.inf
@@ -44,8 +50,6 @@ def by_rotation(rows: Sequence[Row]) -> list[list[Row]]:
                 positions.append([])
                 first_deg = turned_deg
             positions[-1].append(row)
-    if len(positions) < 3:
-        raise ReadingsError(f"it needs 3 or more rotational positions, and has {len(positions)}.")
     return positions
 
 

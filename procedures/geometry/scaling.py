@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
-from procedures.geometry.budgets import Repeats, budgeted, scaled
+from procedures.geometry.budgets import Sample, budgeted, scaled
 from procedures.geometry.factors import SCALE_RANGE, Factors
 from procedures.geometry.sizes import AXES, spacings
 from procedures.procedure import Context
@@ -85,10 +85,10 @@ def by_fibre(
     )
 
 
-def fibre_diameters(rows: Sequence[Row]) -> Repeats:
+def fibre_diameters(rows: Sequence[Row]) -> Sample:
     if not rows or not all("diameter_um" in row for row in rows):
         raise ReadingsError("the fibre needs rows that each have a `diameter` or an `image`.")
-    return Repeats.of(rows, "diameter_um")
+    return Sample.of(rows, "diameter_um")
 
 
 def _refuse_far_from_one(scales: Iterable[float], size: str) -> None:

@@ -1,15 +1,16 @@
 """A fibre's diameter and a mask's spacings, raw (5.3.4.2) and on a calibrated set (6.3, 6.4)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask
-from procedures.geometry.budgets import Repeats, scaled
+from procedures.geometry.budgets import Sample, scaled, series_of
 from procedures.geometry.factors import Factors
 from procedures.geometry.instrument_state import differ
 from procedures.geometry.lengths import Allowance, LengthAllowance, RatioAllowance
+from procedures.screening import Repeats
 from procedures.settings import Settings
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -34,7 +35,7 @@ class Size:
     value_um: float
     terms: list[Term]
     departures: list[str]
-    measured: Repeats
+    measured: Sample
     own_terms: list[Term]  # those among `terms` that come from the readings themselves
 
 
@@ -65,20 +66,29 @@ def compensated(row: Row, mask: Mask) -> Row:
     return row
 
 
-def spacings(rows: Sequence[Row], mask: Mask) -> dict[str, Repeats]:
+def spacings(rows: Sequence[Row], mask: Mask) -> dict[str, Sample]:
     """By axis, and under "mean" for both together (equation 7)."""
     rows = [compensated(row, mask) for row in rows]
     if not rows or not all("x_um" in row and "y_um" in row for row in rows):
         raise ReadingsError("the mask needs rows that each have `x` and `y`, or an `image`.")
     rows = [{**row, "mean_um": (row["x_um"] + row["y_um"]) / 2} for row in rows]
-    return {key: Repeats.of(rows, f"{key}_um") for key in (*AXES, "mean")}
+    return {key: Sample.of(rows, f"{key}_um") for key in (*AXES, "mean")}
+
+
+def size_series(
+    rows: Sequence[Row], mask: Mask | None, item: str | None = None
+) -> Iterator[Repeats]:
+    """Of a mask, or else of a fibre."""
+    if mask is None:
+        return series_of(rows, ["diameter_um"], item)
+    return series_of(rows, ["x_um", "y_um"], item, lambda row: compensated(row, mask))
 
 
 def diameter(rows: Sequence[Row], factors: Factors, operational: Operational, what: str) -> Size:
     """Equations 13 and 14, from raw rows."""
     if not all("diameter_um" in row for row in rows):
         raise ReadingsError(f"{what}: each row of a fibre needs a `diameter` or an `image`.")
-    measured = Repeats.of([factors.applied(row) for row in rows], "diameter_um")
+    measured = Sample.of([factors.applied(row) for row in rows], "diameter_um")
     own = measured.terms("repeatability")
     terms = [
         *factors.diameter_terms(measured.mean),

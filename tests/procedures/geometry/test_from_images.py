@@ -109,6 +109,7 @@ def test_a_calibration_scales_an_image_both_ways_alike(calibrated, typed, photo,
     plan = MEASUREMENT + 'readings = "items.csv"\ncalibration = "parent"'
     run = typed(plan, out="child", items=f"image\n{path.name}")
     assert [each.value for each in run.results] == approx([diameter, oval, concentricity])
+    assert [each.u for each in run.results] == approx([each.u for each in found.results], rel=0.01)
     with run.journal() as journal:
         assert path.read_bytes() in map(journal.content, list(journal.entries("input")))
 
@@ -246,3 +247,12 @@ def test_images_take_the_nominal_size_from_the_calibration(typed, photo, image_p
         items=f"image\n{images[2]}",
     )["cladding-diameter"]
     assert (found.value, found.verdict) == (approx(80.5, abs=0.02), "pass")
+
+
+def test_an_outlying_image_has_its_step_taken_again(attended, photo):
+    def batch(*ovalities):
+        return [photo(replace(FIBRE, non_circularity=each)) for each in ovalities]
+
+    run, prompts = attended(batch(0.001, 0.001, 0.02, 0.001, 0.001, 0.001), batch(0.001, 0.001))
+    assert len(prompts) == 2
+    assert run.results[0].value == approx(0.002, abs=2e-4)

@@ -171,7 +171,7 @@ def test_limits_of_two_kinds_are_refused(typed):
         (MEASUREMENT + "repeats = 3", diameters(125.0, 125.1), "2 of the 3"),
         (MEASUREMENT + 'tolerance = ["1 um", "1 %"]', diameters(125.0), "non-circularity"),
         (MEASUREMENT + 'max_concentricity = "1 um"', diameters(125.0), "concentricity"),
-        (MEASUREMENT + MASK + 'tolerance = "1 %"', "x (um),y (um)\n120,120", "as a length"),
+        (MEASUREMENT + MASK + 'tolerance = "1 %"', "x (um),y (um)\n120,120", "the tolerance"),
         (MEASUREMENT + 'tolerance = "1 um"', diameters(123.5, 126.5), "not repeats"),
         (GUARDED + MEASUREMENT + 'tolerance = "1 um"', diameters(125.01), "guard band"),
         (OVALITY + 'tolerance = "1 %"', column("non-circularity (%)", 0.3, 0.4, 0.3), "3 of the 6"),
@@ -287,3 +287,56 @@ def test_order_and_units_change_nothing(typed, annex_plan, name):
     luck.shuffle(rows)
     other = written(rows, ("mm", 1e-3), ("rad", math.pi / 180), ("ppm", 1e4))
     assert numbers(other) == approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("key", "readings", "step"),
+    [
+        ("", ("125.1", "125.1", "125.1"), 0.1),
+        ("", ("125.10",), 0.01),
+        ("", ("125.1", "125.3", "125.2"), 0),
+        ('display_step = ["50 nm", "0.01 %"]', ("125.10", "125.10"), 0.05),
+    ],
+)
+def test_the_display_step_counts_where_readings_do_not_scatter(typed, key, readings, step):
+    result = typed(MEASUREMENT + key + FACTORS, items=diameters(*readings))["cladding-diameter"]
+    u = sum(term.contribution for term in result.budget if term.source == "display step")
+    assert u == approx(step / math.sqrt(12))
+
+
+def test_equal_readings_leave_no_uncertainty_zero(typed):
+    items = "diameter (um),non-circularity (%),concentricity (um)\n" + "125.0,0.2,0.30\n" * 3
+    _, oval, core = typed(MEASUREMENT + FACTORS, items=items).last.results
+    assert (oval.u, core.u) == approx((0.001 / math.sqrt(12), 0.01 / math.sqrt(12)))
+    plan = MEASUREMENT + 'display_step = "0.05 %"' + FACTORS
+    assert typed(plan, items=items).last.results[1].u == approx(0.0005 / math.sqrt(12))
+    turns = column("concentricity (um),angle (deg)", "0.20,0", "0.20,120", "0.20,240")
+    assert typed(CONCENTRICITY, items=turns).last.results[0].u == approx(0.01 / math.sqrt(12))
+    assert typed(OVALITY, items=column("non-circularity (%)", *["0.30"] * 6)).last.results[0].u > 0
+
+
+def test_a_mistyped_row_is_named_and_helps_nothing_to_pass(typed, annex_plan):
+    readings = diameters(125.02, 125.01, 125.03, 152.02, 125.02, 125.01)
+    for plan in (
+        MEASUREMENT + 'tolerance = "1 um"' + FACTORS,
+        CHECK + 'extension = "1 year"' + FACTORS + WORKING,
+    ):
+        found = typed(plan, items=readings).last
+        assert "outlier in row 5" in " ".join(found.departures)
+        assert (found.results[0].verdict, found.data) == ("incomplete", {})
+        assert "stayed stable" not in " ".join(found.notes)
+    rows = [f"125.4{i},{y},124.8{i}" for i, y in enumerate((124.9, 124.91, 142.9, 124.9, 124.89))]
+    found = typed(annex_plan, calibration=column("x (um),y (um),diameter (um)", *rows))
+    assert "outlier in row 4" in " ".join(found.last.departures)
+    assert found["geometry-scale-y"].value == approx(125.6 / 124.9)
+
+
+def test_serial_numbers_and_conditions_keep_rows_apart(typed, annex_plan):
+    for header, one, other in (("serial", "A", "B"), ("temperature (degC)", 23, 40)):
+        items = column(f"{header},diameter (um)", f"{one},124.80", f"{other},125.20")
+        found = typed(MEASUREMENT + FACTORS, items=items).last.results
+        assert [each.value for each in found] == approx([124.8, 125.2])
+        with pytest.raises(Refused, match="cannot be averaged"):
+            typed(CHECK + FACTORS + WORKING, items=items)
+    table = "serial,x (um),y (um),diameter (um)\nM-1,125.46,124.84,\nF-1,,,124.77"
+    assert typed(annex_plan, calibration=table)["geometry-offset"].value == approx(0.4206, abs=1e-4)
