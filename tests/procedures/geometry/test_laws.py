@@ -316,7 +316,7 @@ def test_equal_readings_leave_no_uncertainty_zero(typed):
 
 
 def test_a_mistyped_row_is_named_and_helps_nothing_to_pass(typed, annex_plan):
-    readings = diameters(125.02, 125.01, 125.03, 152.02, 125.02, 125.01)
+    readings = diameters(125.02, 125.01, 125.03, 125.52, 125.02, 125.01)
     for plan in (
         MEASUREMENT + 'tolerance = "1 um"' + FACTORS,
         CHECK + 'extension = "1 year"' + FACTORS + WORKING,
