@@ -225,7 +225,8 @@ def _with_temperatures(product: _Product, *, in_sum: bool) -> _Product:
     # 1 + α t and a + b t in dB are corrections, which count from 0 °C.
     relative = in_sum and all({*part.checked.powers} <= {"K", "dB"} for part, _ in coefficients)
     meant = relative or all(part.per_celsius for part, _ in coefficients)
-    if constants or not balanced or not (meant or all(_is(t.origins, 0) for t, _ in temperatures)):
+    differences = all(_is(t.origins, 0) or _is(t.origins, -t.zeros) for t, _ in temperatures)
+    if constants or not balanced or not (meant or differences):
         raise ModelError(_CELSIUS_UNCLEAR)
     return product
 

@@ -71,6 +71,8 @@ A_MW, B_MW = 0.1, 10**-1.3
         ("(t + ice) / 2", "°C", 11.5),
         ("slope * (t - t0)", "nm", 0.03),
         ("slope * ice", "nm", 0),
+        ("slope * (t - ice)", "nm", 0.23),
+        ("slope * (ice - t)", "nm", -0.23),
         ("per_c * t", "nm", 0.23),
         ("1 + alpha * t + beta * t^2", "1", 1 + 0.092 - 6e-7 * 529),
     ],
