@@ -69,6 +69,7 @@ class Detector(Driver):
 
     max_input_dbm: ClassVar[float | None] = None  # the top of its range, where all models agree
     reading_s: ClassVar[float] = 0.0
+    display_step_db: ClassVar[float | None] = None  # where it sends its levels rounded
 
 
 class PowerMeter(Detector, ABC):

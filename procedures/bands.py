@@ -7,9 +7,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from procedures.procedure import Context, Procedure
+from procedures.reading_model import ONE_READING
 from procedures.results import Evaluation, Plot, Result, Series, for_people
 from uncertainty.budget import Term
 from uncertainty.decision import worst
+
+SPREAD = "spread of the points"
+# The group of a term that a point takes from the test under reference conditions. A band leaves
+# it out, since equations 32 and 52 add that test's uncertainty to the bands'.
+BORROWED = "reference conditions"
 
 
 @dataclass(frozen=True)
@@ -36,11 +42,12 @@ def sweep(
 ) -> Evaluation:
     """The band, then each point. The band's verdict is its worst point's, not its middle's."""
     name, title = name or procedure.name, title or procedure.title
-    results = [
-        procedure.result(
+
+    def result_of(point: Point, terms: Sequence[Term]) -> Result:
+        return procedure.result(
             context,
             point.value,
-            [*point.terms, *point.own_terms],
+            terms,
             unit=unit,
             name=f"{name}-point",
             item=point.item,
@@ -48,16 +55,33 @@ def sweep(
             at=point.at,
             k=point.k,
         )
-        for point in points
+
+    def band_of(terms: Sequence[Term]) -> Result:
+        return procedure.result(
+            context, middle, terms, unit=unit, name=name, item=item, title=title, judged=False
+        )
+
+    budgets = [[*point.terms, *point.own_terms] for point in points]
+    results = list(map(result_of, points, budgets))
+    alone = [
+        result_of(point, own) if len(own) < len(terms) else result
+        for point, terms, result in zip(points, budgets, results, strict=True)
+        for own in [[term for term in terms if term.group != BORROWED]]
     ]
     low, high = min(point.value for point in points), max(point.value for point in points)
-    spread = Term.within(f"spread of the points: {title[0].lower()}{title[1:]}", (high - low) / 2)
-    terms = [spread, *largest([term for point in points for term in point.terms])]
-    band = procedure.result(
-        context, (high + low) / 2, terms, unit=unit, name=name, item=item, title=title, judged=False
-    )
-    band = _reaching_its_ends(band, (high - low) / 2, spread)
-    band = replace(band, verdict=worst(each.verdict for each in results), limits=results[0].limits)
+    middle = (high + low) / 2
+    spread = Term.within(f"{SPREAD}: {title[0].lower()}{title[1:]}", (high - low) / 2)
+    shared = [term for point in points for term in point.terms if term.group != ONE_READING]
+    band = band_of(terms := [spread, *largest(shared)])
+    needed = _holding_its_ends(band, (high - low) / 2, spread)
+    least_sure = max(alone, key=lambda each: (each.u, each.U))
+    if least_sure.u > band.u * (1 + 1e-9):  # a few points can agree by luck
+        rest = math.sqrt(least_sure.u**2 - band.u**2)
+        band = band_of([*terms, Term("scatter of the least sure point", rest, dof=least_sure.dof)])
+    needed = max(needed, *(each.U for each in alone))
+    k = max(band.k, math.ceil(100 * needed / band.u - 1e-9) / 100) if band.u else band.k
+    verdict, limits = worst(each.verdict for each in results), results[0].limits
+    band = replace(band, k=k, U=k * band.u, verdict=verdict, limits=limits, sums_up=True)
     evaluation = Evaluation(
         [band, *results], [plot(title, x_label, [point.x for point in points], results, band)]
     )
@@ -65,24 +89,16 @@ def sweep(
         evaluation.notes.append(
             "The band's k is above 2 so that it holds its outermost points with their uncertainty."
         )
-    if not any(result.u for result in results):
-        evaluation.departures.append(
-            f"{title}: nothing is declared about the references or the repeatability, "
-            "so the single points have no uncertainty."
-        )
     return evaluation
 
 
-def _reaching_its_ends(band: Result, half_range: float, spread: Term) -> Result:
-    """Raises k until ± U holds the outermost points and twice the references' uncertainty.
+def _holding_its_ends(band: Result, half_range: float, spread: Term) -> float:
+    """The U that holds the outermost points and twice the references' uncertainty.
 
     The tested conditions include the two ends of the range. With k = 2, a reference error of a
     third of the half-range would push one of them out of the band on a third of all benches.
     """
-    references = math.sqrt(max(0.0, band.u**2 - spread.u**2))
-    needed = (half_range + 2 * references) / band.u if band.u else 0.0
-    k = max(band.k, math.ceil(100 * needed - 1e-6) / 100)
-    return replace(band, k=k, U=k * band.u)
+    return half_range + 2 * math.sqrt(max(0.0, band.u**2 - spread.u**2))
 
 
 def largest(terms: Sequence[Term]) -> list[Term]:

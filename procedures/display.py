@@ -123,6 +123,21 @@ def last_digit(rows: Sequence[Row], key: str) -> float:
     return max((row.get(AS_TYPED, {}).get("steps", {}).get(key, 0.0) for row in rows), default=0.0)
 
 
+def is_coarse_display(rows: Sequence[Row], key: str) -> bool:
+    """Whether a reference's powers were copied from a display that shows tenths of a dB.
+
+    Other references are typed as nominal values, such as 100 µW, or with digits to spare. In a
+    table that a program wrote, with more digits than any display has, -10.0 is nominal too.
+    """
+    typed = rows[0].get(AS_TYPED, {})
+    steps_db = [
+        DB_PER_FRACTION * step / rows[0][name]
+        for name, step in typed.get("steps", {}).items()
+        if name.endswith("_w")
+    ]
+    return key in typed.get("tenths", ()) and min(steps_db) > 10.0**-_MOST_DECIMALS_DB / 2
+
+
 def hidden_step(rows: Sequence[Row], key: str, known_scatter: float = 0.0) -> float:
     """`last_digit`, or zero where the readings scatter by half of it or more.
 

@@ -98,6 +98,7 @@ def _part(
         if series.disagree:
             text = f"{rows_in_words(series.rows)} disagree, so one of them may be an outlier"
             doubts.append((series.item, text))
+    context = replace(context, doubted=bool(doubts))
     evaluation = procedure.evaluate([row for row in rows if id(row) not in set_aside], context)
     _tell_doubts(evaluation, doubts, procedure)
     evaluation.unmeasured += procedure.unjudged_tolerances(evaluation.results)

@@ -161,7 +161,30 @@ MEDIUM = _text("medium")
 # What any table may state, beside its procedure's own columns.
 STATED = (WAVELENGTH, LEVEL, ROOM_TEMPERATURE, RESOLUTION, RANGE, SERIAL, *PORTS, MEDIUM)
 
+_MOST_WANDER_DB = 4.0
+
 VISIT = columns.number("visit", required=False)
+VISITS_BY_ORDER = (
+    "Without a `visit` column, only the order of the rows shows that the sweep came back to a "
+    "temperature. A table that visits each temperature once gives the same in any order."
+)
+
+
+def levels_differ(visits: Sequence[Sequence[Row]]) -> list[str]:
+    """A departure, if the source's level changed between the temperatures of a typed sweep.
+
+    The reference meter takes a small change out. A large one would mix in the non-linearity.
+    """
+    level, rows = LEVEL.of("reference_w"), [row for own in visits for row in own]
+    for own in visits:
+        level.refuse_several(own)
+    level.of(level.key, _MOST_WANDER_DB).refuse_several(rows)
+    if len(found := level.groups(row for row in rows if level.key in row)) < 2:
+        return []
+    return [
+        f"The level differs by {max(found) - min(found):.1f} dB between the temperatures, "
+        "so the device's non-linearity counts as an effect of temperature."
+    ]
 
 
 def visits(

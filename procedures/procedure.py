@@ -46,6 +46,7 @@ class Context:
     planned: Sequence["Procedure"] = ()  # the procedures before this one
     earlier: Sequence[Evaluation] = ()  # what those gave; empty while planning
     samples: Mapping[str, Sequence[Row]] = field(default_factory=dict)  # logs; rows have `time`
+    doubted: bool = False  # the outlier test set rows aside, or found two that disagree
     prefix: str = ""  # keeps this procedure's step ids apart from the others'
 
     def step(

@@ -1,26 +1,25 @@
-"""What the bench file says about the errors of its reference meter and its switch."""
+"""The reference meter as it stands in for another detector, through the switch."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from procedures.bench.bench import Instrument
 from procedures.procedure import Context
+from procedures.reading_model import PowerReadings
 from procedures.settings import Spectral, value_at
+from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import db_to_fraction, db_to_ratio
 
 GROUP = "references"  # terms of this group are common to procedures, so a sum counts each once
 
 CALIBRATION = "meter calibration"
+KEY = "reference_w"
 
 
 def common(*terms: Term) -> list[Term]:
     return [replace(term, group=GROUP) for term in terms if term.u]
-
-
-def room_c(context: Context) -> float:
-    stated_c = context.conditions.temperature_c
-    return context.reference.temperature_c if stated_c is None else stated_c
 
 
 @dataclass(frozen=True)
@@ -31,34 +30,37 @@ class ReferenceMeter:
     meter: Instrument | None
     other: str | None  # the detector that it is compared with
 
-    def factor(self, wavelength_nm: float) -> float:
-        certificate = self.meter.declared.certificate if self.meter else None
-        correction = certificate.factor(wavelength_nm) if certificate else 1.0
-        return float(correction * db_to_ratio(-self._port_loss(wavelength_nm)[0]))
+    @property
+    def readings(self) -> PowerReadings:
+        return PowerReadings(self.context, self.meter, "meter")
 
-    def absolute_terms(self, wavelength_nm: float, stated_u: float | None = None) -> list[Term]:
-        """Errors of scale, which cancel between two readings at one wavelength."""
-        certificate = self.meter.declared.certificate if self.meter else None
-        if stated_u is None:
-            stated_u = certificate.u(wavelength_nm) if certificate else 0.0
+    def factor(self, wavelength_nm: float) -> float:
+        port = db_to_ratio(-self._port_loss(wavelength_nm)[0])
+        return self.readings.factor(wavelength_nm) * port
+
+    def refuse_unless_known_at(self, wavelength_nm: float) -> None:
+        """Before a run: what could not be evaluated afterwards."""
+        self.absolute_terms([{KEY: 1.0}], wavelength_nm, 1)
+        self.factor(wavelength_nm)
+
+    def absolute_terms(
+        self, rows: Sequence[Row], wavelength_nm: float, count: int, stated_u: float | None = None
+    ) -> list[Term]:
+        """Of the power at the other detector, as the mean of `count` comparisons."""
         return common(
-            Term(CALIBRATION, stated_u),
-            *(
-                [certificate.ageing("meter drift since calibration", self.context.day)]
-                if certificate
-                else []
-            ),
-            self._temperature(wavelength_nm),
-            self.polarization(),
+            *self.readings.absolute(rows, KEY, wavelength_nm, stated_u),
             Term("switch port loss", db_to_fraction(self._port_loss(wavelength_nm)[1])),
+            self.switching(2 / count),
         )
 
-    def linearity(self) -> Term:
-        return Term.within("meter linearity", self.meter.declared.linearity if self.meter else 0.0)
-
-    def polarization(self) -> Term:
-        half_width = self.meter.declared.polarization if self.meter else 0.0
-        return Term.within("meter polarization dependence", half_width)
+    def relative_terms(
+        self, rows: Sequence[Row], origin: Sequence[Row], switchings: float
+    ) -> list[Term]:
+        """Of the power there in `rows` over that in `origin`; none if the meter was not read."""
+        if KEY not in rows[0]:
+            return []
+        terms = self.readings.ratio((rows, KEY), (origin, KEY), of_reference=True)
+        return common(*terms, self.switching(switchings))
 
     def switching(self, switchings: float) -> Term:
         """Each switching adds a variance; a mean of n comparisons holds 2 / n of them."""
@@ -69,7 +71,7 @@ class ReferenceMeter:
     def departures(self, stated_u: float | None = None) -> list[str]:
         """What is missing for an absolute comparison."""
         missing = []
-        if stated_u is None and not (self.meter and self.meter.declared.certificate):
+        if stated_u is None and not self.readings.certificate:
             missing.append(
                 "The reference meter has no certificate or stated uncertainty, "
                 "so its error is missing from the budget."
@@ -81,15 +83,6 @@ class ReferenceMeter:
                 "known, so it counts as an error of that instrument. Run switch-ratio."
             )
         return missing
-
-    def _temperature(self, wavelength_nm: float) -> Term:
-        source = "meter temperature, against that of its calibration"
-        if not (self.meter and (declared := self.meter.declared).certificate):
-            return Term(source, 0.0)
-        what = f"The temperature_coefficient of {self.meter.name}"
-        per_k = value_at(declared.temperature_coefficient, wavelength_nm, what)
-        warmer_k = room_c(self.context) - declared.certificate.temperature_c
-        return Term.within(source, abs(per_k * warmer_k))
 
     def _port_loss(self, wavelength_nm: float) -> tuple[float, float]:
         """The loss of the other port over this meter's, and its uncertainty, in dB."""

@@ -25,6 +25,8 @@ class AndoAq6317(RemoteOsa):
         "trace_mode": "write",
     }
 
+    display_step_db = 0.001  # with LDTDIG3
+
     centre_nm = Number("CTRWL{value:.2f}", "CTRWL?", tolerance=0.005, limits=(600, 1750))
     span_nm = Number("SPAN{value:.1f}", "SPAN?", tolerance=0.05, limits=(0.5, 1200))
     resolution_nm = Number(

@@ -20,6 +20,8 @@ class AnritsuMs9740(RemoteOsa):
     default_timeout_s = 30.0
     standing: ClassVar[Mapping[str, Any]] = {"medium": "vacuum", "scale": "log"}
 
+    display_step_db = 0.01
+
     centre_nm = Number("CNT {value:.2f}", "CNT?", tolerance=0.005, limits=(600, 1750))
     span_nm = Number("SPN {value:.1f}", "SPN?", tolerance=0.05, limits=(0.2, 1200))
     resolution_nm = Number("RES {value:g}", "RES?", steps=(0.03, 0.05, 0.07, 0.1, 0.2, 0.5, 1))

@@ -90,6 +90,9 @@ def read_readings(
         steps = column_steps([figure for _, figure in own], column.unit or "")
         for (row, _), step in zip(own, steps, strict=True):
             row[AS_TYPED]["steps"][column.key] = step
+        if min((f.place for _, f in own if f.unit == "dBm"), default=0) == -1:
+            for row, _ in own:
+                row[AS_TYPED].setdefault("tenths", []).append(column.key)
     if unread := _unread(header, lines):
         typed[0][0][AS_TYPED]["unread"] = unread
         text = "%s: these columns are not read: %s."

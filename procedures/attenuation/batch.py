@@ -1,18 +1,23 @@
 """What the tests of a batch share, whether of connectors or of fibres."""
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from procedures import grouping
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
+from procedures.columns import AS_TYPED
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import PlanError
 from procedures.procedure import Context, Procedure
+from procedures.reading_model import PowerReadings
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS, Duration, Level
 from sequencer.prompts import Prompt
@@ -20,14 +25,25 @@ from sequencer.steps import Row
 from uncertainty.decibels import db_to_ratio, ratio_to_db
 from uncertainty.decision import Limits, worst
 
+WITH_A_GAIN = "with_a_gain"  # marks a mean that holds such a reading
 KEEP, AGAIN = "keep", "clean and measure again"
-DARK_DB = 40.0  # a greater loss is no measurement: the light did not arrive
+DARK_DB = 40.0  # a greater loss means that no light arrived, unless the limit allows as much
+_BEYOND_THE_LIMIT_DB = 10.0
+_USUAL_FLOOR_W = 1e-10  # of a meter whose `zero` is not declared
+_LEAST_DISTINCT = 3  # single readings that show a display's step, rather than round numbers
 _LEAST_JUMP_DB = 0.05
 
 
 class Batch(Procedure):
     one_sided = True
     units = ("dB",)
+    varies = (
+        grouping.LEVEL,
+        grouping.ROOM_TEMPERATURE,
+        grouping.RANGE,
+        grouping.SERIAL,
+        *grouping.PORTS,
+    )
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
     count: int | None = Field(None, ge=1, le=MAX_POINTS)  # in place of items: numbers them
@@ -37,6 +53,7 @@ class Batch(Procedure):
     reference_lasts_s: Duration = 1800.0
     reference_every: int | None = Field(None, ge=1)  # items
     review: Literal["failures", "each", "never"] = "failures"
+    display_step: DisplaySteps = DisplayStep()  # of the meters
 
     @model_validator(mode="after")
     def _items_are_clear(self) -> Self:
@@ -61,6 +78,37 @@ class Batch(Procedure):
         if self.output_meter and first and first is second:
             raise PlanError("`output_meter` is the same as `meter`. Leave it out for one meter.")
         return first, second
+
+    def meter_readings(self, context: Context) -> list[PowerReadings]:
+        """Of the same two meters."""
+        return [
+            PowerReadings(context, each, "meter", self.display_step)
+            for each in self.meters(context)
+        ]
+
+    def is_dark(
+        self, context: Context, reference_w: float, output_w: float, most_db: float
+    ) -> bool:
+        """`most_db` is the greatest loss that a sound item may have."""
+        if output_w >= reference_w * db_to_ratio(-DARK_DB):
+            return False
+        zero_w = max(each.sheet.zero_w for each in self.meter_readings(context))
+        least_w = reference_w * db_to_ratio(-most_db - _BEYOND_THE_LIMIT_DB)
+        return output_w < max(least_w, 3 * zero_w or _USUAL_FLOOR_W)
+
+    def tolerated_db(self) -> float:
+        limits = self.limits("dB")
+        ends = (limits.lower, limits.upper) if limits else ()
+        return max([0.0, *filter(math.isfinite, ends)])
+
+    def missing_items(self, found: Collection[str], context: Context) -> list[str]:
+        """Those that the plan names or counts, and a table lacks."""
+        if context.live:
+            return []
+        typed = {name.casefold() for name in found}
+        if len(found) < (self.count or 0):
+            return [f"There are {len(found)} of the {self.count} planned items."]
+        return [f"{name} has no readings." for name in self.items if name.casefold() not in typed]
 
     def port(self, context: Context) -> int | None:
         """On a bench with a switch, the launch cord hangs on the first meter's port."""
@@ -121,13 +169,29 @@ def read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
     ]
 
 
-def is_dark(reference_w: float, output_w: float) -> bool:
-    return output_w < reference_w * db_to_ratio(-DARK_DB)
+def with_one_display(rows: Sequence[Row], keys: tuple[str, str]) -> list[Row]:
+    """Both columns come from one kind of meter, so the finer step serves both.
+
+    Each row also learns whether the table holds enough different readings to show that step.
+    """
+    shown = len({row[keys[1]] for row in rows}) >= _LEAST_DISTINCT
+    noted = []
+    for row in rows:
+        typed = row.get(AS_TYPED, {})
+        relative = min(typed.get("steps", {}).get(key, 0.0) / (abs(row[key]) or 1) for key in keys)
+        steps = {key: relative * abs(row[key]) for key in keys}
+        noted.append({**row, AS_TYPED: {**typed, "steps": steps, "shown": shown}})
+    return noted
+
+
+def known_scatter(rows: Sequence[Row], stated: float) -> float:
+    """Of one reading. Where it is stated, a few round figures say nothing about the display."""
+    return stated if not stated or rows[0].get(AS_TYPED, {}).get("shown") else math.inf
 
 
 def is_gain(result: Result) -> bool:
     """More light came out than went in, and the uncertainty does not explain it."""
-    return result.value < -result.U
+    return result.value < -result.U or bool(result.at.get(WITH_A_GAIN))
 
 
 def failed_if_gain(result: Result) -> Result:
@@ -163,7 +227,7 @@ def report_doubts(evaluation: Evaluation, name: str, dark: Sequence[str]) -> Non
     if twice := [item or "" for item, n in Counter(each.item for each in results).items() if n > 1]:
         evaluation.departures.append(f"More than one item is named {'; '.join(twice)}.")
     if dark:
-        title = f"Items with no light (a loss above {DARK_DB:g} dB)"
+        title = "Items with no light"
         count = Result(f"{name}-dark", None, len(dark), "", 0.0, 2.0, 0.0, title=title)
         evaluation.results.append(replace(count, verdict="fail", limits=Limits(upper=0)))
         evaluation.departures.append(f"No light came through {'; '.join(dark)}.")

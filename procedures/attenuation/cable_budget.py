@@ -50,6 +50,8 @@ class Way:
     output_dbm: float
     reference_meter: str
     output_meter: str
+    reference_terms: Sequence[Term] = ()  # in dB: what the meter adds to each reading
+    output_terms: Sequence[Term] = ()
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class CableModel:
         def within(source: str, half_width: float | None, group: str, unit: str = "dB") -> Any:
             return error(replace(Term.within(source, half_width or 0.0), group=group, unit=unit))
 
-        def level(reading_dbm: float, which: str, meter: str) -> Any:
+        def level(reading_dbm: float, which: str, meter: str, terms: Sequence[Term]) -> Any:
             """At the meter, had the source kept its power."""
             calibration = Term(f"calibration of {meter}", self.calibration_db.get(meter, 0.0))
             return (
@@ -97,6 +99,10 @@ class CableModel:
                 - within(f"resolution, {which}{own}", stated.resolution_db, "meter")
                 - within(f"uniformity, {which}{own}", stated.uniformity_db, "meter")
                 - within(f"polarization, {which}{own}", stated.polarization_db, "meter")
+                - sum(
+                    error(replace(term, source=f"{term.source}, {which}{own}", group="meter"))
+                    for term in terms
+                )
             )
 
         def connection(where: str) -> Any:
@@ -104,11 +110,11 @@ class CableModel:
             cord = within(f"{self.grade}-grade cord, {where}", stated.cord_db(self.grade), "cords")
             return cord + within(f"mating, {where}{own}", stated.mating_db, "cords")
 
-        launched = level(way.reference_dbm, "reference", way.reference_meter) + sum(
-            connection(f"reference mating {n + 1}") for n in range(self.reference_matings)
-        )
+        launched = level(
+            way.reference_dbm, "reference", way.reference_meter, way.reference_terms
+        ) + sum(connection(f"reference mating {n + 1}") for n in range(self.reference_matings))
         received = (
-            level(way.output_dbm, "test", way.output_meter)
+            level(way.output_dbm, "test", way.output_meter, way.output_terms)
             - within("meter linearity", stated.linearity_db, "meter")
             + connection("launch end")
             + connection("receive end")

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.attenuation import batch
 from procedures.attenuation.batch import read_reference
 from procedures.attenuation.cable_budget import CableModel, CableUncertainty, CordGrade, Way
@@ -26,6 +26,7 @@ from procedures.bench.state import Hookup, State
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters.source_stability import measured_half_width
 from procedures.procedure import BenchStep, Context, grouped, judge
+from procedures.reading_model import in_db
 from procedures.results import Evaluation, Result, Table
 from procedures.settings import (
     LossSpread,
@@ -34,12 +35,16 @@ from procedures.settings import (
     Wavelengths,
     by_wavelength,
     quantity,
-    value_at,
 )
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.decibels import fraction_to_db, ratio_to_db, w_to_dbm
+from uncertainty.budget import Term, combine
+from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db, ratio_to_db, w_to_dbm
 from uncertainty.decision import Limits
+
+_KEYS = ("reference_w", "output_w")
+_WINDOW_NM = 10.0  # a limit for a nominal wavelength holds for a source that is nearer than this
+_MOST_DB_PER_KM = 1.0  # tells a long link from a broken one, where there is no limit
 
 
 class Allowances(Settings):
@@ -49,6 +54,18 @@ class Allowances(Settings):
     connection_db: LossSpread
     end_connection_db: LossSpread | None = None  # to a test cord, if less than `connection`
     splice_db: LossSpread | None = None
+
+    def per_km(self, wavelength_nm: float) -> float | None:
+        """Never interpolated: between two windows lies the water peak."""
+        if not isinstance(self.cable, tuple):
+            return self.cable
+        nm, db = min(self.cable, key=lambda pair: abs(pair[0] - wavelength_nm))
+        return db if abs(nm - wavelength_nm) < _WINDOW_NM else None
+
+    def lacking(self, found_nm: Sequence[float]) -> list[float]:
+        """The wavelengths that have a limit, and none of these near them."""
+        listed_nm = [nm for nm, _ in self.cable] if isinstance(self.cable, tuple) else []
+        return [nm for nm in listed_nm if all(abs(nm - each) >= _WINDOW_NM for each in found_nm)]
 
 
 class CablePlant(batch.Batch):
@@ -62,8 +79,8 @@ class CablePlant(batch.Batch):
         columns.power("reference"),
         columns.power("output"),
         columns.quantity("length", "km", required=False),
-        columns.number("connections", required=False),
-        columns.number("splices", required=False),
+        columns.count("connections"),
+        columns.count("splices"),
     )
     guard_banded: ClassVar[bool] = True  # unless the plan names a decision rule
 
@@ -124,18 +141,27 @@ class CablePlant(batch.Batch):
             f"uncertainty.{key} is not stated, so the cabling's uncertainty is too small."
             for key, size in needed.items()
             if not size
-        ]
+        ] + self._not_judged(self._wavelengths_nm(context) if context.live else ())
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        readings = batch.with_one_display([row for row in rows if "output_w" in row], _KEYS)
+        at_each = grouping.WAVELENGTH.groups(readings, self.wavelengths_nm)
+        for nm, own in at_each.items():
+            for row in own:
+                row["wavelength_nm"] = nm
+        fibres = {name: _with_its_facts(own) for name, own in grouped(readings, "item").items()}
         groups = [
             same
-            for fibre in grouped((row for row in rows if "output_w" in row), "item").values()
-            for same in grouped(fibre, "wavelength_nm").values()
+            for fibre in fibres.values()
+            for _, same in sorted(grouped(fibre, "wavelength_nm").items())
         ]
         found = [(same, self._result(same, context)) for same in groups]
         lit = [(same, result) for same, result in found if result]
         results = [result for _, result in lit]
         evaluation = Evaluation(list(results), state=self._state())
+        evaluation.unmeasured += self.missing_items(fibres, context)
+        evaluation.unmeasured += self._missing_rows(fibres, list(at_each))
+        evaluation.departures += self._not_judged(at_each)
         for nm in sorted({each.at["wavelength_nm"] for each in results}):
             here = [each for each in results if each.at["wavelength_nm"] == nm]
             drawn = plot(f"{self.title} at {nm:g} nm", "Fibre", [e.at["fibre"] for e in here], here)
@@ -156,6 +182,33 @@ class CablePlant(batch.Batch):
         dark = [_item(same[0]) for same, result in found if result is None]
         batch.report_doubts(evaluation, self.name, dark)
         return evaluation
+
+    def _not_judged(self, wavelengths_nm: Iterable[float]) -> list[str]:
+        return [
+            f"limit.cable has no figure for {nm:g} nm, so the losses there are not judged."
+            for nm in wavelengths_nm
+            if self.limit and self.limit.per_km(nm) is None
+        ]
+
+    def _missing_rows(self, fibres: Mapping[str, list[Row]], found_nm: list[float]) -> list[str]:
+        """Where there is a limit, every fibre is wanted wherever any other was measured."""
+        judged, planned_nm = self.limit or self.tolerance, list(self.wavelengths_nm)
+        if judged and not planned_nm:
+            planned_nm = found_nm + (self.limit.lacking(found_nm) if self.limit else [])
+        ways = {_ends(row) for own in fibres.values() for row in own}
+        wanted = {"AB", "BA"} if self.both_directions else ways if judged else set()
+        is_mixed = all(len({_ends(row) for row in own}) == 1 for own in fibres.values())
+        missing = []
+        for name, own in fibres.items():
+            measured = grouped(own, "wavelength_nm")
+            missing += grouping.WAVELENGTH.unmeasured(planned_nm, measured, f" for {name}")
+            missing += [
+                f"{_item(same[0])} has no reading from {' to '.join(ends)}."
+                for same in measured.values()
+                for ends in sorted(wanted - {_ends(row) for row in same})
+                if self.both_directions or not is_mixed
+            ]
+        return missing
 
     def _method(self) -> Method:
         return self.reference or ("one-cord" if self.tested == "link" else "three-cord")
@@ -185,8 +238,6 @@ class CablePlant(batch.Batch):
 
     def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
         """Of one fibre at one wavelength, from a row for each direction. None if it is dark."""
-        if any(batch.is_dark(row["reference_w"], row["output_w"]) for row in rows):
-            return None
         if len(rows) > len({_ends(row) for row in rows}):
             raise ReadingsError(
                 f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
@@ -197,22 +248,30 @@ class CablePlant(batch.Batch):
         length_km = _fact(rows, "length_km", self.length_km)
         if length_km is None and (spectral or self.limit):
             raise PlanError("the limit and the wavelength terms need the cabling's `length`.")
+        limit_db = self._limit_db(self.limit, rows, length_km or 0.0) if self.limit else None
+        most_db = limit_db or self.tolerated_db() or _MOST_DB_PER_KM * (length_km or 0.0)
+        if any(self.is_dark(context, r["reference_w"], r["output_w"], most_db) for r in rows):
+            return None
         u_db = {name: u for name, (_, u) in meters.items()}
         model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db)
-        budget = model.budget([self._way(row, meters, named=len(rows) > 1) for row in rows])
+        budget = model.budget(
+            [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
+        )
         at = {
             "fibre": rows[0]["item"],
             "wavelength_nm": nm,
             "tested": self.tested,
             "end_connections": 2 - matings,
         }
+        singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
+        if any(each and batch.is_gain(each) for each in singly):
+            at[batch.WITH_A_GAIN] = True
         result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
-        if self.limit:
-            limit_db = self._limit_db(self.limit, rows, length_km or 0.0)
+        if limit_db is not None:
             result = judge(result, Limits(upper=limit_db), context.rule)
         return batch.failed_if_gain(result)
 
-    def _limit_db(self, allowed: Allowances, rows: Sequence[Row], length_km: float) -> float:
+    def _limit_db(self, allowed: Allowances, rows: Sequence[Row], length_km: float) -> float | None:
         usual = 2 if self.tested == "link" else 4
         inner = (_fact(rows, "connections", self.connections or usual) or 0) - 2
         splices = _fact(rows, "splices", self.splices) or 0
@@ -222,10 +281,12 @@ class CablePlant(batch.Batch):
             )
         if splices and allowed.splice_db is None:
             raise PlanError("there are splices, so `limit` needs an allowance for each `splice`.")
+        if (per_km := allowed.per_km(rows[0]["wavelength_nm"])) is None:
+            return None
         end_db = allowed.end_connection_db
         ends = 2 - REFERENCE_MATINGS[self._method()]
         return (
-            length_km * value_at(allowed.cable, rows[0]["wavelength_nm"], "limit.cable")
+            length_km * per_km
             + inner * allowed.connection_db
             + ends * (allowed.connection_db if end_db is None else end_db)
             + splices * (allowed.splice_db or 0.0)
@@ -233,7 +294,7 @@ class CablePlant(batch.Batch):
 
     def _stated(self, context: Context, nm: float) -> CableUncertainty:
         """The plan's figures, completed from the bench file and from earlier results."""
-        sheets = [meter.declared for meter in self.meters(context) if meter]
+        sheets = [each.sheet for each in self.meter_readings(context)]
         found = {
             "source_stability_db": measured_half_width(context, nm) or 0.0,
             "linearity_db": max((sheet.linearity for sheet in sheets), default=0.0),
@@ -249,12 +310,11 @@ class CablePlant(batch.Batch):
             return {}
         if not self.output_meter and context.live:
             raise PlanError("uncertainty.meter_calibration is for two meters; name `output_meter`.")
-        for end, meter in zip("AB", self.meters(context), strict=True):
-            certificate = meter.declared.certificate if meter and self.output_meter else None
+        for end, meter in zip("AB", self.meter_readings(context), strict=True):
             correction_db, u_db = 0.0, stated_db
-            if certificate:
-                correction_db = ratio_to_db(certificate.factor(nm))
-                u = math.hypot(certificate.u(nm), certificate.ageing("", context.day).u)
+            if self.output_meter and meter.certificate:
+                correction_db = ratio_to_db(meter.factor(nm))
+                u = combine(0.0, meter.scale(nm)).u
                 u_db = fraction_to_db(u) if stated_db is None else stated_db
             if u_db is None:
                 raise PlanError(
@@ -263,8 +323,18 @@ class CablePlant(batch.Batch):
             found[f"the meter at end {end}"] = (correction_db, u_db)
         return found
 
-    def _way(self, row: Row, meters: dict[str, tuple[float, float]], *, named: bool) -> Way:
-        letters = _ends(row)
+    def _way(
+        self, row: Row, meters: dict[str, tuple[float, float]], context: Context, *, named: bool
+    ) -> Way:
+        letters, stated = _ends(row), self.uncertainty
+        at_end = dict(zip("AB", self.meter_readings(context), strict=True))
+        random_db = Term.within("", math.hypot(stated.mating_db, stated.noise_db)).u
+        scatter = batch.known_scatter([row], random_db / DB_PER_FRACTION)
+        of_readings = []
+        for end, key in zip(letters, _KEYS, strict=True):
+            zero, rounding = at_end[end].indication([row], key, scatter)
+            own = [zero] if stated.resolution_db else [zero, rounding]
+            of_readings.append([in_db(term) for term in own if term.u])
         first, second = (f"the meter at end {end}" if meters else "the meter" for end in letters)
         return Way(
             " to ".join(letters) if named else "",
@@ -272,6 +342,7 @@ class CablePlant(batch.Batch):
             w_to_dbm(row["output_w"]) + meters.get(second, (0.0,))[0],
             first,
             second,
+            *of_readings,
         )
 
     def _compare_directions(
@@ -312,6 +383,19 @@ def _ends(row: Row) -> str:
     if letters not in ("AB", "BA"):
         raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
     return letters
+
+
+def _with_its_facts(rows: list[Row]) -> list[Row]:
+    """A fibre's length and counts may be typed once, and hold for all its rows."""
+    facts = {}
+    for key in ("length_km", "connections", "splices"):
+        if not (typed := [row[key] for row in rows if key in row]):
+            continue
+        if max(typed) - min(typed) > 0.01 * abs(max(typed)):
+            what = key.removesuffix("_km")
+            raise ReadingsError(f"{rows[0]['item']}: give one {what}, and not below zero.")
+        facts[key] = min(typed)
+    return [{**row, **facts} for row in rows]
 
 
 def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:

@@ -1,9 +1,11 @@
 """The budget of a connector's attenuation: IEC TR 62627-04, equations B.10 and B.16."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
+from procedures.bands import scatter
 from procedures.results import Table
 from procedures.settings import Fraction, Settings
 from uncertainty.budget import Term
@@ -11,6 +13,9 @@ from uncertainty.decibels import fraction_to_db
 
 INSTRUMENT, SOURCE, DEVICE = "instrument", "source", "device"
 
+PAIRS = "repeatability of the output reading, over the input"
+
+_NO_SCATTER = 1e-12  # what binary rounding leaves of equal ratios
 _TWICE = math.sqrt(2)  # the error acts on both readings, independently
 
 
@@ -30,14 +35,27 @@ class ConnectorUncertainty(Settings):
     output_meter: Fraction | None = None
 
     def terms(
-        self, scatters: Sequence[Term | None], *, two_meters: bool, against_reference: bool
+        self,
+        ratios: Sequence[float],
+        of_readings: Sequence[Term],
+        *,
+        two_meters: bool,
+        against_reference: bool,
     ) -> list[Term]:
-        """`scatters` are those of the input and the output, where they were read repeatedly."""
+        """`ratios` are those of each pair of readings, so the source's wander cancels in them."""
         instrument = [
-            scatter or Term.within(f"repeatability of the {side} reading", self.repeatability)
-            for side, scatter in zip(("input", "output"), scatters, strict=True)
+            Term.within(
+                f"repeatability of the {side} reading", self.repeatability, len(ratios) ** -0.5
+            )
+            for side in ("input", "output")
         ]
+        if len(ratios) > 1:
+            mean = statistics.fmean(ratios)
+            measured = scatter(PAIRS, [ratio / mean for ratio in ratios])
+            if measured.u > max(_NO_SCATTER, math.hypot(*(t.contribution for t in instrument))):
+                instrument = [measured]
         instrument += [
+            *of_readings,
             Term.within("meter polarization dependence", self.meter_polarization or 0.0, _TWICE),
             Term.within("display resolution", self.display_resolution, _TWICE),
         ]

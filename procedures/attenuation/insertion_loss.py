@@ -1,8 +1,8 @@
 """Attenuation of connectors by insertion method B: IEC TR 62627-04."""
 
 import math
-import statistics
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,18 +11,24 @@ from pydantic import Field
 from procedures import columns
 from procedures.attenuation import batch, connector_grades
 from procedures.attenuation.connector_budget import ConnectorUncertainty, group_table
-from procedures.bands import plot, scatter
+from procedures.bands import plot
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
+from procedures.display import DisplayStep, last_digit
 from procedures.errors import PlanError
 from procedures.meters.source_stability import measured_half_width
 from procedures.procedure import COVERAGE, BenchStep, Context, grouped, judge
+from procedures.reading_model import in_db, mean_of, together
 from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
 from procedures.settings import Wavelength
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.budget import DIVISORS, Term, combine
+from uncertainty.budget import Term, combine
 from uncertainty.decibels import fraction_to_db, ratio_to_db
+
+_GAIN_IN_A_REPEAT_DB = 0.02
+_KEYS = ("input_w", "output_w")
 
 
 class InsertionLoss(batch.Batch):
@@ -73,28 +79,49 @@ class InsertionLoss(batch.Batch):
             return []
         return ["No mating repeatability is stated, so the connectors' uncertainty is too small."]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        if alone := [row for row in rows if "output_w" not in row]:
+            powers_w = [row["input_w"] for row in alone]
+            yield Repeats.of_ratios([[row] for row in alone], powers_w, "input_w", "reference")
+        for own in _connectors([row for row in rows if "output_w" in row], context):
+            if not any(self._is_dark(row, context) for row in own):
+                yield Repeats.of_ratios(
+                    [[r] for r in own], _ratios(own), "output_w", own[0]["item"]
+                )
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        # A scanned name can come twice, so live rows go by their place in the batch.
         readings = [row for row in rows if "output_w" in row]
-        connectors = list(grouped(readings, "position" if context.live else "item").values())
+        connectors = _connectors(batch.with_one_display(readings, _KEYS), context)
         found = [(each, self._result(each, context)) for each in connectors]
         lit = [(each, result) for each, result in found if result]
         results = [result for _, result in lit]
         evaluation = Evaluation(list(results))
+        evaluation.unmeasured += self.missing_items([own[0]["item"] for own in connectors], context)
+        for own in connectors:
+            evaluation.unmeasured += self.too_few(len(own), f" of {own[0]['item']}")
         if results:
             names = [result.item or "" for result in results]
             its_rows, least_sure = max(lit, key=lambda pair: pair[1].u)
             title = f"Budget by group ({least_sure.item})"
             evaluation.tables.append(group_table(title, self._terms(its_rows, context)))
             evaluation.plots = [plot(self.title, "Connector", names, results, quantity="Loss")]
-            self._grade(evaluation, results, context)
+        self._grade(evaluation, found, context)
         evaluation.state["measured"] = (
             "against a reference connector"
             if self.against_reference_connector
             else "as a connection"
         )
-        if context.live or self.wavelength_nm:
+        if (
+            context.live
+            or self.wavelength_nm
+            or "wavelength_nm" in context.reference.model_fields_set
+        ):
             evaluation.state["wavelength"] = f"{self._wavelength_nm(context):g} nm"
+        elif self.output_meter and any(each.certificate for each in self.meter_readings(context)):
+            evaluation.departures.append(
+                "No wavelength is stated, so the two meters' corrections are those for "
+                f"{self._wavelength_nm(context):g} nm."
+            )
         if context.live:
             references = [(result, each[0]["input_w"]) for each, result in lit]
             evaluation.departures += batch.reference_jumps(references)
@@ -104,14 +131,28 @@ class InsertionLoss(batch.Batch):
         batch.report_doubts(evaluation, self.name, dark)
         return evaluation
 
-    def _grade(self, evaluation: Evaluation, results: list[Result], context: Context) -> None:
-        if self.grade:
-            evaluation.results += connector_grades.grade_results(
-                results, self.grade, context.rule, self.label
-            )
-        elif len(results) < 2:
+    def _grade(
+        self,
+        evaluation: Evaluation,
+        found: Sequence[tuple[list[Row], Result | None]],
+        context: Context,
+    ) -> None:
+        valid = [(own, result) for own, result in found if result and not batch.is_gain(result)]
+        results, whole = [result for _, result in valid], len(valid) == len(found)
+        if self.grade and not whole:
+            evaluation.unmeasured += [
+                f"{own[0]['item']} has no valid reading, so the grade leaves it out."
+                for own, result in found
+                if not result or batch.is_gain(result)
+            ]
+        if len(results) < (1 if self.grade else 2):
             return
-        evaluation.tables.append(connector_grades.grade_table(results))
+        if self.grade:
+            shared = self._shared_rounding([own for own, _ in valid])
+            evaluation.results += connector_grades.grade_results(
+                results, shared, self.grade, context.rule, self.label
+            )
+        evaluation.tables.append(connector_grades.grade_table(results, whole=whole))
         remarks = evaluation.departures if self.grade else evaluation.notes
         if self.against_reference_connector:
             remarks.append(
@@ -120,6 +161,21 @@ class InsertionLoss(batch.Batch):
             )
         if len(results) < connector_grades.LEAST_COUNT:
             remarks.append(f"Of only {len(results)} connectors, the 97 % value is the highest.")
+
+    def _shared_rounding(self, connectors: Sequence[Sequence[Row]]) -> list[Term]:
+        """In dB. The rounding of a reading that many connectors share does not average out."""
+        if self.uncertainty.display_resolution or self.display_step != DisplayStep():
+            return []
+        terms, firsts = [], [min(own, key=lambda row: row["output_w"]) for own in connectors]
+        for key in _KEYS:
+            shares = Counter(row[key] for row in firsts).values()
+            step = max(last_digit([row], key) / row[key] for row in firsts)
+            source = f"last digit of equal {key.removesuffix('_w')} readings"
+            terms.append(in_db(Term.within(source, step / 2, math.hypot(*shares) / len(firsts))))
+        return terms
+
+    def _is_dark(self, row: Row, context: Context) -> bool:
+        return self.is_dark(context, row["input_w"], row["output_w"], self.tolerated_db())
 
     def _wavelength_nm(self, context: Context) -> float:
         return self.wavelength_nm or context.reference.wavelength_nm
@@ -167,39 +223,43 @@ class InsertionLoss(batch.Batch):
     def _declared(self, context: Context) -> tuple[ConnectorUncertainty, float]:
         """The plan's figures, completed from the bench file, and the factor on the power ratio."""
         nm, found, factor = self._wavelength_nm(context), {}, 1.0
-        first, second = self.meters(context)
+        first, second = both = self.meter_readings(context)
         if (stability := measured_half_width(context, nm)) is not None:
             found["source_stability"] = stability
-        if first and second:
-            both = first.declared, second.declared
-            found["meter_polarization"] = max(each.polarization for each in both)
-            found["linearity"] = max(each.linearity for each in both) / DIVISORS["rectangular"]
+        found["meter_polarization"] = max(each.sheet.polarization for each in both)
+        found["linearity"] = max(each.linearity().u for each in both)
         for key, meter, power in (("input_meter", first, 1), ("output_meter", second, -1)):
-            certificate = meter.declared.certificate if meter and self.output_meter else None
-            if certificate:
-                found[key] = math.hypot(certificate.u(nm), certificate.ageing("", context.day).u)
-                factor *= certificate.factor(nm) ** power
+            if self.output_meter and meter.certificate:
+                found[key] = combine(0.0, meter.scale(nm)).u
+                factor *= meter.factor(nm) ** power
             elif self.output_meter and getattr(self.uncertainty, key) is None:
                 raise PlanError(f"with two meters, each needs a certificate, or uncertainty.{key}.")
         missing = {key: u for key, u in found.items() if getattr(self.uncertainty, key) is None}
         return self.uncertainty.model_copy(update=missing), factor
 
     def _terms(self, rows: Sequence[Row], context: Context) -> list[Term]:
-        scatters: list[Term | None] = []
-        for side in ("input", "output"):
-            powers = [row[f"{side}_w"] for row in rows]
-            relative = [power / statistics.fmean(powers) for power in powers]
-            source = f"repeatability of the {side} reading"
-            scatters.append(scatter(source, relative) if len(set(powers)) > 1 else None)
         declared, _ = self._declared(context)
-        two_meters = bool(self.output_meter or declared.input_meter or declared.output_meter)
-        against_reference = self.against_reference_connector
-        terms = declared.terms(scatters, two_meters=two_meters, against_reference=against_reference)
+        stated = Term.within("", math.hypot(declared.mating, declared.repeatability)).u
+        scatter = batch.known_scatter(rows, stated)
+        meters = list(zip(self.meter_readings(context), _KEYS, strict=True))
+        of_readings = [together(*(meter.zero(mean_of(rows, key)) for meter, key in meters))]
+        if not declared.display_resolution:
+            of_readings.append(
+                max(
+                    (m.rounding_of_loss(rows, _KEYS, scatter) for m, _ in meters), key=lambda t: t.u
+                )
+            )
+        terms = declared.terms(
+            _ratios(rows),
+            of_readings,
+            two_meters=bool(self.output_meter or declared.input_meter or declared.output_meter),
+            against_reference=self.against_reference_connector,
+        )
         return terms + self.lab_terms("1")
 
     def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
         """None if no light came through."""
-        if any(batch.is_dark(row["input_w"], row["output_w"]) for row in rows):
+        if any(self._is_dark(row, context) for row in rows):
             return None
         ratio = sum(row["input_w"] for row in rows) / sum(row["output_w"] for row in rows)
         loss_db = ratio_to_db(ratio * self._declared(context)[1])
@@ -215,5 +275,18 @@ class InsertionLoss(batch.Batch):
         item = ", ".join(filter(None, (self.label, rows[0]["item"])))
         result = Result(self.name, item, loss_db, "dB", u_db, k, expanded_db, budget.dof)
         at = {"against_reference_connector": self.against_reference_connector}
+        singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
+        # Repeats may scatter about zero, so one of them must be beyond their spread as well.
+        if any(each and each.value < -each.U - _GAIN_IN_A_REPEAT_DB for each in singly):
+            at[batch.WITH_A_GAIN] = True
         result = replace(result, budget=terms, title=self.title, at=at)
         return batch.failed_if_gain(judge(result, self.limits("dB"), context.rule))
+
+
+def _connectors(rows: Sequence[Row], context: Context) -> list[list[Row]]:
+    """A scanned name can come twice, so live rows go by their place in the batch."""
+    return list(grouped(rows, "position" if context.live else "item").values())
+
+
+def _ratios(rows: Sequence[Row]) -> list[float]:
+    return [row["output_w"] / row["input_w"] for row in rows]

@@ -3,25 +3,28 @@
 import json
 import re
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from pydantic import Field
 
-from procedures import columns
-from procedures.attenuation.batch import read_reference
+from procedures import columns, grouping
+from procedures.attenuation.batch import read_reference, with_one_display
 from procedures.bands import Point, scatter, sweep
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import PlanError, ReadingsError
 from procedures.procedure import BenchStep, Context, Procedure, grouped
+from procedures.reading_model import PowerReadings, in_db, mean_of, together
 from procedures.reference_meter import ReferenceMeter
 from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths, unknown
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.budget import Term
-from uncertainty.decibels import DB_PER_FRACTION, ratio_to_db
+from uncertainty.decibels import ratio_to_db
 
 REFERENCE_LASTS_S = 900.0
 
@@ -37,12 +40,14 @@ class SwitchRatio(Procedure):
         columns.power("output"),
     )
     units = ("dB",)
+    varies = (grouping.LEVEL, grouping.RANGE, *grouping.PORTS)
 
     ports: tuple[str, ...] = ()  # by default all but the meter's
     wavelengths_nm: Wavelengths = ()
     level_dbm: Level | None = None
     repeats: int = Field(5, ge=3, le=100)
     meter: str | None = None
+    display_step: DisplaySteps = DisplayStep()  # of the meter
 
     def steps(self, context: Context) -> list[BenchStep]:
         meter = context.bench.need("meter", self.meter).name
@@ -76,14 +81,35 @@ class SwitchRatio(Procedure):
                 )
         return [*steps, context.step("restore", "Restore the fibres", [State()], lambda _: [])]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for at_port in self._groups(rows).values():
+            for own in at_port.values():
+                ratios = [row["output_w"] / row["reference_w"] for row in own]
+                yield Repeats.of_ratios([[row] for row in own], ratios, "output_w")
+
+    def _groups(self, rows: Sequence[Row]) -> dict[str, dict[float, list[Row]]]:
+        """By port, then by wavelength."""
+        readings = [row for row in rows if "port" in row]
+        groups: dict[str, dict[float, list[Row]]] = {row["port"]: {} for row in readings}
+        for nm, own in grouping.WAVELENGTH.groups(readings, self.wavelengths_nm).items():
+            for port, same in grouped(own, "port").items():
+                groups[port][nm] = same
+        return groups
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         evaluation, lines = Evaluation([]), []
         switch = context.bench.find("switch")
-        for port, readings in grouped((row for row in rows if "port" in row), "port").items():
-            points = [
-                self._point(port, nm, group, context)
-                for nm, group in sorted(grouped(readings, "wavelength_nm").items())
-            ]
+        groups = self._groups(rows)
+        evaluation.unmeasured += [
+            f"{name} has no readings." for name in self.ports if name not in groups
+        ]
+        found_nm = sorted({nm for own in groups.values() for nm in own})
+        planned_nm = self.wavelengths_nm or (found_nm if self.tolerance else ())
+        for port, own in groups.items():
+            points = [self._point(port, nm, same, context) for nm, same in own.items()]
+            evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(planned_nm, own, f" for {port}")
+            for nm, same in own.items():
+                evaluation.unmeasured += self.too_few(len(same), f" for {port} at {nm:g} nm")
             part = sweep(
                 self,
                 context,
@@ -116,19 +142,19 @@ class SwitchRatio(Procedure):
         if len(rows) < 2:
             raise ReadingsError(f"{port} at {nm:g} nm needs at least two rows, each reconnected.")
         losses_db = [ratio_to_db(row["reference_w"] / row["output_w"]) for row in rows]
-        meter = ReferenceMeter(context, context.bench.find("meter", self.meter), None)
-        # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
-        switching = meter.switching(2 / len(rows))
-        terms = [
-            scatter("reconnection and switching", losses_db),
-            Term(switching.source, switching.contribution * DB_PER_FRACTION, "rectangular"),
-            Term(
-                "meter polarization dependence",
-                meter.polarization().u * DB_PER_FRACTION,
-                "rectangular",
-                2**0.5,
-            ),
+        meter = context.bench.find("meter", self.meter)
+        readings = PowerReadings(context, meter, "meter", self.display_step)
+        keys = ("reference_w", "output_w")
+        rows = with_one_display(rows, keys)
+        relative = [
+            # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
+            ReferenceMeter(context, meter, None).switching(2 / len(rows)),
+            replace(readings.polarization(), sensitivity=2**0.5),
+            readings.linearity_between(*(mean_of(rows, key) for key in keys)),
+            together(*(readings.zero(mean_of(rows, key)) for key in keys)),
+            readings.rounding_of_loss(rows, keys),
         ]
+        terms = [scatter("reconnection and switching", losses_db), *map(in_db, relative)]
         at = {"port": port, "wavelength_nm": nm}
         return Point(f"{port}, {nm:g} nm", nm, statistics.fmean(losses_db), at, terms, k=None)
 

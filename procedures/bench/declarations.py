@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from drivers.links.address import transport_of
 from procedures.bench.certificates import Certificate, PowerCertificate, WavelengthCertificate
 from procedures.bench.meter_sheet import MeterSheet
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.settings import (
     Duration,
     Level,
@@ -75,6 +76,7 @@ class Switch(Declaration):
 
 class Detector(Declaration):
     max_input_dbm: Level | None = None
+    display_step: DisplaySteps = DisplayStep()
 
 
 class Meter(Detector, MeterSheet):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ from drivers.errors import (
     NeedsAttention,
     WrongInstrument,
 )
-from drivers.kinds import AmbientLogger, Laser, PowerMeter
+from drivers.kinds import AmbientLogger, Laser, PowerMeter, WavelengthMeter
 from procedures.bench.bench import Instrument
 from procedures.bench.connections import Connections
 from procedures.bench.hands import carry_out
@@ -31,6 +31,7 @@ AMBIENT_EVERY_S = 300.0
 AMBIENT_BY_HAND_EVERY_S = 3600.0
 LEVEL_SLACK_DB = 6.0  # a reading further than this from the level sent is a fault, not a result
 SHORTFALL_DB = 1.0
+FOLLOWED_DB = 1.0  # any display shows a change of level greater than this
 
 _LIGHT_ON = (("output", True), ("shutter_open", True))
 
@@ -44,6 +45,8 @@ class Rig(Navigator):
         self._connections = connections
         self._planned: frozenset[State] = frozenset()
         self._ambient_due: dict[str, float] = {}
+        self._last_readings: dict[str, tuple[float, float | None]] = {}  # with the level sent
+        self._following_light: set[str] = set()  # shown so during this step
         self._short_levels: set[float] = set()
         # What was set on the chamber and on whatever soaks in it.
         self._soak_settings: dict[tuple[str, str], Any] = {}
@@ -79,8 +82,43 @@ class Rig(Navigator):
     def read_power_w(self, state: State, *, loss_up_to_db: float = 0.0) -> float:
         """Goes to `state`, and reads the meter that it routes the light to."""
         self.go(state)
-        power_w = self.driver(state.route or "", PowerMeter).read_power_w()
+        power_w = self._following(self.driver(state.route or "", PowerMeter).read_power_w)
         return self.plausible(power_w, loss_up_to_db=loss_up_to_db)
+
+    def read_wavelength_nm(self, state: State) -> float:
+        """Goes to `state`, and reads the wavelength meter that it routes the light to."""
+        self.go(state)
+        return self._following(self.driver(state.route or "", WavelengthMeter).read_wavelength_nm)
+
+    def _following(self, read: Callable[[], float]) -> float:
+        """A reading, unless the detector gives the same one whatever the light.
+
+        A coarse display may repeat itself. So at the first repeat in a step, the light is blocked
+        to see whether the reading follows. A person sees that unasked.
+        """
+        name, state = self.state.route or "", self.state
+        reading, before = read(), self._last_readings.get(name)
+        self._last_readings[name] = (reading, self.expected_dbm)
+        if before is None or before[0] != reading or name in self._following_light:
+            return reading
+        if self.bench.instruments[name].driver.worked_by_hand:
+            levels = [each for each in (before[1], self.expected_dbm) if each is not None]
+            is_meter = self.bench.instruments[name].kind == "meter"
+            follows = not (is_meter and levels and max(levels) - min(levels) > FOLLOWED_DB)
+        else:
+            self.block_light()
+            try:
+                follows = read() != reading
+            except DoubtfulReading:  # it reports that there is no light
+                follows = True
+            self._reach(state)
+            self._following_light.update([name] * follows)
+        if not follows:
+            raise DoubtfulReading(
+                f"{name} does not follow the light: it gives {reading:.7g} again after the level "
+                "changed. Check that it is not on hold, and restart it."
+            )
+        return reading
 
     def plausible(self, power_w: float, *, loss_up_to_db: float = 0.0) -> float:
         """`power_w`, unless it is too far from the level sent for the light to have arrived."""
@@ -123,6 +161,7 @@ class Rig(Navigator):
 
     def begin(self, states: Sequence[State]) -> None:
         self._planned = frozenset(states)
+        self._following_light.clear()
         if states:
             self.go(states[0])
 
@@ -207,7 +246,9 @@ class Rig(Navigator):
         self.session.event("zeroed", f"{meter} was zeroed in the dark.")
 
     def _survey_reading_w(self, meter: str) -> float:
-        return self.driver(meter, PowerMeter).read_power_w()
+        power_w = self.driver(meter, PowerMeter).read_power_w()
+        self._last_readings[meter] = (power_w, None)
+        return power_w
 
     def _laser_limits_dbm(self, laser: Instrument) -> tuple[float, float]:
         driver = self.driver(laser.name, Laser)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from procedures import columns
+from procedures.display import last_digit
 from procedures.errors import ReadingsError
-from procedures.procedure import Context, Procedure
+from procedures.procedure import Context, Procedure, judged_by_error
 from procedures.results import Evaluation, Plot, Series
 from procedures.settings import Fraction, Settings, Wavelength, WavelengthSpread
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.rounding import round_result
 
 if TYPE_CHECKING:
     from procedures.meters.emission import Emission
@@ -109,7 +111,14 @@ class BroadSource(Procedure):
             Term.within("interpolation of the responsivity", coarse),
             Term.within("power beyond the responsivity table", uncovered, factor),
         ]
+        if not (stated.responsivity or self.terms):
+            key = self.columns[1].key
+            half_step = last_digit(rows, key) / 2 / max(row[key] for row in rows)
+            terms.append(Term.within("last digit of the responsivity", half_step, factor))
         at = {"wavelength_nm": self.wavelength_nm, "centre_nm": emission.centre_nm}
+        found = self.result(context, factor - 1, terms, at=at, judged=False)
+        correction, error = judged_by_error(found, context.rule, self.limits("1"))
+        value, expanded = round_result(100 * error.value, 100 * error.U)
         every = math.ceil(len(emission.wavelengths_nm) / MAX_PLOTTED)
         x, y = emission.wavelengths_nm[::every], emission.powers[::every] / emission.powers.max()
         curves = [
@@ -117,9 +126,12 @@ class BroadSource(Procedure):
             Series("responsivity", x.tolist(), response.at(x).tolist(), style="line"),
         ]
         return Evaluation(
-            [self.result(context, factor - 1, terms, at=at)],
+            [correction],
             [Plot("Spectrum and responsivity", "Wavelength (nm)", "Relative value", curves)],
-            notes=["Multiply the reading by 1 + correction, and by the meter's own factor."],
+            notes=[
+                "Multiply the reading by 1 + correction, and by the meter's own factor.",
+                f"Uncorrected, its error is ({value} ± {expanded}) %. A tolerance limits that.",
+            ],
             state={
                 "meter set to": f"{self.wavelength_nm:g} nm",
                 "spectrum": self.trace.name if self.trace else "Gaussian",

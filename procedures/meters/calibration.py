@@ -1,22 +1,24 @@
 """A power meter's correction at each wavelength, by substitution against the reference meter."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import plot
 from procedures.bench.rig import Rig
+from procedures.columns import rows_in_words
 from procedures.errors import ReadingsError
 from procedures.meters import substitution
-from procedures.meters.substitution import responses, sheet_of
-from procedures.procedure import BenchStep, Context, grouped
-from procedures.reference_meter import room_c
+from procedures.meters.substitution import responses
+from procedures.procedure import BenchStep, Context, judged_by_error
+from procedures.reading_model import PowerReadings, mean_of, room_c
 from procedures.results import Evaluation, Result, Table
+from procedures.screening import Repeats
 from procedures.settings import (
     Fraction,
     Level,
@@ -24,15 +26,15 @@ from procedures.settings import (
     Wavelengths,
     WavelengthSpread,
     quantity,
-    value_at,
 )
 from sequencer.steps import Row
 from uncertainty.budget import Term
-from uncertainty.decibels import dbm_to_w, fraction_to_db, w_to_dbm
+from uncertainty.decibels import deviation_in_db, w_to_dbm
 from uncertainty.rounding import round_result
 
 LEAST_REPEATS = 5
 MAX_SERIES = 3
+ERROR = "meter-error"
 
 
 class CalibrationUncertainty(Settings):
@@ -56,6 +58,8 @@ class MeterCalibration(substitution.MeterProcedure):
         substitution.REFERENCE_AFTER,
     )
 
+    varies = (grouping.LEVEL, grouping.RANGE)
+
     wavelengths_nm: Wavelengths = ()
     level_dbm: Level | None = None
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=1000)
@@ -70,7 +74,7 @@ class MeterCalibration(substitution.MeterProcedure):
             series = self.substitution(context, nm, level_dbm, self.repeats)
             # Refuses now what could not be evaluated afterwards.
             self.reference_meter(context).factor(nm)
-            self._terms(context, nm, dbm_to_w(level_dbm), self.repeats)
+            self._terms(context, nm, [{"reference_w": 1.0, "device_w": 1.0}])
             steps.append(
                 context.step(
                     f"{nm!r} nm",
@@ -83,7 +87,7 @@ class MeterCalibration(substitution.MeterProcedure):
         return steps
 
     def warnings(self, context: Context) -> list[str]:
-        sheets, stated = [sheet_of(each) for each in self.meters(context)], self.uncertainty
+        sheets, stated = [each.sheet for each in self._readings(context)], self.uncertainty
         sources = {
             "temperature": stated.temperature_k and any(s.temperature_coefficient for s in sheets),
             "spectral slope": stated.wavelength_nm and any(s.spectral_slope for s in sheets),
@@ -95,16 +99,33 @@ class MeterCalibration(substitution.MeterProcedure):
             missing.append(f"The meter calibration's budget has nothing for {'; '.join(unstated)}.")
         return missing
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for item, (_, own) in self._points(rows, context).items():
+            yield substitution.repeats_of(own, item)
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        series = dict(sorted(grouped(rows, "wavelength_nm").items()))
-        results = [self._result(context, nm, each) for nm, each in series.items()]
+        points, limits = self._points(rows, context), self.limits("1")
+        pairs = [
+            judged_by_error(self._correction(context, item, *point), context.rule, limits)
+            for item, point in points.items()
+        ]
+        corrections = [correction for correction, _ in pairs]
+        title = "Error of the power meter"
+        errors = [replace(error, name=ERROR, title=title) for _, error in pairs]
+        wavelengths_nm = [nm for nm, _ in points.values()]
+        x = wavelengths_nm if len(set(wavelengths_nm)) == len(points) else list(points)
         reference, device = self.meters(context)
+        recorded_c = context.conditions.temperature_c
         evaluation = Evaluation(
-            results,
-            [plot(self.title, "Wavelength (nm)", list(series), results, quantity="Correction")],
-            [_factors(results)],
-            ["The true power is the reading times the correction factor, which is 1 + correction."],
-            state={"temperature": f"{room_c(context):.1f} °C"},
+            [*corrections, *errors],
+            [plot(title, "Wavelength (nm)", x, errors, quantity="Error")],
+            [_factors(corrections)],
+            [
+                "The true power is the reading times the correction factor, which is 1 + "
+                "correction. The error is reading / true power − 1, and a tolerance limits "
+                "the error."
+            ],
+            state={} if recorded_c is None else {"temperature": f"{recorded_c:.1f} °C"},
             data={
                 "label": self.label,
                 "device": device.name if device else None,
@@ -112,15 +133,34 @@ class MeterCalibration(substitution.MeterProcedure):
                 "temperature_c": room_c(context),
                 "gaps": self.reference_meter(context).departures(self.reference_u),
             },
+            unmeasured=grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, wavelengths_nm),
         )
-        for nm, each in series.items():
-            if len(each) < LEAST_REPEATS:
+        for item, (_, own) in points.items():
+            evaluation.unmeasured += self.too_few(len(own), f" at {item}")
+            if len(own) < LEAST_REPEATS:
                 evaluation.departures.append(
-                    f"At {nm:g} nm there are {len(each)} comparisons, where five are usual."
+                    f"At {item} there are {len(own)} comparisons, where five are usual."
                 )
-            if self._scatters_too_much(each):
-                evaluation.departures.append(f"At {nm:g} nm the comparisons exceed max_spread.")
+            if self._scatters_too_much(own):
+                evaluation.departures.append(f"At {item} the comparisons exceed max_spread.")
+                if limits:
+                    evaluation.unmeasured.append(f"The comparisons at {item} must be redone.")
+        for nm in dict.fromkeys(wavelengths_nm) if self.level_dbm is not None else ():
+            found = [e.at["level_dbm"] for e in corrections if e.at["wavelength_nm"] == nm]
+            if not context.live:
+                planned = [self.level_dbm or 0.0]
+                evaluation.unmeasured += grouping.LEVEL.unmeasured(planned, found, f", {nm:g} nm")
         return evaluation
+
+    def _points(self, rows: Sequence[Row], context: Context) -> dict[str, tuple[float, list[Row]]]:
+        """By item: a wavelength, and its rows at one level."""
+        points = {}
+        for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items():
+            levels = {0.0: here} if context.live else substitution.LEVEL.groups(here)
+            for dbm, own in reversed(levels.items()):
+                level = f", {round(dbm, 1) + 0.0:g} dBm" if len(levels) > 1 else ""
+                points[f"{nm:g} nm{level}"] = nm, own
+        return points
 
     def _scatters_too_much(self, rows: Sequence[Row]) -> bool:
         values = responses(rows)
@@ -130,39 +170,41 @@ class MeterCalibration(substitution.MeterProcedure):
     def _wants_another_series(self, rig: Rig, rows: list[Row]) -> bool:
         return self._scatters_too_much(rows) and rig.session.live["attempt"] < MAX_SERIES
 
-    def _result(self, context: Context, nm: float, rows: Sequence[Row]) -> Result:
+    def _correction(self, context: Context, item: str, nm: float, rows: Sequence[Row]) -> Result:
         if len(rows) < 2:
-            raise ReadingsError(f"{nm:g} nm has one row; repeatability needs at least two.")
+            raise ReadingsError(
+                f"{item} has one row ({rows_in_words(rows)}); repeatability needs at least two. "
+                "Rows at different wavelengths or levels are never averaged."
+            )
         factor = self.reference_meter(context).factor(nm) / statistics.fmean(responses(rows))
-        power_w = factor * statistics.fmean(row["device_w"] for row in rows)
-        relative = [substitution.repeatability(rows), *self._terms(context, nm, power_w, len(rows))]
+        relative = [substitution.repeatability(rows), *self._terms(context, nm, rows)]
         terms = [replace(term, sensitivity=term.sensitivity * factor) for term in relative]
-        device = self.meters(context)[1]
-        at = {"wavelength_nm": nm, "level_dbm": w_to_dbm(power_w), "device": device and device.name}
-        return self.result(context, factor - 1, terms, item=f"{nm:g} nm", at=at, k=None)
+        device, level_dbm = self.under_test(context), w_to_dbm(factor * mean_of(rows, "device_w"))
+        at = {"wavelength_nm": nm, "level_dbm": level_dbm, "device": device and device.name}
+        return self.result(context, factor - 1, terms, item=item, at=at, k=None, judged=False)
 
-    def _terms(self, context: Context, nm: float, power_w: float, repeats: int) -> list[Term]:
+    def _readings(self, context: Context) -> tuple[PowerReadings, PowerReadings]:
+        return self.reference_meter(context).readings, self.device_readings(context)
+
+    def _terms(self, context: Context, nm: float, rows: Sequence[Row]) -> list[Term]:
         """Relative to the correction factor."""
-        parent, stated = self.reference_meter(context), self.uncertainty
-        reference, device = (sheet_of(each) for each in self.meters(context))
+        stated, both = self.uncertainty, self._readings(context)
+        device = both[1]
         terms = [
-            *parent.absolute_terms(nm, self.reference_u),
-            parent.linearity(),
-            parent.switching(2 / repeats),
-            Term.within("device polarization dependence", device.polarization),
+            *self.reference_meter(context).absolute_terms(rows, nm, len(rows), self.reference_u),
+            device.polarization(),
+            device.zero(mean_of(rows, "device_w")),
             Term.within("connection", stated.connection),
             Term.within("reflections", stated.reflections),
-            Term.within("display resolution", stated.display_resolution, 2**0.5),
+            Term.within("display resolution", stated.display_resolution, 2**0.5)
+            if stated.display_resolution
+            else device.display(rows, "device_w"),
         ]
-        slopes_per_nm = 0.0
-        for role, sheet in (("meter", reference), ("device", device)):
-            what = f"The {role}'s temperature_coefficient"
-            per_k = value_at(sheet.temperature_coefficient, nm, what)
-            warmth = Term.within(f"{role} temperature", stated.temperature_k, per_k)
-            zero = Term.within(f"{role} zero and noise", sheet.zero_w / power_w)
-            terms += [replace(warmth, unit="K"), zero]
-            # The two slopes act on one wavelength error, and may be of either sign.
-            slopes_per_nm += abs(value_at(sheet.spectral_slope, nm, f"The {role}'s spectral_slope"))
+        for each in both:
+            warmth = Term.within(f"{each.role} temperature", stated.temperature_k, each.per_k(nm))
+            terms.append(replace(warmth, unit="K"))
+        # The two slopes act on one wavelength error, and may be of either sign.
+        slopes_per_nm = sum(abs(each.per_nm(nm)) for each in both)
         slope = Term.within("source wavelength, by spectral slope", stated.wavelength_nm)
         return [*terms, replace(slope, sensitivity=slopes_per_nm, unit="nm")]
 
@@ -173,7 +215,7 @@ def _factors(results: Sequence[Result]) -> Table:
             f"{each.at['wavelength_nm']:g}",
             f"{each.at['level_dbm']:.1f}",
             *round_result(1 + each.value, each.U),
-            *round_result(fraction_to_db(each.value), fraction_to_db(each.U / (1 + each.value))),
+            *round_result(*deviation_in_db(each.value, each.U)),
         )
         for each in results
     ]

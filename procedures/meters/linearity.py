@@ -2,28 +2,32 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import Point, sweep
 from procedures.bench.bench import Instrument
+from procedures.columns import rows_in_words
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import substitution
-from procedures.meters.substitution import responses, sheet_of
-from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joint_error_db
-from procedures.procedure import BenchStep, Context, grouped
+from procedures.meters.substitution import responses
+from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joined, joint_error_db
+from procedures.procedure import BenchStep, Context
+from procedures.reading_model import in_db, together
 from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import Level, Levels, LossSpread, Wavelength
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm
 
-SAME_LEVEL_DB = 0.5  # typed rows without a `level` belong together when this close
+AS_SET = grouping.LEVEL.of("level_dbm", 0.09)
+AS_READ_DB = 0.5  # typed rows without a `level` belong together when this close
 BALANCED_DB = 0.5
 MAX_RANGE_DB = 120.0
 
@@ -44,6 +48,7 @@ class MeterLinearity(substitution.MeterProcedure):
         *(columns.power(each, required=False) for each in ("a", "b", "both", "both after")),
     )
     units = ("dB",)
+    varies = (grouping.RANGE,)
 
     by: Literal["comparison", "superposition"] = "comparison"
     wavelength_nm: Wavelength | None = None
@@ -79,11 +84,38 @@ class MeterLinearity(substitution.MeterProcedure):
         return steps
 
     def warnings(self, context: Context) -> list[str]:
-        if self.by == "superposition" or self.terms or sheet_of(self.meters(context)[0]).linearity:
+        if self.by == "superposition" or self.terms:
+            return []
+        if self.reference_meter(context).readings.linearity().u:
             return []
         return ["The reference meter's linearity is not declared, so it counts as the device's."]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for own in self._levels(rows):
+            if self.by == "comparison":
+                yield substitution.repeats_of(own)
+            else:
+                yield Repeats.of_ratios([[row] for row in own], Doubling(own).ratios(), "both_w")
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        levels, departures = self._levels(rows), []
+        if self.by == "superposition":
+            doublings = [Doubling(each) for each in levels]
+            points, unmeasured = self._summed(doublings, context)
+            if (imbalance_db := max(each.imbalance_db for each in doublings)) > BALANCED_DB:
+                departures.append(f"The two branches differ by up to {imbalance_db:.1f} dB.")
+        else:
+            points, unmeasured = self._compared(levels, context), []
+        evaluation = sweep(self, context, points, "Indicated level (dBm)")
+        evaluation.departures += departures
+        evaluation.unmeasured += unmeasured
+        if not context.live:
+            evaluation.unmeasured += self._left_out(levels, points, context)
+        self._describe(evaluation, context)
+        return evaluation
+
+    def _levels(self, rows: Sequence[Row]) -> list[list[Row]]:
+        """Rows of one level together, the highest first."""
         needed = ("a", "b", "both") if self.by == "superposition" else ("reference", "device")
         readings = [row for row in rows if "imbalance_db" not in row]
         for header in needed:
@@ -92,18 +124,43 @@ class MeterLinearity(substitution.MeterProcedure):
                     f'with by = "{self.by}", every row needs {", ".join(needed)}; '
                     f"{header} is missing. Fill it in, or set `by`."
                 )
-        levels, departures = _by_level(readings, f"{needed[-1]}_w"), []
-        if self.by == "superposition":
-            doublings = [Doubling(each) for each in levels]
-            points = self._summed(doublings, context)
-            if (imbalance_db := max(each.imbalance_db for each in doublings)) > BALANCED_DB:
-                departures.append(f"The two branches differ by up to {imbalance_db:.1f} dB.")
-        else:
-            points = self._compared(levels, context)
-        evaluation = sweep(self, context, points, "Indicated level (dBm)")
-        evaluation.departures += departures
-        self._describe(evaluation, context)
-        return evaluation
+        key = "both_w" if self.by == "superposition" else "reference_w"
+        as_set = all(AS_SET.key in row for row in readings)
+        condition = AS_SET if as_set else grouping.LEVEL.of(key, AS_READ_DB)
+        levels = condition.groups(readings, self.levels_dbm).values()
+        return sorted(levels, key=lambda own: -statistics.median(row[key] for row in own))
+
+    def _left_out(
+        self, levels: Sequence[Sequence[Row]], points: Sequence[Point], context: Context
+    ) -> list[str]:
+        """What the plan names and a table lacks."""
+        stated, found = self.model_fields_set, [point.x for point in points]
+        if self.by == "comparison":
+            for own in levels:
+                grouping.LEVEL.of("reference_w").refuse_several(own, "Check `level` in those rows.")
+            found = [own[0].get(AS_SET.key, w_to_dbm(own[0]["reference_w"])) for own in levels]
+        ends = {"highest_dbm": self.highest_dbm, "lowest_dbm": self.lowest_dbm}
+        left_out = [
+            *grouping.LEVEL.unmeasured(self.levels_dbm, found),
+            *(
+                f"The doublings do not reach {dbm:g} dBm."
+                for key, dbm in ends.items()
+                if key in stated and min(abs(dbm - each) for each in found) > HALVING_DB
+            ),
+        ]
+        if (
+            self.reference_level_dbm is not None
+            or "level_dbm" in context.reference.model_fields_set
+        ):
+            wanted = [self._reference_dbm(context)]
+            left_out += grouping.LEVEL.unmeasured(wanted, found, ", the reference level")
+        if "passes" in stated:
+            left_out += [
+                f"There are {len(own)} of the {self.passes} planned passes in {rows_in_words(own)}."
+                for own in levels
+                if len(own) < self.passes
+            ]
+        return left_out
 
     def _nm(self, context: Context) -> float:
         return self.wavelength_nm or context.reference.wavelength_nm
@@ -112,7 +169,7 @@ class MeterLinearity(substitution.MeterProcedure):
         stated_dbm = self.reference_level_dbm
         return context.reference.level_dbm if stated_dbm is None else stated_dbm
 
-    def _device(self, context: Context) -> Instrument | None:
+    def under_test(self, context: Context) -> Instrument | None:
         if self.by == "comparison":
             return self.meters(context)[1]
         if self.device:
@@ -135,7 +192,7 @@ class MeterLinearity(substitution.MeterProcedure):
         names = {bench.need("attenuator", name).name for name in self.branches}
         if len(names - {bench.need("attenuator").name}) < 2:
             raise PlanError("it needs three attenuators: the common one and two `branches`.")
-        device = (self._device(context) or bench.need("meter")).name
+        device = (self.under_test(context) or bench.need("meter")).name
         branches = Branches(self.branches, device, self._nm(context), context.prefix)
         if not self.lowest_dbm <= reference_dbm <= self.highest_dbm:
             raise PlanError("the reference level is not between `lowest` and `highest`.")
@@ -169,75 +226,98 @@ class MeterLinearity(substitution.MeterProcedure):
     def _compared(self, levels: Sequence[Sequence[Row]], context: Context) -> list[Point]:
         if len(levels) < 2:
             raise ReadingsError("it needs readings at two levels or more.")
-        parent = self.reference_meter(context)
+        parent, device = self.reference_meter(context), self.device_readings(context)
         indicated = [w_to_dbm(statistics.fmean(r["device_w"] for r in rows)) for rows in levels]
         origin = self._origin(indicated, levels, context)
         gains_db = [ratio_to_db(statistics.fmean(responses(rows))) for rows in levels]
 
+        stated = Term.within("", self.repeatability_db)
+
         def noise(place: int, where: str) -> Term:
             source, rows = f"repeatability at {where}", levels[place]
             if len(rows) == 1:
-                return Term.within(source, self.repeatability_db)
-            return _in_db(substitution.repeatability(rows, source))
+                return replace(stated, source=source)
+            return in_db(substitution.repeatability(rows, source))
 
         def point(place: int) -> Point:
-            dbm, origin_dbm = indicated[place], indicated[origin]
-            switchings = 1.5 / len(levels[place]) + 1.5 / len(levels[origin])
+            here, there = levels[place], levels[origin]
+            relative = [
+                *parent.relative_terms(here, there, 1.5 / len(here) + 1.5 / len(there)),
+                *device.ratio((here, "device_w"), (there, "device_w"), stated.u / DB_PER_FRACTION),
+            ]
             terms = [
-                _in_db(parent.linearity()),
-                _in_db(parent.switching(switchings)),
-                _zero("meter zero and noise", parent.meter, dbm, origin_dbm),
-                _zero("device zero and noise", self._device(context), dbm, origin_dbm),
+                *map(in_db, relative),
                 noise(place, "this level"),
                 noise(origin, "the reference level"),
             ]
-            return self._point(context, dbm, origin_dbm, gains_db[place] - gains_db[origin], terms)
+            value_db = gains_db[place] - gains_db[origin]
+            return self._point(context, indicated[place], indicated[origin], value_db, terms)
 
         return [point(place) for place in range(len(levels))]
 
-    def _summed(self, doublings: Sequence[Doubling], context: Context) -> list[Point]:
+    def _summed(self, every: Sequence[Doubling], context: Context) -> tuple[list[Point], list[str]]:
+        """The points that doublings join to the reference level, and what they do not join."""
+        wanted_dbm = self._reference_dbm(context)
+        chains = joined(every)
+        doublings = min(
+            chains,
+            key=lambda own: max(own[-1].low_dbm - wanted_dbm, wanted_dbm - own[0].high_dbm, 0),
+        )
         indicated = [*(each.high_dbm for each in doublings), doublings[-1].low_dbm]
         origin = self._origin(indicated, [each.rows for each in doublings], context)
         stated, points = Term.within("repeatability of the doublings", self.repeatability_db), []
+        device = self.device_readings(context)
         for place, dbm in enumerate(indicated):
             first, last = sorted((place, origin))
             between = doublings[first:last]
             noise = combine(0.0, [each.repeatability(stated) for each in between])
             # Where it ends at a doubling's top, one more joint lies on the way.
             joints_db = joint_error_db(doublings[first : last + 1])
+            zeros = (device.zero(dbm_to_w(each)) for each in (dbm, indicated[origin]))
+            steps = (each.rounding(device, stated.u / DB_PER_FRACTION) for each in between)
             terms = [
                 Term(stated.source, noise.u, dof=noise.dof),
                 Term.within("levels that do not meet", joints_db),
                 # A fixed phase between the branches would err the same way at each doubling.
                 Term.within("interference", self.interference_db, len(between)),
-                _zero("device zero and noise", self._device(context), dbm, indicated[origin]),
+                in_db(together(*zeros)),
+                *([in_db(reduce(together, steps))] if between else []),
             ]
             value_db = sum(each.local_db for each in between) * (1 if place < origin else -1)
             points.append(self._point(context, dbm, indicated[origin], value_db, terms))
-        return points
+        return points, [
+            f"The doublings from {own[0].high_dbm:.1f} to {own[-1].low_dbm:.1f} dBm are not joined "
+            "to the reference level, so nothing is stated there. Halve the power from step to step."
+            for own in chains
+            if own is not doublings
+        ]
 
     def _origin(
         self, indicated: Sequence[float], levels: Sequence[Sequence[Row]], context: Context
     ) -> int:
         """The place of the level that is nearest the reference level, as set or else as read."""
         as_set = [
-            rows[0].get("level_dbm", dbm) for rows, dbm in zip(levels, indicated, strict=False)
+            statistics.fmean(row.get(AS_SET.key, dbm) for row in rows)
+            for rows, dbm in zip(levels, indicated, strict=False)
         ]
         as_set += indicated[len(levels) :]
-        return min(range(len(as_set)), key=lambda i: abs(as_set[i] - self._reference_dbm(context)))
+        wanted_dbm = self._reference_dbm(context)
+        return min(range(len(as_set)), key=lambda i: round(abs(as_set[i] - wanted_dbm), 6))
 
     def _point(
         self, context: Context, dbm: float, origin_dbm: float, value_db: float, terms: list[Term]
     ) -> Point:
-        device = self._device(context)
+        device = self.under_test(context)
         at = {
             "device": device.name if device else None,
             "level_dbm": dbm,
             "reference_level_dbm": origin_dbm,
             "wavelength_nm": self._nm(context) if context.live else self.wavelength_nm,
         }
-        is_origin = dbm == origin_dbm  # zero by definition
-        return Point(f"{dbm:.2f} dBm", dbm, value_db + 0.0, at, [] if is_origin else terms, k=None)
+        item = f"{round(dbm, 2) + 0.0:.2f} dBm"
+        if dbm == origin_dbm:
+            return Point(item, dbm, 0.0, {**at, "by_definition": True}, k=None)
+        return Point(item, dbm, value_db + 0.0, at, terms, k=None)
 
     def _describe(self, evaluation: Evaluation, context: Context) -> None:
         points = evaluation.results[1:]
@@ -260,26 +340,3 @@ class MeterLinearity(substitution.MeterProcedure):
             f"# For this meter in the bench file, from {low_dbm:.0f} to {high_dbm:.0f} dBm\n"
             f'linearity = "{bound_db:.4f} dB"'
         )
-
-
-def _by_level(rows: Sequence[Row], key: str) -> list[list[Row]]:
-    """Rows of one level together, the highest first."""
-    ordered = sorted(rows, key=lambda row: -row[key])
-    if all("level_dbm" in row for row in rows):
-        return list(grouped(ordered, "level_dbm").values())
-    levels: list[list[Row]] = []
-    for row in ordered:
-        if not levels or ratio_to_db(levels[-1][0][key] / row[key]) > SAME_LEVEL_DB:
-            levels.append([])
-        levels[-1].append(row)
-    return levels
-
-
-def _in_db(relative: Term) -> Term:
-    return replace(relative, u=relative.u * DB_PER_FRACTION)
-
-
-def _zero(source: str, meter: Instrument | None, dbm: float, origin_dbm: float) -> Term:
-    """One offset weighs differently at the two levels."""
-    share = sheet_of(meter).zero_w * abs(1 / dbm_to_w(dbm) - 1 / dbm_to_w(origin_dbm))
-    return _in_db(Term.within(source, share))

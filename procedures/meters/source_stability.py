@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import ReadingsError
+from procedures.evaluating import unproven
 from procedures.procedure import BenchStep, Context, Procedure
+from procedures.reading_model import PowerReadings
 from procedures.results import Evaluation, Plot, Result, Series
 from procedures.settings import Duration, Level, Wavelength
 from sequencer.steps import Row
@@ -39,6 +43,7 @@ class SourceStability(Procedure):
     method = "Evenly spaced readings of one meter; overlapping Allan deviation"
     columns = (columns.quantity("time", "s"), columns.power("power"))
     one_sided = True
+    varies = (grouping.ROOM_TEMPERATURE, grouping.LEVEL, grouping.RANGE)
 
     duration_s: Annotated[Duration, Field(gt=0)] = 3600.0
     interval_s: Annotated[Duration, Field(ge=0.5)] = 10.0
@@ -46,6 +51,7 @@ class SourceStability(Procedure):
     wavelength_nm: Wavelength | None = None
     level_dbm: Level | None = None
     meter: str | None = None
+    display_step: DisplaySteps = DisplayStep()  # of the meter
 
     @model_validator(mode="after")
     def _has_enough_readings(self) -> Self:
@@ -78,6 +84,7 @@ class SourceStability(Procedure):
 
         if len(rows) < LEAST_READINGS:
             raise ReadingsError(f"it needs {LEAST_READINGS} readings, and has {len(rows)}.")
+        rows = sorted(rows, key=lambda row: row["time_s"])
         series = TimeSeries.of([row["time_s"] for row in rows], [row["power_w"] for row in rows])
         if series.longest < LEAST_READINGS:
             raise ReadingsError(f"it needs {LEAST_READINGS} evenly spaced readings in a row.")
@@ -88,19 +95,26 @@ class SourceStability(Procedure):
             "interval_s": series.interval_s,
             "readings": len(rows),
         }
-        change = self._change(series, context, at)
+        meter = PowerReadings(
+            context, context.bench.find("meter", self.meter), "meter", self.display_step
+        )
+        of_meter = meter.indication(rows, "power_w")
+        change = self._change(series, context, at, of_meter)
         # Tolerances and the laboratory's terms are for the change alone.
         plain = self.model_copy(update={"terms": (), "tolerance": ()})
-        allan = [_allan(plain, series, count, context, at) for count in series.octaves()]
+        allan = [_allan(plain, series, count, context, at, of_meter) for count in series.octaves()]
         evaluation = Evaluation(
-            [change, _drift(plain, series, context, at), *allan],
+            [change, _drift(plain, series, context, at, of_meter), *allan],
             _plots(series, allan),
             notes=["The figures include the meter's own noise and drift."],
             state={"readings": f"{len(rows)}, one every {series.interval_s:.3g} s"},
             snippet=_snippet(change),
         )
+        stated = self.model_fields_set
+        # A source looks steadier over a shorter window, or with its worst reading missing.
+        wanted = self.tolerance or "window_s" in stated
         if change.at["window_s"] < self.window_s - series.interval_s:
-            evaluation.departures.append(
+            (evaluation.unmeasured if wanted else evaluation.departures).append(
                 f"The readings support a window of {change.at['window_s']:.0f} s, not "
                 f"{self.window_s:g} s: they must run unbroken for twice the window."
             )
@@ -108,6 +122,22 @@ class SourceStability(Procedure):
             evaluation.departures.append(
                 f"The spacing of the readings is broken {breaks} times; no change is taken across."
             )
+        if series.missed:
+            evaluation.departures.append(
+                f"{series.missed} of the evenly spaced readings are missing."
+            )
+        if not context.live:
+            if self.tolerance and (breaks or series.missed):
+                evaluation.unmeasured.append("The source was not read all the time.")
+            if (
+                "duration_s" in stated
+                and series.times_s[-1] < self.duration_s - series.interval_s / 2
+            ):
+                evaluation.unmeasured.append(
+                    f"The readings last {series.times_s[-1]:.0f} s, not {self.duration_s:g} s."
+                )
+        if evaluation.unmeasured:
+            evaluation.results[0] = unproven(change)
         return evaluation
 
     def _count(self) -> int:
@@ -122,19 +152,21 @@ class SourceStability(Procedure):
             rows.append({"time_s": clock.now() - begun, "power_w": rig.read_power_w(state)})
         return rows
 
-    def _change(self, series: "TimeSeries", context: Context, at: Row) -> Result:
+    def _change(
+        self, series: "TimeSeries", context: Context, at: Row, of_meter: Sequence[Term]
+    ) -> Result:
         from procedures.meters.time_series import rms
 
         longest = max(1, min(round(self.window_s / series.interval_s), series.longest // 2))
         lags = {*range(longest, 0, -math.ceil(longest / MAX_LAGS)), *range(1, min(longest, 16))}
-        changes = max((series.changes(lag) for lag in sorted(lags)), key=rms)
+        changes = max(filter(len, map(series.changes, sorted(lags))), key=rms)
         # Each reading enters two changes, and its noise can count the same way in both.
         noise = Term(NOISE, rms(series.changes(1)) * math.sqrt(2 / len(changes)))
         window_s = longest * series.interval_s
         return self.result(
             context,
             rms(changes),
-            [noise],
+            [noise, *(replace(term, sensitivity=math.sqrt(2)) for term in of_meter)],
             title=f"{self.title} within {window_s:.0f} s, root mean square",
             at={**at, "window_s": window_s},
         )
@@ -150,22 +182,33 @@ def measured_half_width(context: Context, wavelength_nm: float | None) -> float 
     return HALF_WIDTH_PER_CHANGE * max(changes) if changes else None
 
 
-def _drift(procedure: Procedure, series: "TimeSeries", context: Context, at: Row) -> Result:
+def _drift(
+    procedure: Procedure, series: "TimeSeries", context: Context, at: Row, of_meter: Sequence[Term]
+) -> Result:
     slope, u = (3600 * DB_PER_FRACTION * each for each in series.slope_per_s())
-    noise = Term(NOISE, u, dof=series.allan(1)[1])
+    per_h = math.sqrt(2) * 3600 * DB_PER_FRACTION / float(series.times_s[-1])
+    terms = [
+        Term(NOISE, u, dof=series.allan(1)[1]),
+        *(replace(term, sensitivity=per_h, unit="1") for term in of_meter),
+    ]
     return procedure.result(
-        context, slope, [noise], unit="dB/h", name="source-drift", title="Drift", at=at, k=None
+        context, slope, terms, unit="dB/h", name="source-drift", title="Drift", at=at, k=None
     )
 
 
 def _allan(
-    procedure: Procedure, series: "TimeSeries", count: int, context: Context, at: Row
+    procedure: Procedure,
+    series: "TimeSeries",
+    count: int,
+    context: Context,
+    at: Row,
+    of_meter: Sequence[Term],
 ) -> Result:
     (deviation, dof), tau_s = series.allan(count), count * series.interval_s
     return procedure.result(
         context,
         deviation,
-        [Term("finite number of averages", deviation / math.sqrt(2 * dof), dof=dof)],
+        [Term("finite number of averages", deviation / math.sqrt(2 * dof), dof=dof), *of_meter],
         name="source-allan-deviation",
         item=f"{tau_s:.5g} s",
         title="Allan deviation",

@@ -1,24 +1,27 @@
 """Comparing a meter under test with the reference meter, on the same light in turn."""
 
-import itertools
 import math
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import scatter
 from procedures.bench.bench import Instrument
-from procedures.bench.meter_sheet import MeterSheet
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import PlanError
 from procedures.procedure import Context, Procedure
+from procedures.reading_model import PowerReadings
 from procedures.reference_meter import ReferenceMeter
+from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
 REPEATABILITY = "repeatability of the comparison"
+LEVEL = grouping.LEVEL.of("reference_w")
 REFERENCE_AFTER = columns.power("reference after", required=False)
 
 
@@ -54,6 +57,7 @@ class Substitution:
 class MeterProcedure(Procedure):
     device: str | None = None  # the meter under test; by default the only one besides `meter`
     meter: str | None = None  # the reference
+    display_step: DisplaySteps = DisplayStep()  # of the meter under test
 
     def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
         """The reference and the device. Typed readings may leave either undeclared."""
@@ -88,9 +92,15 @@ class MeterProcedure(Procedure):
         reference, device = self.meters(context)
         return ReferenceMeter(context, reference, device.name if device else None)
 
+    def under_test(self, context: Context) -> Instrument | None:
+        return self.meters(context)[1]
 
-def sheet_of(meter: Instrument | None) -> MeterSheet:
-    return meter.declared if meter else MeterSheet()
+    def device_readings(self, context: Context) -> PowerReadings:
+        return PowerReadings(context, self.under_test(context), "device", self.display_step)
+
+
+def repeats_of(rows: Sequence[Row], item: str | None = None) -> Repeats:
+    return Repeats.of_ratios([[row] for row in rows], responses(rows), "device_w", item)
 
 
 def responses(rows: Sequence[Row]) -> list[float]:
@@ -109,7 +119,8 @@ def repeatability(rows: Sequence[Row], source: str = REPEATABILITY) -> Term:
     if count < 2:
         return Term(source, 0.0)
     widening = 1.0
-    if all(a.get("reference_after_w") == b["reference_w"] for a, b in itertools.pairwise(rows)):
+    after = Counter(row.get("reference_after_w") for row in rows)
+    if (after & Counter(row["reference_w"] for row in rows)).total() >= count - 1:
         # Neighbours share a reference reading, so they scatter less than independent rows would.
         of_mean = (2 * count - 0.5) / count**2  # variances, in units of one reading's
         widening = math.sqrt(of_mean * (count - 1) / (1.5 - of_mean))

@@ -3,20 +3,22 @@
 import itertools
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.kinds import Attenuator
 from procedures.bands import scatter
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
-from procedures.errors import PlanError, ReadingsError
+from procedures.errors import PlanError
+from procedures.reading_model import PowerReadings, together
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import ratio_to_db, w_to_dbm
 
 HALVING_DB = ratio_to_db(2)
-MAX_MISMATCH_DB = 2.0  # between one step's single branches and the next step's sum
+# Between one step's single branches and the next step's sum. A wider gap could hide a range step.
+MAX_MISMATCH_DB = 0.3
 MAX_SHORTFALL_DB = 1.0
 MAX_IMBALANCE_DB = 10.0  # before balancing
 
@@ -109,19 +111,34 @@ class Doubling:
     def repeatability(self, stated: Term) -> Term:
         return scatter(stated.source, self._locals_db()) if len(self.rows) > 1 else stated
 
+    def rounding(self, meter: PowerReadings, known_scatter: float) -> Term:
+        """Relative. The branches are balanced, so their readings are rounded alike."""
+        both, alone = (meter.display(self.rows, key, known_scatter) for key in ("both_w", "a_w"))
+        other = meter.display(self.rows, "b_w", known_scatter)
+        return replace(together(both, replace(alone, u=(alone.u + other.u) / 2)), group=None)
+
+    def ratios(self) -> list[float]:
+        return [_both_w(row) / (row["a_w"] + row["b_w"]) for row in self.rows]
+
     def _locals_db(self) -> list[float]:
-        return [ratio_to_db(_both_w(row) / (row["a_w"] + row["b_w"])) for row in self.rows]
+        return list(map(ratio_to_db, self.ratios()))
+
+
+def joined(doublings: Sequence[Doubling]) -> list[list[Doubling]]:
+    """Runs of doublings, highest first, in which each starts where the one before it ends."""
+    chains = [[doublings[0]]]
+    for upper, lower in itertools.pairwise(doublings):
+        if abs(upper.low_dbm - lower.high_dbm) > MAX_MISMATCH_DB:
+            chains.append([])
+        chains[-1].append(lower)
+    return chains
 
 
 def joint_error_db(doublings: Sequence[Doubling]) -> float:
     """What summing adjacent doublings, highest first, can miss where they do not quite meet."""
     error_db = 0.0
     for upper, lower in itertools.pairwise(doublings):
-        if (mismatch_db := abs(upper.low_dbm - lower.high_dbm)) > MAX_MISMATCH_DB:
-            raise ReadingsError(
-                f"the step from {upper.high_dbm:.1f} dBm ends at {upper.low_dbm:.1f} dBm, but the "
-                f"next starts at {lower.high_dbm:.1f} dBm. Halve the power from step to step."
-            )
+        mismatch_db = abs(upper.low_dbm - lower.high_dbm)
         error_db += mismatch_db / HALVING_DB * max(abs(upper.local_db), abs(lower.local_db))
     return error_db
 

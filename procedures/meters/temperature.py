@@ -3,23 +3,24 @@
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from drivers.kinds import PowerMeter
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
 from procedures.bench.soak import BAND_K, Soak, dew_warnings, warn_of_dew
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import substitution
-from procedures.meters.substitution import Substitution, responses, sheet_of
-from procedures.procedure import BenchStep, Context, grouped
+from procedures.meters.substitution import Substitution, responses
+from procedures.procedure import BenchStep, Context
 from procedures.results import Evaluation, Plot, Result, Series
+from procedures.screening import Repeats
 from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -37,8 +38,11 @@ class MeterTemperature(substitution.MeterProcedure):
         columns.power("reference"),
         columns.power("device"),
         substitution.REFERENCE_AFTER,
+        grouping.VISIT,
     )
     units = ("1/K",)
+    varies = (grouping.LEVEL, grouping.RANGE)
+    law_exceptions: ClassVar[Mapping[str, str]] = {"order": grouping.VISITS_BY_ORDER}
 
     temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
     wavelengths_nm: Wavelengths = ()
@@ -76,18 +80,28 @@ class MeterTemperature(substitution.MeterProcedure):
         found = dew_warnings(context.conditions, min(self._sweep_c(context)))
         return found if context.live else []
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for nm, visits in self._visits(rows, context).items():
+            yield from (substitution.repeats_of(own, f"{nm:g} nm") for own in visits)
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        results, curves = [], []
-        for nm, here in sorted(grouped(rows, "wavelength_nm").items()):
-            visits = [
-                list(visit)
-                for _, visit in itertools.groupby(
-                    here, lambda r: r.get("visit", r["temperature_c"])
-                )
-            ]
+        results, curves, found = [], [], self._visits(rows, context)
+        unmeasured = grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, found)
+        departures = []
+        # Each wavelength is wanted at every temperature that any other was read at.
+        planned_c = self.temperatures_c or list(grouping.TEMPERATURE.groups(rows))
+        for nm, visits in found.items():
             result, curve = self._fitted(nm, visits, context)
             results.append(result)
             curves.append(curve)
+            if context.live:
+                continue
+            departures += grouping.levels_differ(visits)
+            visited_c = [_temperature_c(own) for own in visits]
+            if self.temperatures_c or self.tolerance:
+                unmeasured += grouping.TEMPERATURE.unmeasured(planned_c, visited_c, f", {nm:g} nm")
+            for own, each_c in zip(visits, visited_c, strict=True):
+                unmeasured += self.too_few(len(own), f" at {each_c:.3g} °C, {nm:g} nm")
         reference_c = context.reference.temperature_c
         y_label = f"Response against that at {reference_c:g} °C (%)"
         cells = (f'"{e.at["wavelength_nm"]:g} nm" = "{100 * e.value:.4f} %/K"' for e in results)
@@ -99,7 +113,17 @@ class MeterTemperature(substitution.MeterProcedure):
             snippet="# For this meter in the bench file\n"
             f"temperature_coefficient = {{ {', '.join(cells)} }}",
             data={"device": results[0].at["device"]},
+            departures=departures,
+            unmeasured=unmeasured,
         )
+
+    def _visits(self, rows: Sequence[Row], context: Context) -> dict[float, list[list[Row]]]:
+        """By wavelength."""
+        planned_c = (*self.temperatures_c, context.reference.temperature_c)
+        return {
+            nm: [own for _, own in grouping.visits(here, planned_c, lambda r: responses([r])[0])]
+            for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items()
+        }
 
     def _sweep_c(self, context: Context) -> list[float]:
         """It ends where it began, so that hysteresis and drift show as scatter about the line."""
@@ -120,7 +144,7 @@ class MeterTemperature(substitution.MeterProcedure):
     def _fitted(
         self, nm: float, visits: Sequence[Sequence[Row]], context: Context
     ) -> tuple[Result, Series]:
-        x = [rows[0]["temperature_c"] for rows in visits]
+        x = [_temperature_c(rows) for rows in visits]
         y = [statistics.fmean(responses(rows)) for rows in visits]
         if len(x) < 3 or max(x) - min(x) < LEAST_SPAN_K / 2:
             raise ReadingsError(
@@ -147,7 +171,7 @@ class MeterTemperature(substitution.MeterProcedure):
         per_k: float,
         context: Context,
     ) -> list[Term]:
-        x = [rows[0]["temperature_c"] for rows in visits]
+        x = [_temperature_c(rows) for rows in visits]
         centred = [each - statistics.fmean(x) for each in x]
         spread = sum(each**2 for each in centred)
         weights = [each / spread for each in centred]  # of each point in the slope
@@ -159,7 +183,21 @@ class MeterTemperature(substitution.MeterProcedure):
         trailing = math.exp(-self.soak_s / self.time_constant_s)
         steps_k = [0.0, *(after - before for before, after in itertools.pairwise(x))]
         lag = sum(weight * step for weight, step in zip(weights, steps_k, strict=True))
-        polarization = sheet_of(self.meters(context)[1]).polarization
+        if grouping.VISIT.key not in visits[0][0]:  # the order of the visits is not known
+            lag = worst * (max(x) - min(x))
+        device, reference = self.device_readings(context), self.reference_meter(context).readings
+        # Each visit has a zero and a rounding of its own.
+        of_visits = [
+            [
+                *device.indication(rows, "device_w", math.hypot(*residuals) / math.sqrt(dof)),
+                *reference.indication(rows, "reference_w", of_reference=True),
+            ]
+            for rows in visits
+        ]
+        of_readings = [
+            replace(terms[0], u=max(each.u for each in terms), sensitivity=spread**-0.5, group=None)
+            for terms in zip(*of_visits, strict=True)
+        ]
         scatter = math.hypot(*residuals) / math.sqrt(dof * spread)
         # A few points can fall on a line by luck, so the switch's stated repeatability counts too.
         switchings = sum(2 * w**2 / len(rows) for w, rows in zip(weights, visits, strict=True))
@@ -168,8 +206,13 @@ class MeterTemperature(substitution.MeterProcedure):
             replace(self.reference_meter(context).switching(switchings), unit="1"),
             replace(Term.within("chamber temperature", accuracy_k, per_k * worst), unit="K"),
             replace(Term.within("lag left after the soak", trailing, per_k * lag), unit="1"),
-            replace(Term.within("device polarization dependence", polarization, worst), unit="1"),
+            replace(device.polarization(), sensitivity=worst, unit="1"),
+            *(replace(term, unit="1") for term in of_readings),
         ]
+
+
+def _temperature_c(visit: Sequence[Row]) -> float:
+    return statistics.fmean(row["temperature_c"] for row in visit)
 
 
 def _visit(

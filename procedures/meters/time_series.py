@@ -13,6 +13,7 @@ from procedures.errors import ReadingsError
 Array = NDArray[np.float64]
 
 _SPACING_SLACK = 0.25  # of the interval
+_MOST_MISSED = 5  # in a row; after a longer gap the source may have been switched off
 _LEAST_AVERAGES = 4  # that fit into the longest stretch, for an Allan deviation
 
 
@@ -21,18 +22,30 @@ class TimeSeries:
     times_s: Array  # from the first reading
     values: Array  # relative to their mean
     interval_s: float
-    stretches: Sequence[Array]  # the values, split wherever the spacing is not the interval
+    # The values on the interval's grid, with NaN for one that was missed. They are split wherever
+    # the spacing is off that grid, or the gap is long.
+    stretches: Sequence[Array]
 
     @classmethod
     def of(cls, times_s: Sequence[float], powers_w: Sequence[float]) -> Self:
+        """The times are in rising order."""
         times, values = np.array(times_s) - times_s[0], np.array(powers_w) / np.mean(powers_w) - 1
         spacings = np.diff(times)
         if np.any(spacings <= 0):
-            place = int(np.argmax(spacings <= 0)) + 2
-            raise ReadingsError(f"the time of reading {place} is not after the one before it.")
-        interval_s = float(np.median(spacings))
-        breaks = np.flatnonzero(np.abs(spacings / interval_s - 1) > _SPACING_SLACK) + 1
-        return cls(times, values, interval_s, np.split(values, breaks))
+            twice_s = times_s[int(np.argmax(spacings <= 0))]
+            raise ReadingsError(f"two readings have the time {twice_s:g} s. Correct one of them.")
+        interval_s = float(np.quantile(spacings, 0.5, method="lower"))
+        steps = np.rint(spacings / interval_s)
+        off_grid = np.abs(spacings / interval_s - steps) > _SPACING_SLACK
+        broken = off_grid | (steps < 1) | (steps > _MOST_MISSED + 1)
+        places = np.concatenate(([0], np.cumsum(np.where(broken, 1, steps)))).astype(int)
+        grid = np.full(places[-1] + 1, np.nan)
+        grid[places] = values
+        return cls(times, values, interval_s, np.split(grid, places[1:][broken]))
+
+    @property
+    def missed(self) -> int:
+        return sum(map(len, self.stretches)) - len(self.values)
 
     @property
     def longest(self) -> int:
@@ -43,7 +56,7 @@ class TimeSeries:
         return [2**n for n in range((self.longest // _LEAST_AVERAGES).bit_length())]
 
     def changes(self, lag: int) -> Array:
-        return np.concatenate([each[lag:] - each[:-lag] for each in self.stretches])
+        return _known([each[lag:] - each[:-lag] for each in self.stretches])
 
     def allan(self, count: int) -> tuple[float, float]:
         """The overlapping Allan deviation of means of `count` readings, and its degrees of freedom.
@@ -52,19 +65,28 @@ class TimeSeries:
         """
         steps, dof = [], 0.0
         for stretch in (each for each in self.stretches if len(each) >= 2 * count):
-            sums = np.concatenate(([0.0], np.cumsum(stretch)))
-            means = (sums[count:] - sums[:-count]) / count
+            sums, taken = (
+                np.concatenate(([0.0], np.cumsum(each)))
+                for each in (np.nan_to_num(stretch), np.isfinite(stretch))
+            )
+            counts = taken[count:] - taken[:-count]
+            means = (sums[count:] - sums[:-count]) / np.where(counts, counts, np.nan)
             steps.append(means[count:] - means[:-count])
-            size = len(sums)
+            size = float(taken[-1]) + 1
             whole = 3 * (size - 1) / (2 * count) - 2 * (size - 2) / size
             dof += whole * 4 * count**2 / (4 * count**2 + 5)
-        return rms(np.concatenate(steps)) / math.sqrt(2), max(1.0, dof)
+        return rms(_known(steps)) / math.sqrt(2), max(1.0, dof)
 
     def slope_per_s(self) -> tuple[float, float]:
         """The least-squares trend, and the uncertainty that reading-to-reading noise gives it."""
         centred = self.times_s - self.times_s.mean()
         spread = float(centred @ centred)
         return float(centred @ self.values) / spread, self.allan(1)[0] / math.sqrt(spread)
+
+
+def _known(parts: Sequence[Array]) -> Array:
+    values = np.concatenate(parts)
+    return np.asarray(values[np.isfinite(values)])
 
 
 def rms(values: Array) -> float:

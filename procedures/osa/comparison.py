@@ -6,19 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from drivers.kinds import Polarization
+from procedures import grouping
 from procedures.bands import scatter
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
 from procedures.osa.osa_procedure import OsaProcedure
-from procedures.osa.repeatability import OF_LEVEL, scatters, term_of
+from procedures.osa.repeatability import OF_LEVEL, borrowed, scatters
 from procedures.osa.views import look
 from procedures.procedure import Context, grouped
+from procedures.reading_model import PowerReadings, mean_of
 from procedures.reference_meter import ReferenceMeter
+from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import w_to_dbm
 
 UNKNOWN_STATES = 24
+LEVEL = grouping.LEVEL.of("reference_w")
 
 # Three orthogonal pairs: their mean is the response to unpolarized light.
 _OCTAHEDRON = ((0.0, 0.0), (90.0, 0.0), (45.0, 0.0), (-45.0, 0.0), (0.0, 45.0), (0.0, -45.0))
@@ -78,6 +82,18 @@ class PowerProcedure(OsaProcedure):
         meter = context.bench.find("meter", self.meter)
         return ReferenceMeter(context, meter, osa.name if osa else None)
 
+    def osa_levels(self, context: Context) -> PowerReadings:
+        return PowerReadings(context, context.bench.find("osa", self.osa), "OSA", self.display_step)
+
+    def assumed_wavelength(self, context: Context, stated_nm: float | None) -> list[str]:
+        """A departure, where the result depends on a wavelength that nobody stated."""
+        if not (self.assumed(context, stated_nm) and self.reference_meter(context).meter):
+            return []
+        return [
+            f"{self.title}: no wavelength is stated, so the reference meter's figures are those "
+            f"for {context.reference.wavelength_nm:g} nm."
+        ]
+
 
 def sets_known_states(context: Context) -> bool:
     controller = context.bench.find("polarization")
@@ -98,12 +114,29 @@ def ratios(rows: Sequence[Row]) -> list[float]:
     ]
 
 
+def repeats_of(rows: Sequence[Row]) -> Repeats:
+    return Repeats.of_ratios(list(grouped(rows, "repeat").values()), ratios(rows), "osa_w")
+
+
+def refuse_several_levels(rows: Sequence[Row]) -> None:
+    """Polarization changes the level within a repeat, so each repeat counts with its mean."""
+    means = [
+        {**states[0], LEVEL.key: mean_of(states, LEVEL.key)}
+        for states in grouped(rows, "repeat").values()
+        if LEVEL.key in states[0]
+    ]
+    LEVEL.refuse_several(means, "Use osa-power-linearity for several levels.")
+
+
 def averaging_term(rows: Sequence[Row], context: Context) -> Term:
     """What is left of the polarization dependence after averaging over arbitrary states."""
-    source, states = "averaging over polarization", next(iter(grouped(rows, "repeat").values()))
-    if len(states) < 2 or averaging_states(context) is _OCTAHEDRON:
-        return Term(source, 0.0)
-    return scatter(source, [row["osa_w"] / row["reference_w"] for row in states])
+    source = "averaging over polarization"
+    terms = [
+        scatter(source, [row["osa_w"] / row["reference_w"] for row in states])
+        for states in grouped(rows, "repeat").values()
+        if len(states) > 1 and averaging_states(context) is not _OCTAHEDRON
+    ]
+    return max(terms, key=lambda term: term.u, default=Term(source, 0.0))
 
 
 def mean_level_dbm(rows: Sequence[Row]) -> float:
@@ -117,7 +150,7 @@ def repeatabilities(points: Sequence[Sequence[float]], context: Context) -> list
 
 
 def reference_term(context: Context, source: str) -> Term:
-    return term_of(context.results("osa-power-reference"), source)
+    return borrowed(context.results("osa-power-reference"), source)
 
 
 def polarization_departures(context: Context) -> list[str]:

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from pydantic import Field
 
 from procedures.bench.bench import Bench
+from procedures.display import DisplayStep, DisplaySteps
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure
 from procedures.settings import Wavelength
 
 STANDARD = "IEC PAS 62129:2004"
+MEDIUM = "wavelength medium"
 
 
 class OsaProcedure(Procedure):
@@ -18,6 +20,7 @@ class OsaProcedure(Procedure):
     resolution_nm: Wavelength | None = None  # by default that of [reference]
     span_nm: Wavelength | None = None  # by default these two are chosen to suit equation 39
     points: int | None = Field(None, ge=11)
+    display_step: DisplaySteps = DisplayStep()  # of the OSA
 
     def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
         return choose_view(
@@ -27,6 +30,11 @@ class OsaProcedure(Procedure):
             self.points,
             wanted_span_nm=wanted_span_nm,
         )
+
+    def assumed(self, context: Context, stated_nm: float | None) -> dict[str, list[str]]:
+        """For a result's conditions: marks a wavelength that nobody stated or measured."""
+        known = context.live or stated_nm or "wavelength_nm" in context.reference.model_fields_set
+        return {} if known else {"assumed": ["wavelength_nm"]}
 
     def changes(self, context: Context, listed_nm: Sequence[float]) -> list[float]:
         """Where the OSA changes its grating or detector, from the plan and the bench file."""
@@ -53,7 +61,7 @@ class OsaProcedure(Procedure):
             **({} if level_dbm is None else {"level": f"{level_dbm:g} dBm"}),
             "resolution": f"{view.resolution_nm:g} nm",
             "span": f"{view.span_nm:g} nm, {view.points} points",
-            "medium": "vacuum",
+            MEDIUM: "vacuum",
         }
 
 

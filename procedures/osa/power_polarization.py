@@ -2,15 +2,15 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from drivers.kinds import Polarization
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import Point, sweep
 from procedures.bench.rig import Rig
 from procedures.errors import PlanError, ReadingsError
@@ -18,9 +18,10 @@ from procedures.osa import comparison
 from procedures.osa.chamber_visit import POWER, indication
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.repeatability import OF_LEVEL
-from procedures.procedure import BenchStep, Context, grouped
+from procedures.procedure import BenchStep, Context
 from procedures.reference_meter import common
 from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -42,6 +43,13 @@ class PowerPolarization(comparison.PowerProcedure):
         columns.power("osa"),
         columns.power("reference", required=False),
     )
+    varies = (grouping.LEVEL, grouping.RANGE)
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "typed back": "A table does not say which rows return to the first state, so a scan's "
+        "noise and the gaps between its states are known only in a run. The values agree.",
+        "invalid row": "The extremes of a typed scan are what is sought, so none is set aside. A "
+        "further row can only widen the swing.",
+    }
 
     wavelengths_nm: Wavelengths = ()  # by default that of [reference]
     level_dbm: Level | None = None
@@ -76,18 +84,27 @@ class PowerPolarization(comparison.PowerProcedure):
             )
         return found
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for own in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).values():
+            if self.way == "mueller" and not len(own) % 4:  # a set of four stands or falls together
+                sets = [own[first : first + 4] for first in range(0, len(own), 4)]
+                for state in range(4):
+                    ratios = [indication(each[state], POWER) for each in sets]
+                    yield Repeats.of_ratios(sets, ratios, "osa_w")
+            elif context.live:  # the states cover the sphere, so none stands far from all others
+                ratios = [indication(row, POWER) for row in own]
+                yield Repeats.of_ratios([[row] for row in own], ratios, "osa_w")
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         if len({"reference_w" in row for row in rows}) > 1:
             raise ReadingsError("give the reference power in every row, or in none.")
-        meter = (
-            common(self.reference_meter(context).polarization()) if "reference_w" in rows[0] else []
-        )
+        single = comparison.reference_term(context, OF_LEVEL)
         own_terms = []
         if self.way == "scan" and not context.live:  # half the difference of two single readings
-            single = comparison.reference_term(context, OF_LEVEL)
             own_terms.append(replace(single, sensitivity=math.sqrt(0.5)))
+        groups = grouping.WAVELENGTH.groups(rows, self.wavelengths_nm)
         points = []
-        for nm, own in grouped(rows, "wavelength_nm").items():
+        for nm, own in groups.items():
             find = self._by_mueller if self.way == "mueller" else self._by_scan
             swing, terms = find(own, nm, context)
             at = {"wavelength_nm": nm, "level_dbm": comparison.mean_level_dbm(own)}
@@ -97,13 +114,21 @@ class PowerPolarization(comparison.PowerProcedure):
                     nm,
                     sign * swing,
                     {**at, "end": end},
-                    [*meter, *terms],
+                    [*self._of_readings(own, single.u, context), *terms],
                     own_terms,
                     k=None,
                 )
                 for end, sign in (("highest", 1), ("lowest", -1))
             ]
         evaluation = sweep(self, context, points, "Wavelength (nm)")
+        evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, groups)
+        for nm, own in groups.items():
+            if self.way == "mueller":
+                evaluation.unmeasured += self.too_few(len(own) // 4, f" at {nm:g} nm")
+            elif len(own) < (self.states or 0):
+                evaluation.unmeasured.append(
+                    f"There are {len(own)} of the {self.states} planned states at {nm:g} nm."
+                )
         if context.live:
             count = len(set(self._states(context)))
             evaluation.state = self.instrument_state(context, None, self._level(context))
@@ -114,6 +139,16 @@ class PowerPolarization(comparison.PowerProcedure):
                 "in place of the scan of 6.3.2.2."
             )
         return evaluation
+
+    def _of_readings(self, rows: Sequence[Row], scatter: float, context: Context) -> list[Term]:
+        """The swing is half the difference of the two extreme readings."""
+        ends = [([end(rows, key=lambda r: indication(r, POWER))]) for end in (max, min)]
+        known = math.inf if context.live else scatter  # a live scan measures its own noise
+        terms = self.osa_levels(context).ratio((ends[0], "osa_w"), (ends[1], "osa_w"), known)
+        meter = self.reference_meter(context)
+        terms += meter.relative_terms(ends[0], ends[1], 0.0)
+        halved = [replace(term, sensitivity=0.5) for term in terms]
+        return halved + (common(meter.readings.polarization()) if "reference_w" in rows[0] else [])
 
     def _level(self, context: Context) -> float:
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pydantic import Field
 
@@ -14,8 +15,8 @@ from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.repeatability import OF_LEVEL
 from procedures.procedure import BenchStep, Context
-from procedures.reference_meter import common
 from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Fraction, Level, Wavelength
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -36,7 +37,7 @@ class PowerReference(comparison.PowerProcedure):
 
     def steps(self, context: Context) -> list[BenchStep]:
         wavelength_nm, level_dbm = self._condition(context)
-        self._terms(context)  # refuses now what could not be evaluated afterwards
+        self.reference_meter(context).refuse_unless_known_at(wavelength_nm)
         pair = self.comparison(
             context, wavelength_nm, level_dbm, comparison.averaging_states(context)
         )
@@ -54,9 +55,15 @@ class PowerReference(comparison.PowerProcedure):
         missing = self.reference_meter(context).departures(self.reference_u)
         return super().warnings(context) + missing + comparison.polarization_departures(context)
 
+    def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
+        return [comparison.repeats_of(rows)]
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         wavelength_nm, level_dbm = self._condition(context)
-        factor = self.reference_meter(context).factor(wavelength_nm)
+        meter = self.reference_meter(context)
+        factor = meter.factor(wavelength_nm)
+        if not context.live:
+            comparison.refuse_several_levels(rows)
         deviations = [ratio / factor - 1 for ratio in comparison.ratios(rows)]  # equation 10
         if len(deviations) < 2:
             raise ReadingsError(f"it needs {LEAST_REPEATS} pairs of readings, and has only one.")
@@ -64,16 +71,25 @@ class PowerReference(comparison.PowerProcedure):
         terms = [
             Term(OF_LEVEL, statistics.stdev(deviations)),
             comparison.averaging_term(rows, context),
-            *self._terms(context),
+            *self.osa_levels(context).indication(rows, "osa_w"),
+            *meter.absolute_terms(rows, wavelength_nm, 1, self.reference_u),
         ]
-        at = {"wavelength_nm": wavelength_nm, "level_dbm": comparison.mean_level_dbm(rows)}
+        at: dict[str, Any] = {
+            "wavelength_nm": wavelength_nm,
+            "level_dbm": comparison.mean_level_dbm(rows),
+        }
+        at |= self.assumed(context, self.wavelength_nm)
         result = self.result(context, statistics.fmean(deviations), terms, at=at)
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations]
         evaluation = Evaluation(
             [result],
             [plot(self.title, "Reading", range(1, len(readings) + 1), readings, result)],
             state=self.instrument_state(context, wavelength_nm, level_dbm),
+            departures=self.assumed_wavelength(context, self.wavelength_nm),
+            unmeasured=self.too_few(len(deviations)),
         )
+        if self.level_dbm is not None and not context.live:
+            evaluation.unmeasured += comparison.LEVEL.unmeasured([level_dbm], [at["level_dbm"]])
         if len(deviations) < LEAST_REPEATS:
             evaluation.departures.append(
                 f"{self.title}: {len(deviations)} readings, where 6.2.2 asks for ten."
@@ -83,9 +99,3 @@ class PowerReference(comparison.PowerProcedure):
     def _condition(self, context: Context) -> tuple[float, float]:
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
         return self.wavelength_nm or context.reference.wavelength_nm, level_dbm
-
-    def _terms(self, context: Context) -> list[Term]:
-        meter, (wavelength_nm, _) = self.reference_meter(context), self._condition(context)
-        meter.factor(wavelength_nm)
-        absolute = meter.absolute_terms(wavelength_nm, self.reference_u)
-        return absolute + common(meter.linearity(), meter.switching(2))

@@ -6,17 +6,18 @@ from functools import partial
 
 from pydantic import Field
 
-from drivers.kinds import WavelengthMeter
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import Point, sweep
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
 from procedures.errors import PlanError, ReadingsError
+from procedures.grouping import OSA_WAVELENGTH
 from procedures.osa import comparison, fits
 from procedures.osa.osa_procedure import STANDARD
-from procedures.procedure import BenchStep, Context, grouped
-from procedures.reference_meter import CALIBRATION, common
+from procedures.procedure import BenchStep, Context
+from procedures.reference_meter import CALIBRATION
 from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import Fraction, Level, Wavelengths
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -33,6 +34,7 @@ class PowerWavelength(comparison.PowerProcedure):
         columns.power("osa"),
         columns.group("repeat"),
     )
+    varies = (grouping.LEVEL, grouping.RANGE)
 
     wavelengths_nm: Wavelengths = ()
     level_dbm: Level | None = None
@@ -46,7 +48,7 @@ class PowerWavelength(comparison.PowerProcedure):
         level_dbm, wavemeter = self._level_dbm(context), context.bench.find("wavemeter")
         steps = []
         for nm in wavelengths_nm:
-            self._terms(context, nm, 1)  # refuses now what could not be evaluated afterwards
+            self.reference_meter(context).refuse_unless_known_at(nm)
             pair = self.comparison(context, nm, level_dbm, comparison.averaging_states(context))
             at_wavemeter = [State(wavemeter.name, nm, level_dbm)] if wavemeter else []
             steps += [
@@ -70,8 +72,12 @@ class PowerWavelength(comparison.PowerProcedure):
             missing.append("There is no wavelength meter, so wavelengths are as the laser was set.")
         return missing + comparison.polarization_departures(context)
 
+    def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
+        groups = OSA_WAVELENGTH.groups(rows, self.wavelengths_nm)
+        return [comparison.repeats_of(own) for own in groups.values()]
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        groups = grouped(rows, "wavelength_nm")
+        groups = OSA_WAVELENGTH.groups(rows, self.wavelengths_nm)
         if len(groups) < 2:
             raise ReadingsError("it needs readings at two wavelengths or more.")
         ratios = [comparison.ratios(group) for group in groups.values()]
@@ -82,27 +88,25 @@ class PowerWavelength(comparison.PowerProcedure):
         ]
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self.instrument_state(context, None, self._level_dbm(context))
+        evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, groups)
+        for (nm, own), values in zip(groups.items(), ratios, strict=True):
+            evaluation.unmeasured += self.too_few(len(values), f" at {nm:g} nm")
+            if not context.live:
+                comparison.refuse_several_levels(own)
         fits.describe(evaluation, self.changes(context, self.changes_nm))
         return evaluation
 
     def _level_dbm(self, context: Context) -> float:
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
 
-    def _terms(self, context: Context, wavelength_nm: float, repeats: int) -> list[Term]:
-        meter = self.reference_meter(context)
-        meter.factor(wavelength_nm)
-        absolute = meter.absolute_terms(wavelength_nm, self.reference_u)
-        return absolute + common(meter.linearity(), meter.switching(2 / repeats))
-
     def _point(
         self, wavelength_nm: float, rows: list[Row], spread: Term, context: Context
     ) -> Point:
-        values, factor = (
-            comparison.ratios(rows),
-            self.reference_meter(context).factor(wavelength_nm),
-        )
+        meter, values = self.reference_meter(context), comparison.ratios(rows)
+        factor = meter.factor(wavelength_nm)
         terms = [
-            *self._terms(context, wavelength_nm, len(values)),
+            *meter.absolute_terms(rows, wavelength_nm, len(values), self.reference_u),
+            *self.osa_levels(context).indication(rows, "osa_w", spread.u),
             comparison.averaging_term(rows, context),
         ]
         own_terms = [spread]
@@ -112,12 +116,11 @@ class PowerWavelength(comparison.PowerProcedure):
         level_dbm = w_to_dbm(factor * statistics.fmean(row["reference_w"] for row in rows))
         at = {"wavelength_nm": wavelength_nm, "measured_nm": measured_nm, "level_dbm": level_dbm}
         deviation = statistics.fmean(values) / factor - 1  # equation 15
-        return Point(f"{wavelength_nm:g} nm", measured_nm, deviation, at, terms, own_terms)
+        return Point(f"{wavelength_nm:g} nm", measured_nm, deviation, at, terms, own_terms, k=None)
 
 
 def _read(pair: comparison.Comparison, wavelength_nm: float, repeat: int, rig: Rig) -> list[Row]:
     labels = {"wavelength_nm": wavelength_nm, "repeat": repeat}
     if rig.state not in pair.states:  # the step began at the wavelength meter
-        wavemeter = rig.driver(rig.state.route or "", WavelengthMeter)
-        labels["measured_nm"] = wavemeter.read_wavelength_nm()
+        labels["measured_nm"] = rig.read_wavelength_nm(rig.state)
     return pair.read(rig, **labels)

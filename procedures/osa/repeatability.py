@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from procedures.bands import BORROWED
 from procedures.results import Result
 from uncertainty.budget import Term
 
@@ -13,9 +14,15 @@ OF_WAVELENGTH = "repeatability of the displayed wavelength"
 
 
 def term_of(results: Iterable[Result], source: str) -> Term:
-    """From the first of these budgets that has it; zero if none has."""
+    """From the budget in which it is largest; zero if none has."""
     terms = (term for result in results for term in result.budget)
-    return next((term for term in terms if term.source == source), Term(source, 0.0))
+    own = (term for term in terms if term.source == source)
+    return max(own, key=lambda term: term.u, default=Term(source, 0.0))
+
+
+def borrowed(results: Iterable[Result], source: str) -> Term:
+    """For a sweep's point, from the test under reference conditions."""
+    return replace(term_of(results, source), group=BORROWED)
 
 
 def scatters(single: Term, points: Sequence[Sequence[float]]) -> list[Term]:
@@ -29,6 +36,6 @@ def scatters(single: Term, points: Sequence[Sequence[float]]) -> list[Term]:
         return [single] * len(points)
     pooled = sum(variance * dof for variance, dof in zip(variances, dofs, strict=True)) / sum(dofs)
     return [
-        replace(single, u=math.sqrt(max(own, pooled) / (dof + 1)), dof=sum(dofs))
+        replace(single, u=math.sqrt(max(own, pooled) / (dof + 1)), dof=sum(dofs), group=None)
         for own, dof in zip(variances, dofs, strict=True)
     ]

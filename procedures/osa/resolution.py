@@ -9,7 +9,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import plot, scatter
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
@@ -17,8 +17,10 @@ from procedures.errors import PlanError, ReadingsError
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import SourceProcedure
 from procedures.osa.views import View, choose_view, look
-from procedures.procedure import BenchStep, Context, grouped
+from procedures.procedure import BenchStep, Context
+from procedures.reading_model import WavelengthReadings
 from procedures.results import Evaluation, Table
+from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Wavelength, Wavelengths, WavelengthSpread
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -26,6 +28,8 @@ from uncertainty.rounding import round_result
 
 LEAST_REPEATS = 10
 
+_SETTING = grouping.RESOLUTION.of("setting_nm")
+_USUAL_STEP_NM = 0.001  # the last digit of a width that a person reads
 _SAMPLES_PER_RESOLUTION = 40  # keeps the error of interpolating the crossings near 0.1 %
 
 
@@ -34,13 +38,13 @@ class Resolution(SourceProcedure):
     title = "Resolution bandwidth, relative to its setting"
     method = f"{STANDARD}, 5.2"
     columns = (columns.wavelength("setting"), columns.wavelength("width"))
+    varies = (grouping.RESOLUTION,)  # `setting` tells it
 
     resolutions_nm: Wavelengths = ()  # several settings, in place of `resolution`
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)  # at each setting
     wavelength_nm: Wavelength | None = None
     dither_nm: Annotated[WavelengthSpread, Field(le=10)] = 0.0  # the laser moves this far each way
     linewidth_nm: WavelengthSpread = 0.0  # the most that the source's own width can be
-    display_step_nm: WavelengthSpread = 0.001  # the last digit of a width that a person reads
 
     def steps(self, context: Context) -> list[BenchStep]:
         if self.dither_nm and self.lit_by(context) != "laser":
@@ -66,10 +70,22 @@ class Resolution(SourceProcedure):
                 )
         return steps
 
+    def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
+        return [
+            Repeats.of_ratios([[row] for row in own], [row["width_nm"] for row in own], "width_nm")
+            for own in _SETTING.groups(rows, self.resolutions_nm).values()
+        ]
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        settings = grouped(rows, "setting_nm")
+        settings = _SETTING.groups(rows, self.resolutions_nm)
         evaluation, widths = Evaluation([]), []
-        at = {"wavelength_nm": self._wavelength_nm(context), "dither_nm": self.dither_nm}
+        at = {
+            "wavelength_nm": self._wavelength_nm(context),
+            "dither_nm": self.dither_nm,
+            **self.assumed(context, self.wavelength_nm),
+        }
+        planned_nm = self.resolutions_nm or filter(None, [self.resolution_nm])
+        evaluation.unmeasured += _SETTING.unmeasured(planned_nm, settings, " of resolution")
         for setting_nm, own in settings.items():
             if len(own) < 2:
                 raise ReadingsError(f"it needs ten widths at {setting_nm:g} nm, and has only one.")
@@ -78,11 +94,12 @@ class Resolution(SourceProcedure):
                     f"{self.title}: {len(own)} readings at {setting_nm:g} nm, "
                     "where 5.2.2 asks for ten."
                 )
+            evaluation.unmeasured += self.too_few(len(own), f" at {setting_nm:g} nm")
             width_nm = statistics.fmean(row["width_nm"] for row in own)  # equation 8
             result = self.result(
                 context,
                 width_nm / setting_nm - 1,  # equation 9
-                self._terms(own, setting_nm, width_nm),
+                self._terms(own, setting_nm, width_nm, context),
                 item=f"{setting_nm:g} nm" if len(settings) > 1 else None,
                 at={**at, "resolution_nm": setting_nm, "width_nm": width_nm},
                 k=None,
@@ -126,7 +143,9 @@ class Resolution(SourceProcedure):
             return wanted_nm
         return self.sighting(context, wanted_nm, self._views(context)[0]).nominal_nm
 
-    def _terms(self, rows: Sequence[Row], setting_nm: float, width_nm: float) -> list[Term]:
+    def _terms(
+        self, rows: Sequence[Row], setting_nm: float, width_nm: float, context: Context
+    ) -> list[Term]:
         if self.linewidth_nm >= width_nm:
             raise ReadingsError(
                 f"the source's `linewidth` is not below the width of {width_nm:g} nm."
@@ -134,8 +153,14 @@ class Resolution(SourceProcedure):
         other_nm = statistics.fmean(row.get("linear_width_nm") or row["width_nm"] for row in rows)
         broadening_nm = width_nm - math.sqrt(width_nm**2 - self.linewidth_nm**2)
         typed = all(row.get("linear_width_nm") is None for row in rows)
+        osa = WavelengthReadings(
+            context, context.bench.find("osa", self.osa), "OSA", self.display_step
+        )
+        step_nm = osa.display(rows, "width_nm").u * math.sqrt(12)
+        if self.display_step.nm is None:
+            step_nm = max(step_nm, _USUAL_STEP_NM)
         return [
-            Term.within("last digit of the display", typed * self.display_step_nm / 2 / setting_nm),
+            Term.within("last digit of the display", typed * step_nm / 2 / setting_nm),
             scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),
             Term("interpolation between samples", abs(other_nm - width_nm) / setting_nm),
             Term.within("width of the source", broadening_nm / setting_nm),

@@ -2,11 +2,12 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from drivers.errors import DoubtfulReading
-from drivers.kinds import WavelengthMeter
 from procedures.bench.bench import Instrument
 from procedures.bench.navigator import max_input_dbm
 from procedures.bench.rig import Rig
@@ -14,10 +15,13 @@ from procedures.bench.state import Hookup, State
 from procedures.errors import PlanError
 from procedures.osa import absorption
 from procedures.osa.known_sources import KnownLine
-from procedures.osa.osa_procedure import OsaProcedure
+from procedures.osa.osa_procedure import MEDIUM, OsaProcedure
 from procedures.osa.views import View, look, take_spectrum
 from procedures.procedure import Context
+from procedures.reading_model import WavelengthReadings
 from procedures.reference_meter import common
+from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import Level, WavelengthSpread, unknown
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
@@ -26,6 +30,7 @@ from uncertainty.budget import Term
 REFERENCE = "reference wavelength"
 MAX_DEVIATION_NM = 3.0  # of a source from its setting; more means another line, or a fault
 
+_LIKE_AIR = 0.3  # a deviation within this share of the air shift gets a remark
 _SOURCE_KINDS = ("laser", "fixed-source", "gas-cell")
 
 
@@ -45,8 +50,7 @@ class Sighting:
     def read_reference_nm(self, rig: Rig) -> float:
         if not (state := self.at_wavemeter):
             return self.nominal_nm
-        rig.go(state)
-        measured_nm = rig.driver(state.route or "", WavelengthMeter).read_wavelength_nm()
+        measured_nm = rig.read_wavelength_nm(state)
         if abs(measured_nm - self.nominal_nm) > MAX_DEVIATION_NM:
             raise DoubtfulReading(
                 f"{state.route} reads {measured_nm:.3f} nm where the laser is set to "
@@ -158,11 +162,16 @@ class WavelengthProcedure(SourceProcedure):
 
     wavemeter: str | None = None  # only where the bench has several
     reference_u: WavelengthSpread | None = None  # takes the place of the reference's certificate
+    medium: Literal["vacuum", "air"] | None = None  # of the OSA's typed readings
 
     def measuring(self, context: Context) -> Instrument | None:
         """The wavelength meter, if the source needs one and the bench has one."""
         known = self.lit_by(context) not in ("laser", None)
         return None if known else context.bench.find("wavemeter", self.wavemeter)
+
+    def refuse_air(self) -> None:
+        if self.medium == "air":
+            raise PlanError("`medium` is for typed readings; a run sets the OSA to vacuum.")
 
     def measured(self, context: Context, wavelength_nm: float) -> Sighting:
         sighting = self.sighting(context, wavelength_nm, self.view(context))
@@ -181,6 +190,7 @@ class WavelengthProcedure(SourceProcedure):
         self, context: Context, wavelengths_nm: Sequence[float]
     ) -> Sequence[Sighting | Survey]:
         light = self.light(context)
+        self.refuse_air()
         if light and light.kind == "gas-cell":
             return [_survey(light, self.widest_view(context))]
         sightings = [self.measured(context, nm) for nm in wavelengths_nm]
@@ -193,16 +203,64 @@ class WavelengthProcedure(SourceProcedure):
         first_nm, last_nm = _band_nm(light)
         return self.view(context, last_nm - first_nm)
 
+    def wavemeter_readings(self, context: Context) -> WavelengthReadings:
+        return WavelengthReadings(context, self.measuring(context), "wavelength meter")
+
     def true_nm(self, context: Context, reference_nm: float) -> float:
-        wavemeter = self.measuring(context)
-        certificate = wavemeter.declared.certificate if wavemeter else None
-        return float(certificate.corrected_nm(reference_nm)) if certificate else reference_nm
+        return self.wavemeter_readings(context).true_nm(reference_nm)
 
     def deviations_nm(self, rows: Sequence[Row], context: Context) -> list[float]:
-        return [row["osa_nm"] - self.true_nm(context, row["reference_nm"]) for row in rows]
+        shown_nm = [row["osa_nm"] for row in rows]
+        if self.medium == "air":
+            shown_nm = _in_vacuum_nm(shown_nm)
+        wavemeter = self.wavemeter_readings(context)
+        return [
+            nm - wavemeter.true_nm(row["reference_nm"])
+            for nm, row in zip(shown_nm, rows, strict=True)
+        ]
+
+    def wavelength_repeats(self, rows: Sequence[Row], context: Context) -> Repeats:
+        return Repeats.of_rows(rows, self.deviations_nm(rows, context), "nm", "osa_nm")
+
+    def display_terms(self, rows: Sequence[Row], context: Context, scatter_nm: float) -> list[Term]:
+        osa = context.bench.find("osa", self.osa)
+        measured = rows if context.live and self.measuring(context) else ()
+        return [
+            WavelengthReadings(context, osa, "OSA", self.display_step).display(
+                rows, "osa_nm", scatter_nm
+            ),
+            *common(self.wavemeter_readings(context).display(measured, "reference_nm")),
+        ]
+
+    def tell_medium(self, evaluation: Evaluation, context: Context) -> None:
+        """A run sets the OSA to vacuum. Of a table, only its author knows."""
+        evaluation.state[MEDIUM] = "vacuum" if context.live else self.medium or "not stated"
+        if self.medium == "air":
+            evaluation.notes.append(
+                "The OSA's readings were in standard air, and are converted to vacuum."
+            )
+        found = [e for e in evaluation.results if e.unit == "nm" and "wavelength_nm" in e.at]
+        found = [each for each in found if not each.name.endswith("-hysteresis")]
+        if context.live or self.medium == "air" or not found:
+            return
+        wavelengths_nm = [each.at["wavelength_nm"] for each in found]
+        shifts_nm = [
+            b - a for a, b in zip(wavelengths_nm, _in_vacuum_nm(wavelengths_nm), strict=True)
+        ]
+        share = statistics.fmean(e.value / nm for e, nm in zip(found, shifts_nm, strict=True))
+        if abs(abs(share) - 1) < _LIKE_AIR:
+            advice = (
+                'If the OSA showed wavelengths in air, set medium = "air".'
+                if share < 0
+                else "Check that the reference wavelengths are in vacuum."
+            )
+            evaluation.departures.append(
+                f"{self.title}: the deviation is close to the difference between air and vacuum "
+                f"wavelengths, {statistics.fmean(shifts_nm):.3f} nm. {advice}"
+            )
 
     def reference_terms(self, context: Context, reference_nm: float) -> list[Term]:
-        light, wavemeter = self.light(context), self.measuring(context)
+        light = self.light(context)
         if self.reference_u is not None:
             return common(Term(REFERENCE, self.reference_u))
         if light and light.kind != "laser":
@@ -213,12 +271,7 @@ class WavelengthProcedure(SourceProcedure):
                 Term(f"lines of {light.name}", line.u_nm),
                 Term.within(f"pressure shift in {light.name}", line.shift_nm),
             )
-        if not (wavemeter and (certificate := wavemeter.declared.certificate)):
-            return []
-        return common(
-            Term("wavelength meter calibration", certificate.u_nm(reference_nm)),
-            certificate.ageing("wavelength meter drift", context.day, reference_nm),
-        )
+        return common(*self.wavemeter_readings(context).scale(reference_nm))
 
     def reference_warnings(self, context: Context) -> list[str]:
         if self.reference_u is not None or self.reference_terms(
@@ -229,6 +282,14 @@ class WavelengthProcedure(SourceProcedure):
             "The reference wavelengths have no certificate or stated uncertainty, "
             "so their error is missing from the budget."
         ]
+
+
+def _in_vacuum_nm(air_nm: Sequence[float]) -> list[float]:
+    import numpy as np
+
+    from drivers.traces.air import to_vacuum_nm
+
+    return [float(nm) for nm in to_vacuum_nm(np.array(air_nm))]
 
 
 def clear_lines(source: Instrument, view: View) -> list[KnownLine]:

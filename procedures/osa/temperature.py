@@ -1,16 +1,15 @@
 """Temperature dependence of level and wavelength: IEC PAS 62129, 6.3.4 and 7.3.2."""
 
-import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainValidator
 
-from procedures import columns
-from procedures.bands import Point, sweep
+from procedures import columns, grouping
+from procedures.bands import Point, largest, sweep
 from procedures.bench.bench import Instrument
 from procedures.bench.soak import BAND_K, Soak, dew_warnings
 from procedures.columns import Column
@@ -21,8 +20,9 @@ from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import WavelengthProcedure
 from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, SoakRecord
 from procedures.procedure import BenchStep, Context
-from procedures.reference_meter import common
+from procedures.reading_model import together
 from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
 from procedures.settings import Temperatures, Wavelength, quantity
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -36,6 +36,7 @@ _TITLES = {
     POWER: "Temperature dependence of the displayed power level",
     WAVELENGTH: "Temperature dependence of the displayed wavelength",
 }
+_OF_EACH_READING = ("display step", "zero and noise")
 _UNITS = {POWER: "1", WAVELENGTH: "nm"}
 
 
@@ -53,6 +54,11 @@ def _soak_s(text: Any) -> float | None:
 
 class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
     quantities: ClassVar[Sequence[str]]
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "order": grouping.VISITS_BY_ORDER,
+        "typed back": "A table has no readings from the soaks, so its budget lacks the drift that "
+        "they left, and the chamber's band. The values agree.",
+    }
 
     temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
     soak_s: Annotated[float | None, PlainValidator(_soak_s)] = STANDARD_SOAK_S  # None: until stable
@@ -61,6 +67,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
     repeats: int = Field(5, ge=1, le=100)  # at each temperature
 
     def steps(self, context: Context) -> list[BenchStep]:
+        self.refuse_air()
         chamber, reference_c = self._chamber(context), context.reference.temperature_c
         others_c = [each for each in dict.fromkeys(self.temperatures_c) if each != reference_c]
         if not others_c:
@@ -100,17 +107,34 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             found += dew_warnings(context.conditions, min(self.temperatures_c))
         return found
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for _, visit in self._visits(rows, context):
+            own = counted(visit)
+            if POWER in self.quantities and len({"reference_w" in row for row in own}) == 1:
+                ratios = [indication(row, POWER) for row in own]
+                yield Repeats.of_ratios([[row] for row in own], ratios, "osa_w")
+            if WAVELENGTH in self.quantities:
+                yield self.wavelength_repeats(own, context)
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        visits = [list(own) for _, own in itertools.groupby(rows, lambda r: r["temperature_c"])]
-        temperatures_c = [visit[0]["temperature_c"] for visit in visits]
+        stays = self._visits(rows, context)
+        temperatures_c = [nominal_c for nominal_c, _ in stays]
+        visits = [[{**row, "temperature_c": nominal_c} for row in own] for nominal_c, own in stays]
+        origin_c = min(
+            sorted(temperatures_c), key=lambda each: abs(each - context.reference.temperature_c)
+        )
+        origin = temperatures_c.index(origin_c)
         if len(set(temperatures_c)) < 2:
             raise ReadingsError("it needs readings at two temperatures or more.")
         soaks = SoakRecord(visits, self.quantities, until_stable=self.soak_s is None)
         evaluation = Evaluation([])
         for each in self.quantities:
-            make = self._power_points if each == POWER else self._wavelength_points
             readings = [counted(visit) for visit in visits]
-            points = self._completed(make(readings, context), each, soaks, context)
+            if each == POWER:
+                points = self._power_points(readings, origin, context)
+            else:
+                points = self._wavelength_points(readings, context)
+            points = self._completed(points, each, soaks, origin, context)
             name, title = f"osa-{each}-temperature", _TITLES[each]
             part = sweep(
                 self, context, points, "Temperature (°C)", name=name, title=title, unit=_UNITS[each]
@@ -120,7 +144,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             evaluation.notes += [note for note in part.notes if note not in evaluation.notes]
             evaluation.departures += part.departures
         if POWER in self.quantities:
-            evaluation.notes.append(f"Levels are relative to that at {temperatures_c[0]:g} °C.")
+            evaluation.notes.append(f"Levels are relative to that at {origin_c:g} °C.")
         if WAVELENGTH in self.quantities and len(set(temperatures_c)) < LEAST_TEMPERATURES:
             evaluation.departures.append(
                 f"{self.title}: {len(set(temperatures_c))} temperatures, where 7.3.2 asks for five."
@@ -128,7 +152,33 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         if context.live:
             evaluation.state = self.source_state(context, self._nominal_nm(context))
             soaks.report(evaluation)
+        else:
+            self._tell_what_is_missing(evaluation, stays, context)
+        if WAVELENGTH in self.quantities:
+            self.tell_medium(evaluation, context)
         return evaluation
+
+    def _visits(self, rows: Sequence[Row], context: Context) -> list[tuple[float, list[Row]]]:
+        return grouping.visits(rows, (*self.temperatures_c, context.reference.temperature_c))
+
+    def _tell_what_is_missing(
+        self, evaluation: Evaluation, stays: Sequence[tuple[float, list[Row]]], context: Context
+    ) -> None:
+        rows, found_c = [row for _, own in stays for row in own], [each for each, _ in stays]
+        evaluation.departures += grouping.levels_differ([own for _, own in stays])
+        grouping.WAVELENGTH.of("reference_nm").refuse_several(rows)
+        evaluation.unmeasured += grouping.TEMPERATURE.unmeasured(self.temperatures_c, found_c)
+        for nominal_c, own in stays:
+            evaluation.unmeasured += self.too_few(len(own), f" at {nominal_c:g} °C")
+        if POWER not in self.quantities:
+            return
+        absent = grouping.TEMPERATURE.unmeasured(
+            [context.reference.temperature_c], found_c, ", the reference temperature"
+        )
+        if self.limits("1") or "temperature_c" in context.reference.model_fields_set:
+            evaluation.unmeasured += absent
+        else:
+            evaluation.departures += [f"{self.title}: {text}" for text in absent]
 
     def _chamber(self, context: Context) -> Instrument:
         chamber, osa = context.bench.need("chamber"), context.bench.need("osa", self.osa)
@@ -192,26 +242,34 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             context.prefix,
         )
 
-    def _power_points(self, visits: Sequence[Sequence[Row]], context: Context) -> list[Point]:
+    def _power_points(
+        self, visits: Sequence[Sequence[Row]], origin: int, context: Context
+    ) -> list[Point]:
         """Equation 28, with each reading taken over the meter's."""
         if len({"reference_w" in row for rows in visits for row in rows}) > 1:
             raise ReadingsError("give the reference power in every row, or in none.")
         ratios = [[indication(row, POWER) for row in rows] for rows in visits]
-        first = statistics.fmean(ratios[0])
+        first = statistics.fmean(ratios[origin])
         relative = [[ratio / first for ratio in each] for each in ratios]
         spreads = comparison.repeatabilities(relative, context)
         at = {
             "wavelength_nm": self._nominal_nm(context),
-            "level_dbm": comparison.mean_level_dbm(visits[0]),
-            "reference_temperature_c": visits[0][0]["temperature_c"],
+            "level_dbm": comparison.mean_level_dbm(visits[origin]),
+            "reference_temperature_c": visits[origin][0]["temperature_c"],
+            **self.assumed(context, self.wavelength_nm),
         }
-        points = [_point(visits[0], 0.0, {**at, "by_definition": True})]
-        for rows, values, spread in list(zip(visits, relative, spreads, strict=True))[1:]:
-            switchings = 2 / len(rows) + 2 / len(visits[0]) if "reference_w" in rows[0] else 0.0
-            terms = common(self.reference_meter(context).switching(switchings))
-            own = replace(spread, u=math.hypot(spread.u, spreads[0].u))
+        points, there = [], visits[origin]
+        for rows, values, spread in zip(visits, relative, spreads, strict=True):
+            if rows is there:
+                points.append(_point(rows, 0.0, {**at, "by_definition": True}))
+                continue
+            own, switchings = together(spread, spreads[origin]), 2 / len(rows) + 2 / len(there)
+            terms = [
+                *self.reference_meter(context).relative_terms(rows, there, switchings),
+                *self.osa_levels(context).ratio((rows, "osa_w"), (there, "osa_w"), own.u),
+            ]
             point = _point(rows, statistics.fmean(values) - 1, at)
-            points.append(replace(point, terms=terms if switchings else [], own_terms=[own]))
+            points.append(replace(point, terms=terms, own_terms=[own]))
         return points
 
     def _wavelength_points(self, visits: Sequence[Sequence[Row]], context: Context) -> list[Point]:
@@ -223,11 +281,12 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             reference_nm = statistics.fmean(row["reference_nm"] for row in rows)
             point = _point(rows, statistics.fmean(values), {"wavelength_nm": reference_nm})
             terms = self.reference_terms(context, reference_nm)
+            terms += self.display_terms(rows, context, spread.u)
             points.append(replace(point, terms=terms, own_terms=[spread]))
         return points
 
     def _completed(
-        self, points: list[Point], of: str, soaks: SoakRecord, context: Context
+        self, points: list[Point], of: str, soaks: SoakRecord, origin: int, context: Context
     ) -> list[Point]:
         """With what the chamber and the soaks add, and with repeated temperatures told apart."""
         chamber = context.bench.find("chamber")
@@ -242,7 +301,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             item = point.item + (
                 "" if not before else " again" if before == 1 else f" ({before + 1})"
             )
-            drift = soaks.term(of, *({0, index} if of == POWER else {index}))
+            drift = soaks.term(of, *({origin, index} if of == POWER else {index}))
             terms = [] if point.at.get("by_definition") else [*point.terms, temperature, drift]
             completed.append(replace(point, item=item, terms=terms))
         return completed
@@ -259,6 +318,9 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             replace(own[-1], u=math.hypot(*(term.u for term in own))),
             soaks.term(of, 0, len(points) - 1),
             *(term for term in last.terms if term.source == "switch repeatability"),
+            *largest(
+                [t for p in (first, last) for t in p.terms if t.source.endswith(_OF_EACH_READING)]
+            ),
         ]
         result = self.result(
             context,
@@ -292,6 +354,7 @@ class OsaTemperature(_Sweep):
         Column("osa power", "osa_w", "W", positive=True),
         Column("reference wavelength", "reference_nm", "nm", positive=True),
         Column("osa wavelength", "osa_nm", "nm", positive=True),
+        grouping.VISIT,
     )
 
 
@@ -304,6 +367,7 @@ class PowerTemperature(_Sweep):
         columns.temperature(),
         columns.power("osa"),
         columns.power("reference", required=False),
+        grouping.VISIT,
     )
 
 
@@ -313,4 +377,9 @@ class WavelengthTemperature(_Sweep):
     method = f"{STANDARD}, 7.3.2"
     quantities = (WAVELENGTH,)
     units = ("nm",)
-    columns = (columns.temperature(), columns.wavelength("reference"), columns.wavelength("osa"))
+    columns = (
+        columns.temperature(),
+        columns.wavelength("reference"),
+        columns.wavelength("osa"),
+        grouping.VISIT,
+    )

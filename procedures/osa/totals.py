@@ -4,23 +4,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from procedures.bands import largest
+from procedures.bands import SPREAD, largest
+from procedures.grouping import TEMPERATURE
 from procedures.osa import room
 from procedures.osa.osa_procedure import STANDARD, count_osas
 from procedures.procedure import Context, Summary
 from procedures.reference_meter import GROUP
 from procedures.results import Evaluation, Result, Table, for_people
 from uncertainty.budget import Term, combine
-from uncertainty.decibels import dbm_to_w, fraction_to_db
+from uncertainty.decibels import dbm_to_w, deviation_in_db
 from uncertainty.rounding import round_result
 
-_SPREAD = "spread of the points"
+_SAME_NM = 1.0  # a deviation found this close to a wavelength holds for it
 
 
 @dataclass(frozen=True)
 class _Part:
     what: str
-    value: float
+    value: float  # as it enters the cumulative deviation
+    net: float | None  # the same, less any offset that another part holds; None if that is unknown
     terms: Sequence[Term]
     holds_the_offset: bool
     tested: Sequence[Result]
@@ -31,54 +33,75 @@ class _Total(Summary):
     subject: ClassVar[str]
     unit: ClassVar[str]
     equation: ClassVar[int]
-    sweeps: ClassVar[Mapping[str, bool]]  # True: its points are raw, so they hold the offset
+    # True: its points are raw, so they hold the offset. The first is the sweep over wavelength.
+    sweeps: ClassVar[Mapping[str, bool]]
 
     def evaluate(self, context: Context) -> Evaluation | None:
         if count_osas(context.planned, context.bench) != 1:
             return None
         references = context.results(f"osa-{self.quantity}-reference")
-        sweeps = [part for what in self.sweeps if (part := self._sweep(what, context))]
-        if not references and (len(sweeps) < 2 or not any(p.holds_the_offset for p in sweeps)):
+        parts = self._parts(references, context)
+        if not references and (len(parts) < 2 or not any(p.holds_the_offset for p in parts)):
             return None  # a sum without the offset would pass for the OSA's whole deviation
-        parts = [
-            _Part("reference", each.value, each.budget, True, [each]) for each in references[:1]
-        ]
-        parts += sweeps
-        cumulative = sum(part.value for part in parts)
         surplus = sum(part.holds_the_offset for part in parts) - 1
-        at = dict(references[0].at if references else {})
+        at = dict(parts[0].tested[0].at if references else {})
         at["tested"] = [each.at for part in parts for each in part.tested]
+        cumulative = sum(part.value for part in parts)
         evaluation = Evaluation([self._result("cumulative", cumulative, parts, at)])
-        if references or not surplus:
-            net = cumulative - (surplus * references[0].value if surplus else 0.0)
+        if has_net := all(part.net is not None for part in parts):
+            net = sum(part.net or 0.0 for part in parts)
             evaluation.results.append(self._result("net", net, parts, at))
-        evaluation.notes.append(self._explanation(surplus, bool(references)))
+        evaluation.notes.append(self._explanation(surplus, has_net))
         if missing := [what for what in self.sweeps if all(what != p.what for p in parts)]:
             evaluation.notes.append(
                 f"These figures leave out what was not calibrated: {', '.join(missing)}."
             )
         if len(references) > 1:
-            evaluation.notes.append(f"The reference deviation is the first of {len(references)}.")
+            evaluation.notes.append(
+                f"There are {len(references)} reference deviations. Each sweep is netted against "
+                "the one at its own wavelength."
+            )
         if not references:
             evaluation.departures.append(
                 f"The {self.subject} was not calibrated under reference conditions, "
                 "which the standard makes mandatory."
             )
-        evaluation.tables.append(self._sum(parts, references))
+        evaluation.tables.append(self._sum(parts))
         return evaluation
 
-    def _sweep(self, what: str, context: Context) -> _Part | None:
-        """Several uses of one procedure make one band that spans them all."""
-        name = f"osa-{self.quantity}-{what}"
-        points = context.results(f"{name}-point")
-        if not (values := [point.value for point in points]):
-            return None
-        terms = [term for band in context.results(name) for term in band.budget]
-        others = largest([term for term in terms if not term.source.startswith(_SPREAD)])
-        spread = Term.within(_SPREAD, (max(values) - min(values)) / 2)
-        return _Part(
-            what, (max(values) + min(values)) / 2, [spread, *others], self.sweeps[what], points
-        )
+    def _parts(self, references: Sequence[Result], context: Context) -> list[_Part]:
+        """The reference first. In the net, it is the offset that the sweeps are taken from."""
+        over_wavelength = next(iter(self.sweeps))
+        across = context.results(f"osa-{self.quantity}-{over_wavelength}-point")
+        parts, offset = [], 0.0
+        if references:
+            wanted_nm = context.reference.wavelength_nm
+            ranked = sorted(references, key=lambda e: (abs(_nm(e) - wanted_nm), _nm(e), e.value))
+            # Without a sweep over wavelength, several references are all that spans it.
+            used = ranked[:1] if across else ranked
+            offset, half_range = _middle([each.value for each in used])
+            terms = [Term.within(SPREAD, half_range), *largest([t for e in used for t in e.budget])]
+            parts.append(_Part("reference", offset, offset, terms, True, used))
+        for what, is_raw in self.sweeps.items():
+            name = f"osa-{self.quantity}-{what}"
+            if not (points := context.results(f"{name}-point")):
+                continue
+            raw: list[float] = [point.value for point in points]
+            netted: Sequence[float | None] = raw
+            if what == over_wavelength:
+                netted = [value - offset for value in raw]
+            elif is_raw and parts:
+                netted = [
+                    _less_offset(point, points, references, across, context) for point in points
+                ]
+            known = [value for value in netted if value is not None]
+            net, half_range = _middle(known) if len(known) == len(raw) else (None, _middle(raw)[1])
+            # Several uses of one procedure make one band that spans them all.
+            terms = [term for band in context.results(name) for term in band.budget]
+            others = largest([term for term in terms if not term.source.startswith(SPREAD)])
+            terms = [Term.within(SPREAD, half_range), *others]
+            parts.append(_Part(what, _middle(raw)[0], net, terms, is_raw, points))
+        return parts
 
     def _result(
         self, kind: str, value: float, parts: Sequence[_Part], at: Mapping[str, object]
@@ -95,17 +118,18 @@ class _Total(Summary):
         name = f"osa-{self.quantity}-{kind}"
         return Result(
             name, None, value, self.unit, budget.u, 2.0, 2 * budget.u, budget.dof,
-            budget=budget.terms, title=title, at=at,
+            budget=budget.terms, title=title, at=at, sums_up=True,
         )  # fmt: skip
 
-    def _explanation(self, surplus: int, has_reference: bool) -> str:
+    def _explanation(self, surplus: int, has_net: bool) -> str:
         if not surplus:
             return "The cumulative and net deviations are equal: only one part holds the offset."
         times = "twice" if surplus == 1 else "three times"
-        if not has_reference:
+        if not has_net:
             return (
                 f"The cumulative deviation (equation {self.equation}) counts the OSA's offset "
-                f"{times}, and without the reference deviation there is no net one."
+                f"{times}, and with no reference deviation at the wavelength of the temperature "
+                "sweep there is no net one."
             )
         return (
             f"The cumulative deviation follows equation {self.equation}, which counts the offset "
@@ -113,15 +137,14 @@ class _Total(Summary):
             "the error to expect in use."
         )
 
-    def _sum(self, parts: Sequence[_Part], references: Sequence[Result]) -> Table:
+    def _sum(self, parts: Sequence[_Part]) -> Table:
         scale, symbol = for_people(self.unit)
-        offset, rows = references[0].value if references else 0.0, []
+        rows = []
         for part in parts:
-            net = part.value - (offset if part.holds_the_offset and part.what != "reference" else 0)
             u = combine(0.0, part.terms).u * scale
             value, rounded_u = round_result(part.value * scale, u)
-            shown = round_result(net * scale, u)[0] if references else ""
-            rows.append((part.what, value, shown, rounded_u))
+            net = "" if part.net is None else round_result(part.net * scale, u)[0]
+            rows.append((part.what, value, net, rounded_u))
         header = (
             "Part",
             f"In the cumulative ({symbol})",
@@ -129,6 +152,34 @@ class _Total(Summary):
             f"u ({symbol})",
         )
         return Table("Parts of the sum", header, rows)
+
+
+def _nm(result: Result) -> float:
+    return float(result.at["wavelength_nm"])
+
+
+def _middle(values: Sequence[float]) -> tuple[float, float]:
+    """And half the range."""
+    return (max(values) + min(values)) / 2, (max(values) - min(values)) / 2
+
+
+def _less_offset(
+    point: Result,
+    sweep: Sequence[Result],
+    references: Sequence[Result],
+    across: Sequence[Result],
+    context: Context,
+) -> float | None:
+    """What temperature adds to the deviation that the OSA has in the room, at this wavelength."""
+    in_the_room = [
+        each
+        for each in sweep
+        if not TEMPERATURE.missing([context.reference.temperature_c], [each.at["temperature_c"]])
+    ]
+    for candidates in (references, across, in_the_room):
+        if here := [each.value for each in candidates if abs(_nm(each) - _nm(point)) <= _SAME_NM]:
+            return point.value - sum(here) / len(here)
+    return None
 
 
 class PowerTotal(_Total):
@@ -169,7 +220,7 @@ def _in_every_unit(results: Sequence[Result], level_dbm: float) -> Table:
         (
             each.name.rpartition("-")[2],
             stated(100 * each.value, 100 * each.U),
-            stated(fraction_to_db(each.value), fraction_to_db(each.U)) if each.value > -1 else "",
+            stated(*deviation_in_db(each.value, each.U)) if each.value > -1 else "",
             stated(level_mw * each.value, level_mw * each.U),
         )
         for each in results

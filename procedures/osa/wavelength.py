@@ -7,26 +7,30 @@ from typing import Any
 
 from pydantic import Field
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.bands import Point, plot, sweep
 from procedures.errors import PlanError, ReadingsError
 from procedures.osa import absorption, fits
 from procedures.osa.osa_procedure import STANDARD
-from procedures.osa.repeatability import OF_WAVELENGTH, scatters, term_of
+from procedures.osa.repeatability import OF_WAVELENGTH, borrowed, scatters
 from procedures.osa.setups import WavelengthProcedure, clear_lines
 from procedures.procedure import BenchStep, Context, grouped
 from procedures.results import Evaluation
+from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Wavelength, Wavelengths
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
 LEAST_REPEATS = 10
 
+_LINE = grouping.OSA_WAVELENGTH.of("reference_nm")
+_ONE_WAVELENGTH = _LINE.of("reference_nm", 0.5)
 _NEAR_NM = 1.0  # a listed wavelength picks a known line no further away than this
 
 
 class _Sighted(WavelengthProcedure):
     units = ("nm",)
+    varies = (grouping.WAVELENGTH, grouping.LEVEL, grouping.RANGE)  # `reference` tells the first
     repeats: int
 
     def warnings(self, context: Context) -> list[str]:
@@ -45,10 +49,20 @@ class _Sighted(WavelengthProcedure):
             for repeat in range(1, self.repeats + 1)
         ]
 
+    def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
+        return [self.wavelength_repeats(line, context) for line in self._lines(rows, context)]
+
     def _lines(self, rows: Sequence[Row], context: Context) -> list[list[Row]]:
-        """The readings of each line. A weak one that some sweep missed is left out."""
-        groups = grouped(rows, "point" if "point" in rows[0] else "reference_nm").values()
-        return [group for group in groups if not context.live or len(group) == self.repeats]
+        """The readings of each line, in rising order."""
+        if "point" in rows[0]:
+            return sorted(grouped(rows, "point").values(), key=_reference_nm)
+        planned_nm = getattr(self, "wavelengths_nm", ())
+        return list(_LINE.groups(rows, planned_nm).values())
+
+    def _clear_lines(self, rows: Sequence[Row], context: Context) -> list[list[Row]]:
+        """Of a gas cell's lines, a weak one that some sweep missed is left out."""
+        surveyed, lines = self._is_surveyed(context), self._lines(rows, context)
+        return [line for line in lines if not surveyed or len(line) == self.repeats]
 
     def _is_surveyed(self, context: Context) -> bool:
         return context.live and self.lit_by(context) == "gas-cell"
@@ -80,22 +94,26 @@ class WavelengthReference(_Sighted):
     def steps(self, context: Context) -> list[BenchStep]:
         return self._steps(context, [self.wavelength_nm or context.reference.wavelength_nm])
 
+    def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
+        if context.live:
+            return super().series(rows, context)
+        return [self.wavelength_repeats(rows, context)]
+
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         if context.live:
             wanted_nm = self.wavelength_nm or context.reference.wavelength_nm
-            rows = _nearest(self._lines(rows, context), wanted_nm)
-        references_nm = [row["reference_nm"] for row in rows]
+            rows = _nearest(self._clear_lines(rows, context), wanted_nm)
         if len(rows) < 2:
             raise ReadingsError(f"it needs {LEAST_REPEATS} pairs of readings, and has only one.")
-        if max(references_nm) - min(references_nm) > _NEAR_NM:
-            raise ReadingsError(
-                "its rows are of several wavelengths. Use osa-wavelength-dependence for those."
-            )
+        _ONE_WAVELENGTH.refuse_several(
+            rows, "Use osa-wavelength-dependence for several wavelengths."
+        )
         deviations_nm, at = self.deviations_nm(rows, context), self._at(rows, context)
         # Equation 43 takes the scatter of single readings, not of their mean.
         terms = [
             Term(OF_WAVELENGTH, statistics.stdev(deviations_nm)),
             *self._terms(context, at["wavelength_nm"]),
+            *self.display_terms(rows, context, 0.0),
         ]
         result = self.result(context, statistics.fmean(deviations_nm), terms, at=at)  # equation 41
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations_nm]
@@ -104,11 +122,11 @@ class WavelengthReference(_Sighted):
             [plot(self.title, "Reading", range(1, len(readings) + 1), readings, result)],
             state=self._state(context, round(at["wavelength_nm"], 4)),
         )
-        if len({row["osa_nm"] for row in rows}) == 1:
-            evaluation.departures.append(
-                f"{self.title}: all readings are equal, so the last digit of the display hides "
-                "their scatter, which is missing from the budget."
-            )
+        self.tell_medium(evaluation, context)
+        evaluation.unmeasured += self.too_few(len(rows))
+        if self.wavelength_nm and not context.live:
+            found_nm = [at["wavelength_nm"]]
+            evaluation.unmeasured += _ONE_WAVELENGTH.unmeasured([self.wavelength_nm], found_nm)
         if len(rows) < LEAST_REPEATS:
             evaluation.departures.append(
                 f"{self.title}: {len(rows)} readings, where 7.2.2 asks for ten."
@@ -138,7 +156,7 @@ class WavelengthDependence(_Sighted):
         return self._steps(context, wavelengths_nm)
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        lines, missing = self._lines(rows, context), list[float]()
+        lines, missing = self._clear_lines(rows, context), list[float]()
         if self.wavelengths_nm and self._is_surveyed(context):
             lines, missing = self._listed(lines, context)
         if len(lines) < 2:
@@ -154,13 +172,21 @@ class WavelengthDependence(_Sighted):
                 own = replace(scatter, dof=len(line) - 1)
             item = str(line[0].get("point") or f"{at['wavelength_nm']:.10g} nm")
             terms = self._terms(context, at["wavelength_nm"])
+            terms += self.display_terms(line, context, own.u)
             value = statistics.fmean(values)
             points.append(Point(item, at["wavelength_nm"], value, at, terms, [own], k=None))
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self._state(context, None)
-        evaluation.departures += [
-            f"{self.title}: the line at {nm:.3f} nm was too weak to be found." for nm in missing
+        evaluation.unmeasured += [
+            f"The line at {nm:.3f} nm was too weak to be found." for nm in missing
         ]
+        if not context.live:
+            found_nm = [point.x for point in points]
+            evaluation.unmeasured += _ONE_WAVELENGTH.unmeasured(self.wavelengths_nm, found_nm)
+            for line, point in zip(lines, points, strict=True):
+                _ONE_WAVELENGTH.refuse_several(line, "Give each wavelength its own `point`.")
+                evaluation.unmeasured += self.too_few(len(line), f" at {point.item}")
+        self.tell_medium(evaluation, context)
         fits.describe(evaluation, self.changes(context, self.changes_nm))
         return evaluation
 
@@ -180,7 +206,7 @@ class WavelengthDependence(_Sighted):
 
 def repeatabilities(deviations_nm: Sequence[Sequence[float]], context: Context) -> list[Term]:
     """Of each point's mean. With single readings throughout, the scatter found in 7.2."""
-    earlier = term_of(context.results("osa-wavelength-reference"), OF_WAVELENGTH)
+    earlier = borrowed(context.results("osa-wavelength-reference"), OF_WAVELENGTH)
     return scatters(earlier, deviations_nm)
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 @pytest.fixture
 def evaluate(cli):
     """An OSA that reads exactly 1 % high, with U = 1 % before any further term."""
-    Path("t.csv").write_text("reference (mW),osa (mW)\n" + "1,1.01\n" * 10, encoding="utf-8")
+    Path("t.csv").write_text("reference (mW),osa (mW)\n" + "1,1.0100000\n" * 10, encoding="utf-8")
 
     def run(keys, top=""):
         entry = 'name = "osa-power-reference"\nreadings = "t.csv"\nreference_u = "0.5 %"'

@@ -24,7 +24,7 @@ TABLE_C1 = [
     (1678.971, 1678.343, -1.8),
 ]
 KRYPTON = "reference (nm),osa (nm)\n" + "".join(f"{a},{b}\n" for a, b, _ in TABLE_C1)
-LEVELS = "wavelength (nm),reference (mW),osa (mW)\n1500,1,1.1\n1550,1,1.2\n1600,1,1.3\n"
+LEVELS = "wavelength (nm),reference (mW),osa (mW)\n1500,1,1.1000\n1550,1,1.2000\n1600,1,1.3000\n"
 
 
 def calibrated(settings="", **tables):

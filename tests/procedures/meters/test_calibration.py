@@ -36,7 +36,7 @@ def test_it_finds_a_chosen_error_at_each_wavelength(simulated, example):
     chosen = 'ideal = true\ndevice = { power_offset = "5 %", power_slope = "0.01 %/nm" }\n'
     bench = example("meter-calibration").replace('device = { detector = "germanium" }\n', chosen)
     run, _ = simulated(PLAN, bench)
-    found = {each.item: each.value for each in run.results}
+    found = {each.item: each.value for each in run.results if each.name == "meter-calibration"}
     assert found == pytest.approx({"1310 nm": 1 / 1.026 - 1, "1550 nm": 1 / 1.05 - 1}, abs=2e-3)
 
 
@@ -46,7 +46,7 @@ def test_the_budget_has_each_source_at_its_worked_size(typed):
         [certificate]
         calibrated = 2024-01-01
     """  # noqa: E501
-    (result,) = typed("meter-calibration", TABLE, settings, BENCH).json["results"]
+    result, _ = typed("meter-calibration", TABLE, settings, BENCH).json["results"]
     factor = 1.02 * 100 / 80
     assert result["value"] == pytest.approx(factor - 1)
     percent = {row["source"]: 100 * row["contribution"] / factor for row in result["budget"]}
@@ -59,9 +59,10 @@ def test_the_budget_has_each_source_at_its_worked_size(typed):
             "meter linearity": 0.3,
             "connection": 0.2,
             "reflections": 0.4,
+            "device display step": 100 * 0.05 / 80,
             "meter temperature": 0.1,
             "device temperature": 0.5,
-            "meter zero and noise": 0.1 / 1.02,
+            "meter zero and noise": 0.1,
             "source wavelength, by spectral slope": 1.0,
         },
         rel=2e-3,
@@ -71,7 +72,7 @@ def test_the_budget_has_each_source_at_its_worked_size(typed):
 def test_a_steady_drift_of_the_source_cancels(typed):
     rows = [f"1550,{100 + 2 * n},{0.9 * (101 + 2 * n)},{102 + 2 * n}" for n in range(5)]
     table = "\n".join(["wavelength (nm),reference (uW),device (uW),reference after (uW)", *rows])
-    (result,) = typed("meter-calibration", table, 'reference_u = "1 %"').json["results"]
+    result, _ = typed("meter-calibration", table, 'reference_u = "1 %"').json["results"]
     assert result["value"] == pytest.approx(1 / 0.9 - 1, abs=1e-12)
 
 

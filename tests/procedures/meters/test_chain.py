@@ -18,7 +18,7 @@ from fibrecal.runs.record import open_run
 from fibrecal.runs.stage import staged
 from fibrecal.runs.standards import check_certificates
 
-TABLE = "wavelength (nm),reference (uW),device (uW)\n1550,100,80\n1550,100,80\n"
+TABLE = "wavelength (nm),reference (uW),device (uW)\n1550,100,80.000\n1550,100,80.000\n"
 
 
 def run_link(folder, stem, out, seed):

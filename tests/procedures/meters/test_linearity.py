@@ -87,15 +87,16 @@ def test_local_errors_add_up_with_their_sign_on_both_sides_of_the_reference(type
 
 def test_steps_that_do_not_meet_cost_uncertainty(typed):
     settings = 'by = "superposition"\nreference_level = "3 dBm"'
-    *_, lowest = typed("meter-linearity", doublings(2, 0.8), settings).json["results"]
-    missed_db = 0.1 * math.log2(2 / 0.4) - lowest["value"]
-    assert 0.03 < missed_db < lowest["U"]
+    *_, lowest = typed("meter-linearity", doublings(2, 0.95), settings).json["results"]
+    missed_db = 0.1 * math.log2(2 / 0.475) - lowest["value"]
+    assert 0.007 < missed_db < lowest["U"]
 
 
-def test_a_missing_step_is_refused(typed):
+def test_a_missing_step_leaves_the_levels_beyond_it_unmeasured(typed):
     outcome = typed("meter-linearity", doublings(4, 1), 'by = "superposition"')
-    assert outcome.status == 2
-    assert "Halve the power" in outcome.err
+    assert (outcome.status, outcome.json["conformity"]) == (1, "incomplete")
+    assert "Halve the power" in outcome.json["unmeasured"][0]
+    assert max(each["at"]["level_dbm"] for each in outcome.json["results"][1:]) < 1
 
 
 def test_typed_comparisons_group_by_level_and_the_worst_point_decides(typed):

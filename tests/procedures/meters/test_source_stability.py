@@ -54,7 +54,7 @@ def test_no_change_is_taken_across_an_interruption(typed):
     ("times_s", "message"),
     [
         (range(5), "needs 16 readings"),
-        ([*range(19), 3], "reading 20 is not after"),
+        ([*range(19), 3], "two readings have the time 3 s"),
         ([2**n for n in range(20)], "evenly spaced"),
     ],
 )

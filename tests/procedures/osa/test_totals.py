@@ -27,7 +27,8 @@ def test_annex_b_is_reproduced(shared):
             assert getattr(result, key) == pytest.approx(row[key], abs=1e-7), row["name"]
     table = next(each for each in run.sections if each.name == "osa-power").evaluation.tables[0]
     assert table.header[-1] == "mW, at 0.2 mW"
-    assert list(table.rows[0]) == ["cumulative", "3 ± 16", "0.14 ± 0.63", "0.007 ± 0.031"]
+    # 10 lg(1 + 0.1541 / 1.0327) is 0.604 dB.
+    assert list(table.rows[0]) == ["cumulative", "3 ± 16", "0.14 ± 0.61", "0.007 ± 0.031"]
 
 
 def test_an_offset_counts_three_times_in_the_cumulative_and_once_in_the_net(
@@ -52,7 +53,7 @@ def test_no_sum_is_given_without_a_part_that_holds_the_offset(simulated, plan_of
 
 def test_two_uses_of_a_sweep_make_one_band_in_the_sum(tmp_path):
     tables = {
-        "r": "1550,1550.1\n1550,1550.1",
+        "r": "1550,1550.100000\n1550,1550.100000",
         "a": "1300,1300\n1310,1310.1",
         "b": "1500,1500.3\n1600,1600.4",
     }
