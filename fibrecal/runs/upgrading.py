@@ -36,6 +36,10 @@ _KNOWN = {
         ("cable-", "verdict", "missing rows passed, or a limit had the wrong length or wavelength"),
         ("switch-ratio", "U", "a summary could be surer than its points"),
         ("concentricity-error", "value", "the offsets of a turned fibre were averaged as vectors"),
+        ("geometry-check", "verdict", "its own U was the limit, and no guard band was applied"),
+        ("geometry-scale", "value", "x and y were dropped from rows that had a diameter"),
+        ("geometry-offset", "value", "x and y were dropped from rows that had a diameter"),
+        ("cladding-diameter", "verdict", "limits assumed 125 µm, or took deviations for sizes"),
     ),
 }
 
