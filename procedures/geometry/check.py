@@ -1,14 +1,13 @@
 """A calibrated set against a working standard: IEC 61745, 5.4. It never changes the factors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from procedures.bench.certificates import Certificate
-from procedures.columns import rows_in_words
 from procedures.geometry import headers, sizes
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
 from procedures.geometry.base import TEST_SET, OnCalibratedSet, one_specimen
@@ -22,6 +21,7 @@ from procedures.geometry.lengths import are_deviations, shifted
 from procedures.geometry.sizes import Operational, Size, spacing_keys
 from procedures.procedure import BenchStep, Context, judge
 from procedures.results import Evaluation, Result, Table, conformity
+from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.decision import Limits
 
@@ -88,6 +88,9 @@ class GeometryCheck(OnCalibratedSet):
             return [image.mask(standard)]
         return [image.fibre(standard.diameter_um)]
 
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        return sizes.size_series(rows, self.mask)
+
     def work_out(self, rows: Sequence[Row], state: InstrumentState, context: Context) -> Evaluation:
         factors, standard = self.needed_factors(state, context), self._standard
         evaluation, lines = Evaluation([], state=self.applied_state(factors)), []
@@ -101,12 +104,6 @@ class GeometryCheck(OnCalibratedSet):
             evaluation.departures += sizes.other_category(standard.category, factors, _WHAT)
         evaluation.notes += self.unread(rows, keys, "the working standard")
         evaluation.unmeasured += self.lacking(rows, "the working standard")
-        # Tested here, since the conclusion and the extension depend on the outcome.
-        for series in sizes.size_series(rows, self.mask):
-            for own, how_far in series.doubtful():
-                text = f"There is an outlier in {rows_in_words(own)}, {how_far}."
-                evaluation.departures.append(text)
-                evaluation.unmeasured.append(f"{text} Take that reading again.")
         for item, size in found.items():
             result = self._deviation(item, size, references_um[item], context, evaluation)
             evaluation.results.append(result)
@@ -150,7 +147,7 @@ class GeometryCheck(OnCalibratedSet):
 
     def _conclude(self, factors: Factors, context: Context, evaluation: Evaluation) -> None:
         results, due = evaluation.results, self._standard.certificate.due
-        passed = conformity([evaluation]) == "pass"
+        passed = conformity([evaluation]) == "pass" and not context.doubted
         outcome = "The set has stayed stable" if passed else "The check does not show stability"
         if (
             any(each.limits and each.limits.margin(each.value) < 0 for each in results)
