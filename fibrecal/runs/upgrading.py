@@ -11,6 +11,7 @@ from procedures.results import Evaluation, Result, conformity
 from uncertainty.decision import Verdict
 
 _MAX_NAMED = 4  # budget terms or results in one sentence
+_NEGLIGIBLE = 0.01  # of U: no correction, as long as the printed figures stay the same
 
 # Faults of a release, by the start of a result's name and by what differs. docs/upgrading.md
 # has them at length.
@@ -29,10 +30,10 @@ _KNOWN = {
         ("osa-power-net", "value", "the first row or reference stood for the reference condition"),
         ("osa-power-temperature", "value", "the first row stood for the reference condition"),
         ("osa-power-linearity", "value", "the first row stood for the reference level"),
-        ("osa-", "U", "the display's step and the meter's zero were left out"),
-        ("meter-", "U", "the display's step and the meter's zero were left out"),
+        ("osa-", "added", "the display's step and the meter's zero were left out"),
+        ("meter-", "added", "the display's step and the meter's zero were left out"),
         ("insertion-loss", "value", "a stated condition was ignored, or a gain was averaged in"),
-        ("insertion-loss", "U", "scatter was taken from the powers, not from their ratios"),
+        ("insertion-loss", "dropped", "scatter was taken from the powers, not from their ratios"),
         ("cable-", "verdict", "missing rows passed, or a limit had the wrong length or wavelength"),
         ("switch-ratio", "U", "a summary could be surer than its points"),
         ("concentricity-error", "value", "the offsets of a turned fibre were averaged as vectors"),
@@ -52,7 +53,7 @@ class Upgrade:
 
 def upgrade(issued: Sequence[Result], now: Sequence[Result], release: str) -> Upgrade:
     """`release` is the one that issued the results."""
-    old, new = paired(issued, now)
+    old, new = _paired(issued, now)
     fresh = [result for number, result in new.items() if number not in old]
     corrections, heirs = [], set[int]()
     for number, result in old.items():
@@ -90,18 +91,36 @@ def _is_part(new: Result, old: Result) -> bool:
     return new.name == old.name and pieces[0] < pieces[1]
 
 
+def _paired(
+    issued: Sequence[Result], now: Sequence[Result]
+) -> tuple[dict[int, Result], dict[int, Result]]:
+    """By condition; then by label, since the condition that a result states may be the fault."""
+    old, new = paired(issued, now)
+    for number in sorted(old.keys() - new.keys()):
+        alike = (n for n in new if n not in old and _label(new[n]) == _label(old[number]))
+        if (found := next(alike, None)) is not None:
+            new[number] = new.pop(found)
+    return old, new
+
+
 def _changes(old: Result, new: Result) -> Iterator[tuple[str, str]]:
     """Each thing that differs, with its words."""
-    figures = {"value": same(old.value, new.value, old.u), "U": same(old.U, new.U)}
-    if differing := [name for name, is_same in figures.items() if not is_same]:
-        before, after = wording.stated(old), wording.stated(new)
+    before, after = wording.stated(old), wording.stated(new)
+    slack = _NEGLIGIBLE * old.U if before == after else 0.0
+    figures = {"value": (old.value, new.value), "U": (old.U, new.U)}
+    differing = [
+        name for name, (a, b) in figures.items() if abs(a - b) > slack and not same(a, b, old.u)
+    ]
+    if differing:
         what = f"{' and '.join(differing)} {'differ' if len(differing) > 1 else 'differs'}"
-        how = (
-            f"issued as {before}, and is {after}" if before != after else "below the digits printed"
+        how = f"issued as {before}, and is {after}"
+        yield differing[0], f"{what}: {how if before != after else 'below the digits printed'}"
+    if "U" in differing:
+        sources = [{term.source for term in each.budget} for each in (old, new)]
+        aspect = (
+            "dropped" if sources[0] - sources[1] else "added" if sources[1] - sources[0] else ""
         )
-        yield differing[0], f"{what}: {how}"
-    if not figures["U"]:
-        yield "U" if not figures["value"] else "budget", _why_u(old, new)
+        yield aspect or "resized", _why_u(old, new)
     if old.verdict != new.verdict:
         before, after = old.verdict or "not judged", new.verdict or "not judged"
         limits = "" if old.limits == new.limits else ", against other limits"
@@ -119,7 +138,7 @@ def _why_u(old: Result, new: Result) -> str:
             resized = f"goes from {was:.2g} to {now:.2g}"
             how = "is added" if not was else resized if now else "is dropped"
             reasons.append(f"the term “{source}” {how}")
-    if not same(old.k, new.k):
+    if f"{old.k:.3g}" != f"{new.k:.3g}":
         reasons.append(f"k goes from {old.k:.3g} to {new.k:.3g}")
     return ", ".join(reasons) or "its terms are combined otherwise"
 
@@ -130,7 +149,7 @@ def _cause(name: str, changed: set[str], release: str) -> str:
         for start, aspects, cause in _KNOWN.get(release, ())
         if name.startswith(start) and changed & set(aspects.split())
     ]
-    return f" A known cause in {release}: {'; '.join(causes)}." if causes else ""
+    return f" Known faults of {release} here: {'; '.join(causes)}." if causes else ""
 
 
 def _label(result: Result) -> str:

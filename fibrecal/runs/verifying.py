@@ -108,6 +108,7 @@ def _upgraded(run: Run, software: str) -> Upgrade:
     new = dict.fromkeys(text for each in evaluations for text in each.departures)
     corrections = [
         *found.corrections,
+        *(text for text in new if found.corrections and "outlier" in text and text not in told),
         *changed_conformity(run.verdict, evaluations),
         *(text for text in new if text.startswith(INHERITED) and text not in told),
     ]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import fibrecal
 from fibrecal.runs.upgrading import upgrade
 from procedures.results import Result
 from uncertainty.budget import Term
@@ -47,6 +48,37 @@ def test_a_parent_of_another_slot_is_named_and_amending_prints_it(cli):
     assert cli("verify", "other-slot").status == 0
 
 
+@pytest.mark.parametrize(
+    ("name", "words"), [("mixed-levels", "never averaged"), ("half-connection", "not a count")]
+)
+def test_readings_that_are_refused_today_are_a_correction(name, words, cli):
+    outcome = cli("verify", stored(name))
+    assert (outcome.status, "chain is whole" in outcome.out, words in outcome.out) == (
+        1,
+        True,
+        True,
+    )
+
+
+def test_a_false_pass_is_corrected_only_by_amending(cli):
+    told = cli("verify", stored("reads-high"), "--json").json
+    assert "1310 nm: verdict was issued as pass and is fail" in told["corrections"][0]
+    assert told["added"] == ["meter-error (2)"]
+    assert fibrecal.open_run("reads-high").result("meter-calibration", "1310 nm").verdict == "pass"
+    amended = fibrecal.amend("reads-high", recompute=True)
+    assert amended.result("meter-calibration", "1310 nm").verdict == "fail"
+    assert cli("verify", "reads-high").status == 0
+
+
+def test_a_parent_of_the_last_release_serves_only_if_its_corrections_hold(cli):
+    Path("t.csv").write_text("reference (uW),osa (uW)\n100,101\n100,102\n", encoding="utf-8")
+    for name, status in (("reads-high", 0), ("mixed-levels", 2)):
+        bench = f'[instruments.meter]\nmodel = "manual"\ncertificate = "{stored(name)}"\n'
+        Path("bench.toml").write_text(bench, encoding="utf-8")
+        outcome = cli("evaluate", "osa-power-reference", "t.csv", "--bench", "bench.toml")
+        assert (outcome.status, "amend it first" in outcome.err) == (status, bool(status))
+
+
 def test_a_stored_table_in_air_corrects_a_trace_in_air(cli):
     rows = "1549.5266,-20\n1549.5766,-10\n1549.6266,-20\n"
     Path("line.csv").write_text(f"air wavelength (nm),level (dBm)\n{rows}", encoding="utf-8")
@@ -70,9 +102,11 @@ def test_a_correction_gives_its_reason():
     assert "issued as pass and is fail" in told(replace(OLD, verdict="fail"))
     assert "not the error" in told(replace(OLD, verdict="fail"))
     assert "is not a result" in told()
+    assert "value differs" in told(replace(OLD, value=0.03, at={"wavelength_nm": 1310}))
+    assert not told(replace(OLD, U=0.00799))
     assert "x: not issued" in told(OLD, replace(OLD, name="x", item=None, verdict="fail"))
     levels = [
         replace(OLD, item=f"1550 nm, {dbm} dBm", at={**OLD.at, "level_dbm": dbm})
         for dbm in (0, -30)
     ]
-    assert "-30 dBm. A known cause in 0.1.0: rows at different levels" in told(*levels)
+    assert "-30 dBm. Known faults of 0.1.0 here: rows at different levels" in told(*levels)

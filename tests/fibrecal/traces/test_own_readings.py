@@ -143,6 +143,13 @@ def test_air_is_converted_once():
         corrections.trace(line("vacuum wavelength (nm)", 1550.03))
 
 
+def test_a_table_that_states_its_medium_corrects_traces_in_either():
+    corrections = in_air(-0.2, 'medium = "air"')
+    assert corrections.wavelength(1549.3766).value == approx(1550, abs=1e-3)
+    for header, nm in (("air λ (nm)", 1549.3766), ("λ (nm)", 1549.3766), ("vacuum λ (nm)", 1549.8)):
+        assert peak(corrections.trace(line(header, nm))) == approx(1550, abs=1e-3)
+
+
 def test_a_table_that_may_be_in_air_does_not_correct_a_trace_in_air():
     with pytest.raises(Refused, match="converted twice"):
         in_air(-0.2).trace(line("air wavelength (nm)", 1549.3766))

@@ -82,9 +82,7 @@ def test_departures_reach_every_descendant():
 
 
 def test_a_parent_with_several_levels_covers_each():
-    levels = {0: rows(1, 0.90), -30: rows(0.001, 1.0)}
-    lines = (f"{dbm},{row}\n" for dbm, own in levels.items() for row in own.split())
-    parent(table="level (dBm)," + HEADER + "".join(lines))
+    parent(table=HEADER + rows(1, 0.90) + rows(0.001, 1.0))
     certificate = child().bench.bench.instruments["working"].declared.certificate
     for true_factor in (1 / 0.9, 1.0):
         assert abs(true_factor / certificate.factor(1550) - 1) < 2 * certificate.u(1550) < 0.07
