@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -26,6 +26,7 @@ from uncertainty.decibels import db_to_ratio, ratio_to_db
 from uncertainty.decision import Limits, worst
 
 WITH_A_GAIN = "with_a_gain"  # marks a mean that holds such a reading
+AT_ANY_LEVEL = "A passive loss does not depend on the level, so repeats at any levels are averaged."
 KEEP, AGAIN = "keep", "clean and measure again"
 DARK_DB = 40.0  # a greater loss means that no light arrived, unless the limit allows as much
 _BEYOND_THE_LIMIT_DB = 10.0
@@ -44,6 +45,8 @@ class Batch(Procedure):
         grouping.SERIAL,
         *grouping.PORTS,
     )
+
+    law_exceptions: ClassVar[Mapping[str, str]] = {"pooling": AT_ANY_LEVEL}
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
     count: int | None = Field(None, ge=1, le=MAX_POINTS)  # in place of items: numbers them

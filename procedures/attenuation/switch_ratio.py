@@ -3,14 +3,15 @@
 import json
 import re
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
 from pydantic import Field
 
 from procedures import columns, grouping
-from procedures.attenuation.batch import read_reference, with_one_display
+from procedures.attenuation.batch import AT_ANY_LEVEL, read_reference, with_one_display
 from procedures.bands import Point, scatter, sweep
 from procedures.bench.rig import Rig
 from procedures.bench.state import Hookup, State
@@ -41,6 +42,7 @@ class SwitchRatio(Procedure):
     )
     units = ("dB",)
     varies = (grouping.LEVEL, grouping.RANGE, *grouping.PORTS)
+    law_exceptions: ClassVar[Mapping[str, str]] = {"pooling": AT_ANY_LEVEL}
 
     ports: tuple[str, ...] = ()  # by default all but the meter's
     wavelengths_nm: Wavelengths = ()

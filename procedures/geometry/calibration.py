@@ -27,6 +27,7 @@ from procedures.screening import Repeats
 from procedures.settings import unknown
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.decision import Limits
 
 MAX_NON_CIRCULARITY = 0.005
 MAX_OFFSET_UM = 5.0  # an edge criterion is never this far out; a wrong artefact is
@@ -244,9 +245,10 @@ class GeometryCalibration(GeometryProcedure):
         ]
         at = {"scale": factors.scale, "serial": fibre.serial}
         result = budgeted("geometry-offset", "Correction offset", offset_um, "um", terms, at=at)
-        evaluation.results.append(
-            judge(replace(result, sums_up=True), self.limits("um"), context.rule)
-        )
+        # A tolerance limits the test set's error, which the offset undoes.
+        of_error = self.limits("um")
+        limits = Limits(0.0 - of_error.upper, 0.0 - of_error.lower) if of_error else None
+        evaluation.results.append(judge(replace(result, sums_up=True), limits, context.rule))
         measured.report("The fibre", evaluation, evaluation.results[-1], context.rule)
         evaluation.departures += _flaws(rows, fibre)
         return replace(factors, offset_um=offset_um, offset_terms=terms, fibre_um=fibre.diameter_um)

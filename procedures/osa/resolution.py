@@ -2,10 +2,10 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -13,6 +13,7 @@ from procedures import columns, grouping
 from procedures.bands import plot, scatter
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
+from procedures.display import last_digit
 from procedures.errors import PlanError, ReadingsError
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import SourceProcedure
@@ -39,6 +40,10 @@ class Resolution(SourceProcedure):
     method = f"{STANDARD}, 5.2"
     columns = (columns.wavelength("setting"), columns.wavelength("width"))
     varies = (grouping.RESOLUTION,)  # `setting` tells it
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "typed back": "A typed width has no trace behind it, so its budget lacks the interpolation "
+        "between samples. The values agree."
+    }
 
     resolutions_nm: Wavelengths = ()  # several settings, in place of `resolution`
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)  # at each setting
@@ -158,7 +163,7 @@ class Resolution(SourceProcedure):
         )
         step_nm = osa.display(rows, "width_nm").u * math.sqrt(12)
         if self.display_step.nm is None:
-            step_nm = max(step_nm, _USUAL_STEP_NM)
+            step_nm = max(step_nm, min(_USUAL_STEP_NM, last_digit(rows, "width_nm")))
         return [
             Term.within("last digit of the display", typed * step_nm / 2 / setting_nm),
             scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),

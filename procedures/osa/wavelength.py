@@ -61,16 +61,16 @@ class _Sighted(WavelengthProcedure):
 
     def _clear_lines(self, rows: Sequence[Row], context: Context) -> list[list[Row]]:
         """Of a gas cell's lines, a weak one that some sweep missed is left out."""
-        surveyed, lines = self._is_surveyed(context), self._lines(rows, context)
+        surveyed, lines = context.live and self._is_surveyed(context), self._lines(rows, context)
         return [line for line in lines if not surveyed or len(line) == self.repeats]
 
     def _is_surveyed(self, context: Context) -> bool:
-        return context.live and self.lit_by(context) == "gas-cell"
+        return self.lit_by(context) == "gas-cell"
 
     def _terms(self, context: Context, wavelength_nm: float) -> list[Term]:
         terms = self.reference_terms(context, wavelength_nm)
         if self._is_surveyed(context):
-            u_nm = absorption.CENTRING_U * self.view(context).resolution_nm
+            u_nm = absorption.CENTRING_U * (self.resolution_nm or context.reference.resolution_nm)
             terms.append(Term("centring of an absorption line", u_nm))
         return terms
 
@@ -95,12 +95,13 @@ class WavelengthReference(_Sighted):
         return self._steps(context, [self.wavelength_nm or context.reference.wavelength_nm])
 
     def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
-        if context.live:
+        if context.live or self._is_surveyed(context):
             return super().series(rows, context)
         return [self.wavelength_repeats(rows, context)]
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        if context.live:
+        count = len(rows)
+        if context.live or self._is_surveyed(context):
             wanted_nm = self.wavelength_nm or context.reference.wavelength_nm
             rows = _nearest(self._clear_lines(rows, context), wanted_nm)
         if len(rows) < 2:
@@ -123,6 +124,8 @@ class WavelengthReference(_Sighted):
             state=self._state(context, round(at["wavelength_nm"], 4)),
         )
         self.tell_medium(evaluation, context)
+        if len(rows) < count and not context.live:
+            evaluation.notes.append(f"Only the line at {at['wavelength_nm']:.3f} nm is used here.")
         evaluation.unmeasured += self.too_few(len(rows))
         if self.wavelength_nm and not context.live:
             found_nm = [at["wavelength_nm"]]
@@ -157,7 +160,7 @@ class WavelengthDependence(_Sighted):
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         lines, missing = self._clear_lines(rows, context), list[float]()
-        if self.wavelengths_nm and self._is_surveyed(context):
+        if self.wavelengths_nm and context.live and self._is_surveyed(context):
             lines, missing = self._listed(lines, context)
         if len(lines) < 2:
             raise ReadingsError("it needs readings at two wavelengths or more.")
