@@ -1,0 +1,81 @@
+"""A procedure that the suite has never heard of is covered, and each law catches its fault."""
+
+import statistics
+from dataclasses import replace
+from typing import ClassVar
+
+import pytest
+
+from fibrecal import catalogue
+from procedures import columns, grouping
+from procedures.bands import Point, scatter, sweep
+from procedures.procedure import Procedure, grouped
+from procedures.reading_model import PowerReadings
+from procedures.screening import Repeats
+from procedures.settings import Wavelengths
+from tests.procedures.laws.laws import LAWS
+
+NAME = "tap-ratio"
+
+
+def ratios(rows):
+    return [row["tap_w"] / row["reference_w"] for row in rows]
+
+
+class TapRatio(Procedure):
+    """Sound, unless `fault` names a law to break."""
+
+    title = method = "Tap ratio"
+    columns = (columns.wavelength(), columns.power("reference"), columns.power("tap"))
+    fault: ClassVar[str] = ""
+
+    wavelengths_nm: Wavelengths = ()
+    repeats: int = 5
+
+    def groups(self, rows):
+        if self.fault == "jitter":
+            return grouped(rows, "wavelength_nm")
+        return grouping.WAVELENGTH.groups(rows)
+
+    def series(self, rows, context):
+        for own in self.groups(rows).values() if self.fault != "invalid row" else ():
+            yield Repeats.of_ratios([[row] for row in own], ratios(own), "tap_w")
+
+    def point(self, nm, rows, context):
+        if self.fault != "pooling":
+            grouping.LEVEL.of("reference_w").refuse_several(rows)
+        values = ratios(rows)
+        ratio = values[0] if self.fault == "order" else statistics.fmean(values)
+        error = 1 / ratio - 1 if self.fault == "limits" else ratio - 1
+        terms = [scatter("scatter", values)] if len(rows) > 1 else []
+        if self.fault != "zero U":
+            terms.append(PowerReadings(context, None, "tap").display(rows, "tap_w"))
+        if self.fault == "units":
+            error += rows[0][columns.AS_TYPED]["steps"]["tap_w"] * 1e13
+        return Point(f"{nm:g} nm", nm, error, {}, [], terms)
+
+    def evaluate(self, rows, context):
+        groups = self.groups(rows)
+        found = sweep(self, context, [self.point(*each, context) for each in groups.items()], "nm")
+        if self.fault == "summary":
+            found.results[0] = replace(found.results[0], U=found.results[1].U / 2)
+        if self.fault != "deleted row":
+            found.unmeasured += grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, groups)
+            found.unmeasured += self.too_few(min(map(len, groups.values())))
+        return found
+
+
+@pytest.fixture
+def registered(monkeypatch):
+    monkeypatch.setattr(TapRatio, "name", NAME, raising=False)
+    monkeypatch.setitem(catalogue.procedures(), NAME, TapRatio)
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_a_law_holds_for_a_new_procedure_until_it_is_broken(registered, monkeypatch, law):
+    LAWS[law](NAME, 1)
+    monkeypatch.setattr(TapRatio, "fault", law)
+    if law == "stated conditions":
+        monkeypatch.setattr("fibrecal.files.tables._unread", lambda *_: [])
+    with pytest.raises(AssertionError):
+        LAWS[law](NAME, 1)
