@@ -26,6 +26,7 @@ LEAST_REPEATS = 10
 _LINE = grouping.OSA_WAVELENGTH.of("reference_nm")
 _ONE_WAVELENGTH = _LINE.of("reference_nm", 0.5)
 _NEAR_NM = 1.0  # a listed wavelength picks a known line no further away than this
+_SAME_LINE_NM = 0.05  # a table may round a line's wavelength, or take another pressure's
 
 
 class _Sighted(WavelengthProcedure):
@@ -56,7 +57,7 @@ class _Sighted(WavelengthProcedure):
         """The readings of each line, in rising order."""
         if "point" in rows[0]:
             return sorted(grouped(rows, "point").values(), key=_reference_nm)
-        planned_nm = getattr(self, "wavelengths_nm", ())
+        planned_nm = () if self._is_surveyed(context) else getattr(self, "wavelengths_nm", ())
         return list(_LINE.groups(rows, planned_nm).values())
 
     def _clear_lines(self, rows: Sequence[Row], context: Context) -> list[list[Row]]:
@@ -160,7 +161,8 @@ class WavelengthDependence(_Sighted):
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         lines, missing = self._clear_lines(rows, context), list[float]()
-        if self.wavelengths_nm and context.live and self._is_surveyed(context):
+        count = len(lines)
+        if self.wavelengths_nm and self._is_surveyed(context):
             lines, missing = self._listed(lines, context)
         if len(lines) < 2:
             raise ReadingsError("it needs readings at two wavelengths or more.")
@@ -180,12 +182,13 @@ class WavelengthDependence(_Sighted):
             points.append(Point(item, at["wavelength_nm"], value, at, terms, [own], k=None))
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self._state(context, None)
-        evaluation.unmeasured += [
-            f"The line at {nm:.3f} nm was too weak to be found." for nm in missing
-        ]
+        evaluation.unmeasured += [f"The line at {nm:.3f} nm was not found." for nm in missing]
         if not context.live:
-            found_nm = [point.x for point in points]
-            evaluation.unmeasured += _ONE_WAVELENGTH.unmeasured(self.wavelengths_nm, found_nm)
+            if unlisted := count - len(lines):
+                evaluation.notes.append(f"{unlisted} lines that the plan does not list are unused.")
+            if not self._is_surveyed(context):
+                found_nm = [point.x for point in points]
+                evaluation.unmeasured += _ONE_WAVELENGTH.unmeasured(self.wavelengths_nm, found_nm)
             for line, point in zip(lines, points, strict=True):
                 _ONE_WAVELENGTH.refuse_several(line, "Give each wavelength its own `point`.")
                 evaluation.unmeasured += self.too_few(len(line), f" at {point.item}")
@@ -201,7 +204,12 @@ class WavelengthDependence(_Sighted):
         assert cell
         table_nm = [line.wavelength_nm for line in cell.declared.lines]
         wanted_nm = sorted({_known(nm, table_nm, cell.name) for nm in self.wavelengths_nm})
-        found = {line[0]["reference_nm"]: line for line in lines}
+        found = {
+            nm: line
+            for nm in wanted_nm
+            for line in lines
+            if abs(_reference_nm(line) - nm) < _SAME_LINE_NM
+        }
         return [found[nm] for nm in wanted_nm if nm in found], [
             nm for nm in wanted_nm if nm not in found
         ]
