@@ -43,6 +43,9 @@ class SimulatedBench:
         light: Light = self.part("wiring").light_at(detector)
         return light.times(0.0) if self.fibre_is_broken else light
 
+    def is_in_chamber(self, instrument: str) -> bool:
+        return any(instrument in chamber.held for chamber in self.of_kind("chamber"))
+
     def temperature_of(self, instrument: str) -> float:
         for chamber in self.of_kind("chamber"):
             if instrument in chamber.held:

@@ -65,6 +65,18 @@ class Hidden:
         drawn = self.generator(name).uniform(-half_width, half_width)
         return self.given(name, unit, 0.0 if self.ideal else drawn)
 
+    def within(self, name: str, unit: str, declared: float | None, sd: float) -> float:
+        """Anywhere within a declared half-width. With none, `sd` is that of such instruments."""
+        if declared is None:
+            return self.normal(name, unit, sd)
+        return self.uniform(name, unit, declared)
+
+    def size(self, name: str, unit: str, declared: float | None, typical: float) -> float:
+        """A positive amount: most of a declared limit, or else scattered about what is typical."""
+        luck = self.generator(name)
+        drawn = luck.gamma(4, typical / 4) if declared is None else luck.uniform(0.5, 1) * declared
+        return self.given(name, unit, 0.0 if self.ideal else float(drawn))
+
     def score(self, name: str) -> float:
         """A standard normal deviate, for an error whose size is declared elsewhere."""
         return 0.0 if self.ideal else float(self.generator(name).normal())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +19,16 @@ class Light:
     stokes: Vector = (0.0, 0.0, 0.0)  # normalised; shorter than 1 if partly polarized
     lines: tuple[tuple[float, float], ...] = ()  # of a lamp: wavelength in nm, share of the power
     continuum: "Callable[[Samples], Samples] | None" = None  # share of the power per nm
+    spontaneous: float = 0.0  # of a laser: the share of the power that lies outside its line
+    coherence: float = 0.0  # the visibility of its fringes between surfaces millimetres apart
 
     @property
     def dbm(self) -> float:
         return 10 * math.log10(max(self.power_w, 1e-20) * 1e3)
 
     def times(self, factor: float) -> "Light":
-        return replace(self, power_w=self.power_w * factor)
+        rest = self.stokes, self.lines, self.continuum, self.spontaneous, self.coherence
+        return Light(self.power_w * factor, self.wavelength_nm, *rest)  # `replace` is slow
 
     def less(self, loss_db: float) -> "Light":
         return self.times(10 ** (-loss_db / 10))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -31,6 +32,7 @@ class Spec:
     address: str = ""
     on_serial_line: bool = False
     declared: Mapping[str, Any] = field(default_factory=dict)
+    stated: Mapping[str, Any] = field(default_factory=dict)  # the same, without any default
 
 
 class Part:
@@ -62,6 +64,18 @@ class Part:
 
     def transmit(self, light: Light) -> Light:
         return light
+
+    def aged(self, sd_per_year: float) -> float:
+        """The relative change since its certificate, which is some months old if it has no date."""
+        certificate = self.spec.stated.get("certificate") or {}
+        if date := certificate.get("date"):
+            days = (datetime.fromtimestamp(self.clock.now(), UTC).date() - date).days
+            years = max(0, days) / 365.25
+        else:
+            years = float(self.hidden.generator("age").uniform(0, 1.5))
+        per_year = certificate.get("drift_per_year")
+        declared = None if per_year is None else per_year * years
+        return self.hidden.within("ageing", "1", declared, sd_per_year * years)
 
     def jitter(self, sd: float) -> float:
         return float(self.hidden.noise.normal(0, sd))

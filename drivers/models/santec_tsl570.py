@@ -82,4 +82,5 @@ class SantecTsl570(ScpiDriver, Laser):
     power_unit = Choice(":POW:UNIT {value}", ":POW:UNIT?", {"dBm": "0", "mW": "1"})
     power_control = Flag(":POW:ATT:AUT {value}", ":POW:ATT:AUT?")
     power_dbm = Number(":POW {value:.2f}", ":POW?", tolerance=0.01, limits=(-15, 13), seconds=0.2)
+    coherence_control = Flag(":COHC {value}", ":COHC?")
     output = Flag(_switch, ":POW:STAT?", seconds=1.0)

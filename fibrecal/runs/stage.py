@@ -115,9 +115,9 @@ def _spec(instrument: Instrument) -> "Spec":
     address = instrument.declared.address or ""
     declared = {**instrument.declared.model_dump(warnings=False), **instrument.options}
     on_serial_line = bool(serial_port_of(address))
-    return Spec(
-        instrument.name, instrument.kind, instrument.driver.model, address, on_serial_line, declared
-    )
+    stated = instrument.declared.model_dump(warnings=False, exclude_unset=True)
+    model = instrument.driver.model
+    return Spec(instrument.name, instrument.kind, model, address, on_serial_line, declared, stated)
 
 
 def _readdressed(instrument: Instrument, address: str) -> Instrument:

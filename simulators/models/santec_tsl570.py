@@ -119,6 +119,14 @@ class Tsl570(ScpiInstrument):
     def is_shut(self, _: Command) -> bool:
         return not self.part.is_on
 
+    @on("[:SOURce]:COHCtrl")
+    def control_coherence(self, command: Command) -> None:
+        self.part.coherence_control = command.flag()
+
+    @on("[:SOURce]:COHCtrl?")
+    def is_coherence_controlled(self, _: Command) -> bool:
+        return bool(self.part.coherence_control)
+
     @on(":SYSTem:LOCK?")
     def is_interlocked(self, _: Command) -> bool:
         return bool(self.part.interlocked)

@@ -18,6 +18,9 @@ from simulators.part import Part
 MAX_SIDE = 2000  # pixels
 CORES = {"single-mode": 10.0, "graded": 50.0, "step": 50.0, "unlit": 0.1}  # diameters
 
+_TRANSFER_SD_UM = 0.012  # of an artefact whose changes since its certificate are not declared
+_CLEAVE_SD_UM = 0.005  # of the edge of a fibre that was cleaved for the occasion
+
 
 class Camera(Part):
     """Artefacts come into being when first asked for, and keep their errors after that."""
@@ -50,7 +53,6 @@ class Camera(Part):
         self.core = hidden.word("core", tuple(CORES))
         self.in_ferrule = hidden.word("mount", ("bare", "ferrule")) == "ferrule"
         self.artefacts: dict[str, Any] = {}
-        self.rotations_deg: dict[str, dict[float | None, float]] = {}  # as asked, and as reached
         self._frames = 0
 
     def do_present(
@@ -67,12 +69,13 @@ class Camera(Part):
         artefact, luck = self.artefacts[serial], self.hidden.noise
         is_fibre = isinstance(artefact, FibreEnd)
         turned_deg = (rotation_deg or 0) + luck.normal(0, 3 if is_fibre else 1.5)
-        self.rotations_deg.setdefault(serial, {})[rotation_deg] = turned_deg
+        is_routine = is_fibre and described.get("u_um") is None
+        cleave_um = is_routine * _CLEAVE_SD_UM * self.hidden.score(f"cleave of {serial}")
         for old in self._folder.iterdir():
             old.unlink()
         for _ in range(count):
             at_um = 0.3 * self.field_um * complex(*place) + complex(*luck.normal(0, 1, 2))
-            bias_um = self.optics.edge_bias_um + self.jitter(self.focus_um)
+            bias_um = self.optics.edge_bias_um + cleave_um + self.jitter(self.focus_um)
             optics = replace(self.optics, edge_bias_um=bias_um)
             self._frames += 1
             image = png(render(artefact, optics, luck, at_um, turned_deg))
@@ -101,10 +104,11 @@ class Camera(Part):
         fills: bool = False,
         non_circularity: float | None = None,
         u_um: float | None = None,
-        u_transfer_um: float = 0.0,
+        u_transfer_um: float | None = None,
     ) -> FibreEnd | Mask:
         """A certified artefact is as far from its stated size as its uncertainty allows."""
         luck = self.hidden.generator(f"artefact {serial}")
+        u_transfer_um = _TRANSFER_SD_UM if u_transfer_um is None else u_transfer_um
         sd_um = 0.002 * size_um if u_um is None else math.hypot(u_um, u_transfer_um)
         error_um = sd_um * self.hidden.score(f"size of {serial}")
         if pattern:

@@ -17,8 +17,7 @@ class Chamber(Part):
         declared_rate = self.declared.get("rate_k_per_s") or 1 / 60
         self.rate_k_per_s = self.hidden.given("rate", "K/s", declared_rate)
         accuracy_k = self.declared.get("accuracy_k")
-        accuracy_k = 0.1 if accuracy_k is None else accuracy_k
-        self.sensor_offset_k = self.hidden.uniform("sensor_offset", "K", accuracy_k)
+        self.sensor_offset_k = self.hidden.within("sensor_offset", "K", accuracy_k, 0.25)
         osas = [spec.name for spec in self.bench.specs if spec.kind == "osa"]
         self.held = dict.fromkeys(self.declared.get("holds") or osas, ROOM_C)
         self.air_c = ROOM_C

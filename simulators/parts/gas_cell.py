@@ -7,29 +7,42 @@ import numpy as np
 
 from simulators.light import Light, Samples
 from simulators.part import Part
+from simulators.parts.fixed_source import true_lines_nm
 
 _SOURCE_SD_NM = 25.0
 _DEEPEST_ABSORBANCE = 2.5
 _STRONGEST_LINE = 10  # of a branch, at room temperature
 _WINGS = 60  # how far a line is followed, in its own widths
+_FILLINGS_KPA = (3.3, 6.7, 13.3, 20.0, 26.7)  # 25 to 200 Torr
+# The pressure of a gas's table in kPa, and the mean and spread of its lines' shifts in pm/kPa.
+_SHIFTS = {"acetylene": (2.7, 0.016, 0.009), "hcn": (3.3, -0.02, 0.13)}
 
 
 class GasCell(Part):
     def draw_errors(self) -> None:
         hidden, lines = self.hidden, self.declared["lines"]
-        shift = hidden.uniform("pressure_shift", "1", 1.0)  # as a share of the most it may be
-        self.lines_nm = [
-            line["wavelength_nm"]
-            + line["u_nm"] * hidden.score(line["name"])
-            + line["shift_nm"] * shift
-            for line in lines
-        ]
+        shift_nm = self._unknown_shift_nm()
+        tabled_nm = true_lines_nm(self, None if self.declared["gas"] else 0.003)
+        self.lines_nm = [nm + shift_nm for nm in tabled_nm]
         self._absorbances = [self._strength(line["name"]) * _DEEPEST_ABSORBANCE for line in lines]
         self.line_width_nm = hidden.given("line_width", "nm", 0.012)
         self.centre_nm = float(np.mean(self.lines_nm)) + 8.0
         # The level is that within 0.1 nm at the source's peak.
         level_dbm = hidden.given("level", "dBm", self.declared["level_dbm"])
         self.power_w = 1e-3 * 10 ** (level_dbm / 10) * _SOURCE_SD_NM * math.sqrt(math.tau) / 0.1
+
+    def _unknown_shift_nm(self) -> float:
+        """What the pressure adds to the wavelengths that the bench file leads to."""
+        if not (gas := self.declared["gas"]):
+            return 0.0
+        share = self.hidden.uniform("pressure_shift", "1", 1.0)
+        tabled_kpa, mean_pm, spread_pm = _SHIFTS[gas]
+        if declared_hpa := self.declared["pressure_hpa"]:
+            return float(share * spread_pm * abs(declared_hpa / 10 - tabled_kpa) / 1000)
+        if self.hidden.ideal:
+            return 0.0
+        filled_kpa = self.hidden.generator("pressure").choice(_FILLINGS_KPA)
+        return float((mean_pm + share * spread_pm) * (filled_kpa - tabled_kpa) / 1000)
 
     def _strength(self, name: str) -> float:
         """The rotational levels' populations; in acetylene, even lines are a third as strong."""

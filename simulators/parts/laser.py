@@ -1,9 +1,10 @@
 """A tunable laser that is slightly off in wavelength and power, and drifts."""
 
-import math
-
+from simulators.drift import Drift
 from simulators.light import DARK, Light, linear
 from simulators.part import Part, Travel
+
+_VISIBILITY_UNDER_CONTROL = 0.15
 
 
 class Laser(Part):
@@ -18,12 +19,28 @@ class Laser(Part):
             hidden.given("longest_wavelength", "nm", self.range_nm[1]),
         )
         self.wavelength_offset_nm = hidden.normal("wavelength_offset", "nm", 0.005)
-        self.wavelength_drift_nm = hidden.normal("wavelength_drift", "nm", 0.001)
+        self.wavelength_drift = Drift(
+            hidden,
+            "wavelength",
+            hidden.normal("wavelength_drift", "nm", 0.001),
+            hidden.size("wavelength_walk", "nm", None, 3e-4),
+        )
         self.power_offset = hidden.normal("power_offset", "1", 0.01)
-        self.power_drift = hidden.normal("power_drift", "1", 0.002)
+        self.power_drift = Drift(
+            hidden,
+            "power",
+            hidden.normal("power_drift", "1", 0.002),
+            hidden.size("power_walk", "1", None, 0.001),
+        )
+        # What is declared holds at whatever power the laser is run.
+        declared = self.spec.stated.get("spontaneous_emission")
+        self.spontaneous = hidden.size("spontaneous_emission", "1", declared, 0.001)
+        worsening = float(hidden.generator("spontaneous slope").uniform(0.3, 0.6))  # dB for each dB
+        self._worsening = worsening if declared is None else 0.0
         self.power_noise = hidden.given("power_noise", "1", 1e-4)
         self.stokes = linear(hidden.uniform("azimuth", "deg", 40))
-        self._phases = hidden.phase("slow drift"), hidden.phase("fast drift")
+        if self.declared.get("depolarized"):
+            self.stokes = (0.0, 0.0, 0.0)
         self.command_set = hidden.word("command_set", ("legacy", "scpi"))  # of a Santec
 
     def reset(self) -> None:
@@ -32,6 +49,7 @@ class Laser(Part):
         )
         self.power_dbm = Travel(self.clock, 0.0)
         self.emission = Travel(self.clock, 0.0)
+        self.coherence_control = False
         self.in_watts = True  # as its last user left it
 
     @property
@@ -64,20 +82,21 @@ class Laser(Part):
     def is_busy(self) -> bool:
         return self.wavelength_nm.moving or self.power_dbm.moving or self.emission.moving
 
-    def wander(self) -> float:
-        """Between -1 and 1: the room's daily and air-conditioning cycles."""
-        turn = math.tau * (self.clock.now() - self.bench.started) / 3600
-        slow, fast = self._phases
-        return 0.75 * math.sin(turn / 11 + slow) + 0.25 * math.sin(turn / 0.7 + fast)
-
     def emit(self) -> Light:
         if not self.is_on:
             return DARK
-        wander = self.wander()
-        gain = 1 + self.power_offset + self.power_drift * wander + self.jitter(self.power_noise)
-        error_nm = self.wavelength_offset_nm + self.wavelength_drift_nm * wander
-        power_w = 1e-3 * 10 ** (self.power_dbm.value / 10) * gain * self.emission.value
-        return Light(power_w, self.wavelength_nm.value + error_nm, self.stokes)
+        elapsed_s, power_dbm = self.clock.now() - self.bench.started, self.power_dbm.value
+        gain = 1 + self.power_offset + self.power_drift.at(elapsed_s)
+        gain += self.jitter(self.power_noise)
+        error_nm = self.wavelength_offset_nm + self.wavelength_drift.at(elapsed_s)
+        below_rated_db = self.range_dbm[1] - power_dbm
+        return Light(
+            1e-3 * 10 ** (power_dbm / 10) * gain * self.emission.value,
+            self.wavelength_nm.value + error_nm,
+            self.stokes,
+            spontaneous=min(0.5, self.spontaneous * 10 ** (self._worsening * below_rated_db / 10)),
+            coherence=_VISIBILITY_UNDER_CONTROL if self.coherence_control else 1.0,
+        )
 
 
 PART = Laser

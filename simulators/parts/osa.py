@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.hidden import Vector
+from simulators.inlet import Inlet
 from simulators.light import Light, Samples, dot, rotated
 from simulators.part import ROOM_C, Part, Travel
 
@@ -14,7 +15,6 @@ Trace = tuple[NDArray[np.float64], NDArray[np.float64]]  # wavelengths in nm, le
 
 _AIR_INDEX = 1.000273  # standard air, near 1550 nm
 _NOMINAL_NM, _NOMINAL_DBM = 1550.0, -7.0  # where only the two offsets remain
-_GEAR_PERIOD_NM = 0.45  # of the error in its span
 _MARGIN_NM = 5.0  # more than its scale is ever off by
 _FINEST_NM = 0.001
 _EMPTY: Trace = (np.empty(0), np.empty(0))
@@ -28,13 +28,18 @@ class Osa(Part):
         self.power_ripple = hidden.normal("power_ripple", "1", 0.002)
         self.non_linearity = hidden.normal("non_linearity", "1", 0.002)  # per 10 dB
         self.polarization = hidden.normal("polarization", "1", 0.003, mean=0.01)
+        if (limit := self.spec.stated.get("polarization")) is not None:
+            self.polarization = min(limit, self.polarization)
         self.power_per_k = hidden.normal("power_temperature", "1/K", 0.001)
         self.wavelength_offset_nm = hidden.normal("wavelength_offset", "nm", 0.03)
         self.wavelength_slope = hidden.normal("wavelength_slope", "1", 1.5e-4)
         self.wavelength_ripple_nm = hidden.normal("wavelength_ripple", "nm", 0.002)
         self.wavelength_nm_per_k = hidden.normal("wavelength_temperature", "nm/K", 0.002)
         self.resolution_error = hidden.normal("resolution_error", "1", 0.03)
-        self.resolution_ripple = hidden.given("resolution_ripple", "1", 0.0)
+        declared = self.spec.stated.get("resolution_ripple")
+        self.resolution_ripple = hidden.size("resolution_ripple", "1", declared, 0.015)
+        self._gear_period_nm = float(hidden.generator("gear").uniform(0.2, 1.2))  # of that ripple
+        self.inlet = Inlet(self, mating_sd=0.005, fringe=0.001)  # a fibre takes the light in
         self.time_constant_s = hidden.given("time_constant", "s", 1200)
         self.power_noise = hidden.given("power_noise", "1", 3e-4)
         self.wavelength_noise_nm = hidden.given("wavelength_noise", "nm", 3e-4)
@@ -110,7 +115,7 @@ class Osa(Part):
 
     def bandwidth_nm(self, resolution_nm: float, wavelength_nm: float) -> float:
         """The full width at half maximum that a setting gives."""
-        ripple = self.resolution_ripple * math.sin(math.tau * wavelength_nm / _GEAR_PERIOD_NM)
+        ripple = self.resolution_ripple * math.sin(math.tau * wavelength_nm / self._gear_period_nm)
         return resolution_nm * (1 + self.resolution_error + ripple)
 
     def _response_w(self, light: Light, axis_nm: Samples) -> Samples:
@@ -126,7 +131,9 @@ class Osa(Part):
                 at_nm = line_nm + self.wavelength_deviation_nm(line_nm, temperature_c)
                 width_nm = self.bandwidth_nm(self.resolution_nm, line_nm)
                 shares += share * gain * _slit(shown_nm - at_nm, width_nm)
-        return np.asarray(light.power_w * (1 + self.jitter(self.power_noise)) * shares)
+        # Spontaneous emission spreads over 100 nm, and adds nothing to the line's peak.
+        taken_in = self.inlet.passed(light, temperature_c - ROOM_C) * (1 - light.spontaneous)
+        return np.asarray(light.power_w * taken_in * (1 + self.jitter(self.power_noise)) * shares)
 
     def _through_the_slit(self, light: Light, shown_nm: Samples, temperature_c: float) -> Samples:
         """The share of a continuum's power that each sample takes in."""

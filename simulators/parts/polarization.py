@@ -17,7 +17,9 @@ class Controller(Part):
     def draw_errors(self) -> None:
         hidden = self.hidden
         self.insertion_loss_db = hidden.normal("insertion_loss", "dB", 0.15, mean=1.2)
-        self.retardance_error = hidden.uniform("retardance_error", "1", 0.01)
+        declared_deg = self.declared.get("retardance_error_deg")  # of the half-wave plate
+        share = None if declared_deg is None else declared_deg / 180
+        self.retardance_error = hidden.within("retardance_error", "1", share, 0.015)
         self.dispersion = 0.0 if hidden.ideal else 1.0
         self.loss_variation = hidden.normal("loss_variation", "1", 0.004)
         self.loss_axis = hidden.direction("loss axis")

@@ -12,8 +12,9 @@ class Wavemeter(Part):
     def draw_errors(self) -> None:
         certificate = self.declared.get("certificate") or {}
         k = certificate.get("k", 2)
-        relative_sd = certificate.get("expanded", 1e-6) / k
+        relative_sd = certificate.get("expanded", 3e-6) / k
         self.scale_error = self.hidden.normal("scale_error", "1", relative_sd)
+        self.scale_error += self.aged(1e-7) if certificate else 0.0
         self.offset_nm = self.hidden.normal("offset", "nm", certificate.get("expanded_nm", 0) / k)
 
     def reset(self) -> None:

@@ -10,7 +10,9 @@ LOOSE_FIBRE = 0  # the "port" of the one output fibre on a bench without a switc
 
 class Wiring(Part):
     def draw_errors(self) -> None:
-        self.repeatability_db = self.hidden.given("connector_repeatability", "dB", 0.004)
+        # Of the operator's hand, on top of what each detector's own connector does.
+        self.repeatability_db = self.hidden.given("connector_repeatability", "dB", 0.002)
+        self.connection_db: dict[str, float] = {}
         self.switch = next(iter(self.bench.of_kind("switch")), None)
         self.do_restore()
 
@@ -29,7 +31,9 @@ class Wiring(Part):
         self.inserted: Callable[[Light], Light] | None = None  # just before the detector
         ports = self.switch.declared["ports"] if self.switch else {}
         self.ports: dict[str, int] = {name: port["port"] for name, port in ports.items()}
-        self.connection_db: dict[str, float] = {}
+        for moved in self.connection_db:
+            self._mate(moved)
+        self.connection_db = {}
         self.direct: dict[str, Part] = {}  # sources with a fibre of their own, by detector
 
     def do_connect(self, to: str, port: int | None = None) -> None:
@@ -38,8 +42,13 @@ class Wiring(Part):
         self.ports = {name: other for name, other in self.ports.items() if other != port}
         self.ports[to] = port
         self.connection_db[to] = self.jitter(self.repeatability_db)
+        self._mate(to)
         self.inserted = None
         self.direct.pop(to, None)
+
+    def _mate(self, detector: str) -> None:
+        if inlet := getattr(self.bench.part(detector), "inlet", None):
+            inlet.mate()
 
     def do_connect_source(self, source: str, to: str) -> None:
         self.do_restore()
