@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fibrecal.endface import Endface, measure_endface
     from fibrecal.errors import Refused, Stopped
     from fibrecal.runs.amending import amend, authorise
-    from fibrecal.runs.job import check
+    from fibrecal.runs.checking import check
     from fibrecal.runs.live import resume, run
     from fibrecal.runs.record import Run, open_run
     from fibrecal.runs.typed import evaluate
@@ -35,7 +35,7 @@ _HOMES = {
     "analyse_trace": "fibrecal.traces.analysis",
     "authorise": "fibrecal.runs.amending",
     "budget": "fibrecal.budgets.evaluation",
-    "check": "fibrecal.runs.job",
+    "check": "fibrecal.runs.checking",
     "evaluate": "fibrecal.runs.typed",
     "measure_endface": "fibrecal.endface",
     "open_corrections": "fibrecal.traces.correcting",

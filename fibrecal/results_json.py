@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from fibrecal import wording
+
 if TYPE_CHECKING:
     from procedures.results import Evaluation, Result
     from uncertainty.budget import Covariance, Term
@@ -20,9 +22,10 @@ def calibration(evaluations: Sequence["Evaluation"], *, simulated: bool) -> dict
     """With what must be known to rely on the results."""
     from procedures.results import conformity
 
-    results = (result for each in evaluations for result in each.results)
+    results = [result for each in evaluations for result in each.results]
     return {
         **document(results, simulated=simulated),
+        "document": wording.title(results).lower(),
         "conformity": conformity(evaluations),
         "unmeasured": [text for each in evaluations for text in each.unmeasured],
         "departures": list(dict.fromkeys(text for each in evaluations for text in each.departures)),
@@ -50,6 +53,12 @@ def entry(result: "Result", covariances: Sequence["Covariance"] = ()) -> dict[st
             {**r, "share": r["variance"] / total if result.u and total else 0} for r in rows
         ],
     }
+    if result.omitted:
+        row["omitted"] = list(result.omitted)
+    if not result.traceable:
+        row["traceable"] = False
+    if result.accredited is not None:
+        row["accredited"] = result.accredited
     if result.at:
         row["at"] = dict(result.at)
     if limits := result.limits:
@@ -69,6 +78,7 @@ def _term(term: "Term") -> dict[str, Any]:
         "dof": _finite(term.dof),
         **({"group": term.group} if term.group else {}),
         **({"unit": term.unit} if term.unit else {}),
+        **({"assumed": True, "declare": term.assumed} if term.assumed else {}),
     }
 
 

@@ -1,10 +1,57 @@
 """Results as people read them, alike on the terminal, the page and the certificate."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from procedures.results import Result
+
+REPORT = (
+    "This is a measurement report, not a calibration certificate: results rest on a reference "
+    "that has no certificate or stated uncertainty, so they are not traceable."
+)
+OUTSIDE_SCOPE = "outside the accredited scope"
+NOT_TRACEABLE = "not traceable"
+
+
+def title(results: Iterable["Result"]) -> str:
+    traceable = all(result.traceable for result in results)
+    return "Calibration certificate" if traceable else "Measurement report"
+
+
+def reservations(result: "Result") -> str:
+    """What must stand beside the result wherever it is shown."""
+    marks = [NOT_TRACEABLE] * (not result.traceable) + [OUTSIDE_SCOPE] * (
+        result.accredited is False
+    )
+    return ", ".join(marks)
+
+
+def standing(results: Sequence["Result"]) -> list[tuple[str, str]]:
+    """What limits the worth of the whole document, as heading and text."""
+    found = [] if all(each.traceable for each in results) else [("Not traceable", REPORT)]
+    if outside := dict.fromkeys(each.name for each in results if each.accredited is False):
+        names = ", ".join(dict.fromkeys(name.removesuffix("-point") for name in outside))
+        found.append(("Scope", f"Results so marked lie {OUTSIDE_SCOPE}, among: {names}."))
+    return found
+
+
+def budget_gaps(results: Sequence["Result"]) -> list[tuple[str, str]]:
+    """The sources whose size was assumed, and those that have none, as heading and text."""
+    terms = (term for each in results for term in each.budget if term.assumed)
+    assumed = dict.fromkeys(term.source.rpartition(": ")[2].partition(", ")[0] for term in terms)
+    omitted = dict.fromkeys(source for each in results for source in each.omitted)
+    gaps = {"Assumed sizes": assumed, "Not in the budget": omitted}
+    return [(heading, f"{'; '.join(names)}.") for heading, names in gaps.items() if names]
+
+
+def expanded(size: float, unit: str) -> str:
+    from procedures.results import for_people
+    from uncertainty.rounding import round_result
+
+    scale, symbol = for_people(unit)
+    return f"± {round_result(0.0, size * scale)[1]} {symbol}".strip()
 
 
 def rounded(result: "Result") -> tuple[str, str, str]:

@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 from procedures import grouping
+from procedures.capability import all_within_scope
 from procedures.columns import AS_TYPED, rows_in_words
 from procedures.display import with_steps
 from procedures.errors import ReadingsError
 from procedures.grouping import Condition
 from procedures.procedure import BenchStep, Context, Procedure
 from procedures.results import Evaluation, Result
+from procedures.traceability import beyond_certificates
 from sequencer.steps import Row
 from uncertainty.decision import worst
 
@@ -48,12 +50,24 @@ def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Ev
             ) from None
     evaluation = _merged(found)
     evaluation.departures[:0] = procedure.warnings(context)
+    _tell_standing(evaluation, procedure, context)
     if unread := [name for row in rows for name in row.get(AS_TYPED, {}).get("unread", ())]:
         evaluation.notes.append(f"These columns of the table are not read: {', '.join(unread)}.")
     if len(evaluation.unmeasured) > MAX_LISTED:
         more = len(evaluation.unmeasured) - MAX_LISTED + 1
         evaluation.unmeasured[MAX_LISTED - 1 :] = [f"{more} more are missing too."]
     return evaluation
+
+
+def _tell_standing(evaluation: Evaluation, procedure: Procedure, context: Context) -> None:
+    """Whether the results are traceable, and within the certificates and the accredited scope."""
+    reliances = procedure.reliances(context)
+    vouched = bool(procedure.terms) and context.traceability_stated
+    if not (vouched or all(each.is_known for each in reliances)):
+        evaluation.results = [replace(each, traceable=False) for each in evaluation.results]
+    evaluation.beyond_certificates = list(beyond_certificates(reliances, evaluation.results))
+    evaluation.departures += evaluation.beyond_certificates
+    evaluation.results = all_within_scope(evaluation.results, context.scope, context.rule)
 
 
 def _parts(

@@ -14,6 +14,7 @@ from procedures.bench.bench import Bench
 from procedures.bench.certificates import Certificate
 from procedures.bench.rig import Rig
 from procedures.bench.state import State
+from procedures.capability import Capability, within_scope
 from procedures.columns import Column
 from procedures.conditions import Conditions, Reference
 from procedures.criteria import LabTerm, Tolerances
@@ -22,8 +23,9 @@ from procedures.grouping import Condition
 from procedures.results import Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Attachment, Settings
+from procedures.traceability import Reliance
 from sequencer.steps import Row, Step
-from uncertainty.budget import Term, combine
+from uncertainty.budget import Term, combine, omitted
 from uncertainty.decision import DecisionRule, Limits
 from uncertainty.quantities import QuantityError
 
@@ -47,6 +49,8 @@ class Context:
     earlier: Sequence[Evaluation] = ()  # what those gave; empty while planning
     samples: Mapping[str, Sequence[Row]] = field(default_factory=dict)  # logs; rows have `time`
     doubted: bool = False  # the outlier test set rows aside, or found two that disagree
+    scope: Sequence[Capability] = ()  # the laboratory's, if it is accredited
+    traceability_stated: bool = False  # the plan says in words how the results are traceable
     prefix: str = ""  # keeps this procedure's step ids apart from the others'
 
     def step(
@@ -99,6 +103,10 @@ class Procedure(Settings):
         """By description, the artefacts that the plan itself declares, such as a mask."""
         return {}
 
+    def reliances(self, context: Context) -> list[Reliance]:
+        """The references whose errors go straight into the results."""
+        return []
+
     def series(self, rows: Sequence[Row], context: Context) -> Iterable[Repeats]:
         """The repeats among `rows`, to be tested for outliers. It may get one step's rows alone."""
         return ()
@@ -137,7 +145,8 @@ class Procedure(Settings):
     ) -> Result:
         """Adds the laboratory's terms, combines and judges. With `k=None`, k is Student's t."""
         unit = unit or self.units[0]
-        budget = combine(value, [*terms, *self.lab_terms(unit)])
+        terms = [*terms, *self.lab_terms(unit)]
+        budget = combine(value, terms)
         k = k or max(2.0, budget.coverage_factor(COVERAGE))
         result = Result(
             name or self.name,
@@ -151,7 +160,9 @@ class Procedure(Settings):
             budget=budget.terms,
             title=title or self.title,
             at=at or {},
+            omitted=omitted(terms),
         )
+        result = within_scope(result, context.scope, context.rule)
         return judge(result, self.limits(unit), context.rule) if judged else result
 
     def limits(self, unit: str) -> Limits | None:
@@ -205,7 +216,7 @@ def judge(result: Result, limits: Limits | None, rule: DecisionRule) -> Result:
     )
 
 
-def judged_by_error(correction: Result, rule: DecisionRule, limits: Limits | None) -> list[Result]:
+def judged_by_error(correction: Result, context: Context, limits: Limits | None) -> list[Result]:
     """A relative correction, and the error that it undoes. A tolerance limits the error.
 
     The correction carries the verdict, with the limits that correspond for it.
@@ -219,9 +230,10 @@ def judged_by_error(correction: Result, rule: DecisionRule, limits: Limits | Non
         U=correction.U * scale,
         budget=tuple(replace(t, sensitivity=-t.sensitivity * scale) for t in correction.budget),
     )
+    error = within_scope(error, context.scope, context.rule)
     if limits is None:
         return [correction, error]
-    judged = judge(error, limits, rule)
+    judged = judge(error, limits, context.rule)
     lower = 1 / (1 + limits.upper) - 1 if math.isfinite(limits.upper) else -math.inf
     upper = 1 / (1 + limits.lower) - 1 if limits.lower > -1 else math.inf
     return [

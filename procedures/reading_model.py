@@ -7,19 +7,25 @@ from dataclasses import dataclass, field, replace
 
 from procedures import display
 from procedures.bench.bench import Instrument
-from procedures.bench.certificates import PowerCertificate, WavelengthCertificate
+from procedures.bench.certificates import Certificate, PowerCertificate, WavelengthCertificate
 from procedures.bench.meter_sheet import MeterSheet
+from procedures.bench.sizes import Size, of_instrument, stated
+from procedures.bench.source_power import controls_coherence, laser_of
 from procedures.display import DisplayStep
 from procedures.procedure import Context
 from procedures.settings import value_at
 from sequencer.steps import Row
-from uncertainty.budget import Term
+from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, ratio_to_db
 
 # The rounding of a reading that was taken once is scatter, which a band's width holds already.
 ONE_READING = "one reading"
 
 _FINE_REFERENCE = 1e-4  # a finer step is lost in any meter's noise
+_SATURATES_ABOVE_W = 1e-3
+_UNDER_COHERENCE_CONTROL = 0.25  # of the assumed interference
+# The share of the assumed temperature coefficient, by wavelength in nm.
+_NEARING_THE_BAND_EDGE = ((1500.0, 0.25), (1550.0, 1.0))
 _FULL_LINEARITY_DB = 1.0  # two levels this far apart may meet all of a meter's non-linearity
 
 
@@ -39,7 +45,9 @@ def in_db(relative: Term) -> Term:
 def together(first: Term, second: Term) -> Term:
     """One row for a source that acts on two readings independently."""
     group = first.group if first.group == second.group else None
-    return replace(first, u=math.hypot(first.u, second.u), group=group)
+    return replace(
+        first, u=math.hypot(first.u, second.u), group=group, assumed=first.assumed or second.assumed
+    )
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,10 @@ class _Readings:
         by_driver = DisplayStep(db=wire_db if self.context.live else None)
         return [self.step, self.instrument.declared.display_step, by_driver]
 
+    def _ageing(self, source: str, kind: str, paper: Certificate, scale: float = 1.0) -> Term:
+        per_year = of_instrument(self.instrument, kind, "certificate.drift")
+        return per_year.times(paper.age_years(self.context.day) * scale).term(source)
+
     def _rounding(self, step: float, *, once: bool = False) -> Term:
         term = Term.within(f"{self.role} display step", step / 2)
         return replace(term, group=ONE_READING if once else None)
@@ -65,7 +77,7 @@ class _Readings:
 
 @dataclass(frozen=True)
 class PowerReadings(_Readings):
-    """Of a meter or an OSA. All terms are relative. Undeclared errors are zero."""
+    """Of a meter or an OSA. All terms are relative."""
 
     @property
     def sheet(self) -> MeterSheet:
@@ -84,36 +96,82 @@ class PowerReadings(_Readings):
     def scale(self, wavelength_nm: float, stated_u: float | None = None) -> list[Term]:
         """The errors of `factor`, which cancel between two readings at one wavelength."""
         role, paper = self.role, self.certificate
-        if stated_u is None:
-            stated_u = paper.u(wavelength_nm) if paper else 0.0
-        terms = [Term(f"{role} calibration", stated_u)]
-        if paper:
-            warmer_k = room_c(self.context) - paper.temperature_c
-            terms += [
-                paper.ageing(f"{role} drift since calibration", self.context.day),
-                Term.within(
-                    f"{role} temperature, against that of its calibration",
-                    abs(self.per_k(wavelength_nm) * warmer_k),
-                ),
-            ]
-        return terms
+        if stated_u is None and not paper:
+            return [self.size("certificate").term(f"{role} calibration")]
+        if not paper:
+            return [Term(f"{role} calibration", stated_u or 0.0)]
+        warmer_k = room_c(self.context) - paper.temperature_c
+        interpolation = self.size("certificate.interpolation")
+        distance_nm = paper.distance_nm(wavelength_nm) if stated_u is None else 0.0
+        return [
+            Term(f"{role} calibration", paper.u(wavelength_nm) if stated_u is None else stated_u),
+            self._ageing(f"{role} drift since calibration", "meter", paper),
+            self.per_k(wavelength_nm)
+            .times(warmer_k)
+            .term(f"{role} temperature, against that of its calibration", float(bool(warmer_k))),
+            interpolation.times(distance_nm).term(
+                f"{role} certificate, interpolated in wavelength", float(bool(distance_nm))
+            ),
+        ]
 
-    def per_k(self, wavelength_nm: float) -> float:
-        what = f"The temperature_coefficient of {self._name}"
-        return value_at(self.sheet.temperature_coefficient, wavelength_nm, what)
+    def whole_scale(self, wavelength_nm: float) -> Size:
+        """`scale` as one standard uncertainty, for a budget that has one row for each meter."""
+        terms = [*self.scale(wavelength_nm), self.warmth(wavelength_nm)]
+        most = max(terms, key=lambda term: term.contribution if term.assumed else 0.0)
+        return Size(combine(0.0, terms).u, most.assumed)
 
-    def per_nm(self, wavelength_nm: float) -> float:
-        what = f"The spectral_slope of {self._name}"
-        return value_at(self.sheet.spectral_slope, wavelength_nm, what)
+    def size(self, key: str) -> Size:
+        return of_instrument(self.instrument, "osa" if self._is_osa else "meter", key)
+
+    def per_k(self, wavelength_nm: float) -> Size:
+        size = self._spectral("temperature_coefficient", wavelength_nm)
+        (first_nm, _), (last_nm, _) = _NEARING_THE_BAND_EDGE
+        share = value_at(_NEARING_THE_BAND_EDGE, min(max(wavelength_nm, first_nm), last_nm), "")
+        return size.times(share) if size.assumed else size
+
+    def per_nm(self, wavelength_nm: float) -> Size:
+        return self._spectral("spectral_slope", wavelength_nm)
+
+    def _spectral(self, key: str, wavelength_nm: float) -> Size:
+        if (table := stated(self.sheet, key)) is None:
+            return self.size(key)
+        return Size(abs(value_at(table, wavelength_nm, f"The {key} of {self._name}")))
+
+    def warmth(self, wavelength_nm: float, within_k: float | None = None) -> Term:
+        """Of a detector that is not quite at the room's temperature."""
+        offset = self.size("temperature_offset") if within_k is None else Size(within_k)
+        return offset.acting_by(self.per_k(wavelength_nm), f"{self.role} temperature", "K")
 
     def linearity(self) -> Term:
-        return Term.within(f"{self.role} linearity", self.sheet.linearity)
+        return self.size("linearity").term(f"{self.role} linearity")
+
+    def saturation(self, power_w: float, other_w: float = 0.0) -> Term:
+        """Against `other_w`, or else against a level that is too low for any."""
+        one_w, other_w = (max(0.0, each - _SATURATES_ABOVE_W) for each in (power_w, other_w))
+        size = self.size("saturation").times(one_w - other_w)
+        return size.term(f"{self.role} saturation", float(one_w != other_w))
 
     def polarization(self) -> Term:
-        return Term.within(f"{self.role} polarization dependence", self.sheet.polarization)
+        return self.size("polarization").term(f"{self.role} polarization dependence")
+
+    def connection(self) -> Term:
+        return self.size("connection").term(f"{self.role} connection")
+
+    def reflections(self, *, coherence_control: bool = False) -> Term:
+        """`coherence_control` says that the procedure asks for it."""
+        size = self.size("reflections")
+        if size.assumed and coherence_control and controls_coherence(laser_of(self.context.bench)):
+            size = size.times(_UNDER_COHERENCE_CONTROL)
+        return size.term(f"{self.role} reflections", shape="arcsine")
 
     def zero(self, power_w: float) -> Term:
-        return Term.within(f"{self.role} zero and noise", self.sheet.zero_w / power_w)
+        """An OSA has none: its sweep shows the floor."""
+        size = Size(0.0) if self._is_osa else self.size("zero")
+        return size.times(1 / power_w).term(f"{self.role} zero and noise")
+
+    @property
+    def _is_osa(self) -> bool:
+        return self.role == "OSA"
 
     def display(
         self,
@@ -126,8 +184,8 @@ class PowerReadings(_Readings):
         """`known_scatter` is relative, and that of one reading."""
         power_w = mean_of(rows, key)
         for step in self._stated_steps:
-            if (stated := step.relative(power_w)) is not None:
-                return self._rounding(stated)
+            if (relative := step.relative(power_w)) is not None:
+                return self._rounding(relative)
         if of_reference and not (self.context.live or display.is_coarse_display(rows, key)):
             return self._rounding(0.0)
         hidden_w = display.hidden_step(rows, key, known_scatter * power_w)
@@ -155,6 +213,7 @@ class PowerReadings(_Readings):
             *self.scale(wavelength_nm, stated_u),
             self.polarization(),
             self.linearity(),
+            self.saturation(mean_of(rows, key)),
             *self.indication(rows, key, of_reference=True),
         ]
 
@@ -176,7 +235,8 @@ class PowerReadings(_Readings):
         )
         terms = list(map(together, first, second))
         if of_reference:
-            terms.insert(0, self.linearity_between(mean_of(*above), mean_of(*below)))
+            powers_w = mean_of(*above), mean_of(*below)
+            terms[:0] = [self.linearity_between(*powers_w), self.saturation(*powers_w)]
         return terms
 
     def rounding_of_loss(
@@ -190,7 +250,7 @@ class PowerReadings(_Readings):
 
     def linearity_between(self, one_w: float, other_w: float) -> Term:
         share = min(1.0, abs(ratio_to_db(one_w / other_w)) / _FULL_LINEARITY_DB)
-        return replace(self.linearity(), u=self.linearity().u * share)
+        return self.size("linearity").times(share).term(f"{self.role} linearity", float(share > 0))
 
     @property
     def _name(self) -> str:
@@ -210,11 +270,13 @@ class WavelengthReadings(_Readings):
         return self.certificate.corrected_nm(reading_nm) if self.certificate else reading_nm
 
     def scale(self, wavelength_nm: float) -> list[Term]:
+        source = f"{self.role} calibration"
         if not (paper := self.certificate):
-            return []
+            relative = of_instrument(self.instrument, "wavemeter", "certificate")
+            return [relative.times(wavelength_nm).term(source)]
         return [
-            Term(f"{self.role} calibration", paper.u_nm(wavelength_nm)),
-            paper.ageing(f"{self.role} drift", self.context.day, wavelength_nm),
+            Term(source, paper.u_nm(wavelength_nm)),
+            self._ageing(f"{self.role} drift", "wavemeter", paper, wavelength_nm),
         ]
 
     def display(self, rows: Sequence[Row], key: str, known_scatter_nm: float = 0.0) -> Term:

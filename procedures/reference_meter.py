@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from procedures.bench.assumed import assumed
 from procedures.bench.bench import Instrument
+from procedures.bench.sizes import Size, of_instrument, stated
 from procedures.procedure import Context
 from procedures.reading_model import PowerReadings
 from procedures.settings import Spectral, value_at
+from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import db_to_fraction, db_to_ratio
@@ -19,12 +22,12 @@ KEY = "reference_w"
 
 
 def common(*terms: Term) -> list[Term]:
-    return [replace(term, group=GROUP) for term in terms if term.u]
+    return [replace(term, group=GROUP) for term in terms if term.u or term.assumed]
 
 
 @dataclass(frozen=True)
 class ReferenceMeter:
-    """Turns the meter's readings into the power at another detector. Undeclared errors are zero."""
+    """Turns the meter's readings into the power at another detector."""
 
     context: Context
     meter: Instrument | None
@@ -49,7 +52,7 @@ class ReferenceMeter:
         """Of the power at the other detector, as the mean of `count` comparisons."""
         return common(
             *self.readings.absolute(rows, KEY, wavelength_nm, stated_u),
-            Term("switch port loss", db_to_fraction(self._port_loss(wavelength_nm)[1])),
+            self._port_term(wavelength_nm),
             self.switching(2 / count),
         )
 
@@ -65,8 +68,26 @@ class ReferenceMeter:
     def switching(self, switchings: float) -> Term:
         """Each switching adds a variance; a mean of n comparisons holds 2 / n of them."""
         switch = self.context.bench.find("switch")
-        half_width = db_to_fraction(switch.declared.repeatability_db) if switch else 0.0
-        return Term.within("switch repeatability", half_width, math.sqrt(switchings))
+        in_db = of_instrument(switch, "switch", "repeatability") if switch else Size(0.0)
+        relative = replace(in_db, half_width=db_to_fraction(in_db.half_width))
+        return relative.term("switch repeatability", math.sqrt(switchings))
+
+    def switch_polarization(self) -> Term:
+        """Of one port against another, in one state of polarization."""
+        switch = self.context.bench.find("switch")
+        size = of_instrument(switch, "switch", "polarization") if switch else Size(0.0)
+        return size.term("switch polarization-dependent loss", math.sqrt(2))
+
+    def reliance(self, stated_u: float | None) -> Reliance:
+        """For its scale."""
+        if stated_u is not None:
+            return Reliance(is_known=True)
+        return Reliance(self.readings.certificate is not None, self.meter)
+
+    def linearity_reliance(self) -> Reliance:
+        """A table with no bench file does not tell, and lists the linearity as omitted."""
+        declared = not self.readings.size("linearity").assumed
+        return Reliance(self.meter is None or declared or self.readings.certificate is not None)
 
     def departures(self, stated_u: float | None = None) -> list[str]:
         """What is missing for an absolute comparison."""
@@ -74,15 +95,41 @@ class ReferenceMeter:
         if stated_u is None and not self.readings.certificate:
             missing.append(
                 "The reference meter has no certificate or stated uncertainty, "
-                "so its error is missing from the budget."
+                "so the result is not traceable."
             )
         switched = self.other and self.context.bench.find("switch")
         if switched and self._port(self.other or "") is None:
             missing.append(
                 f"The switch is uncharacterised: the loss of its port for {self.other} is not "
-                "known, so it counts as an error of that instrument. Run switch-ratio."
+                "known, so it is not corrected, and widens the uncertainty. Run switch-ratio."
             )
         return missing
+
+    def _port_term(self, wavelength_nm: float) -> Term:
+        """What is declared or measured, with what is assumed of the rest."""
+        source, u_db = "switch port loss", self._port_loss(wavelength_nm)[1]
+        switch = self.context.bench.find("switch") if self.other else None
+        key = None
+        for name in (self.other, self.meter and self.meter.name) if switch else ():
+            if switch and name and (lacking := self._lacks(name)):
+                key = key or f"instruments.{switch.name}.ports.{name}.{lacking}"
+                u_db = math.hypot(u_db, Term.within("", assumed("switch", f"ports.{lacking}")).u)
+        return Term(source, db_to_fraction(u_db), "rectangular" if key else "normal", assumed=key)
+
+    def _lacks(self, name: str) -> str | None:
+        """The key that a port still needs. Losses count from the meter's, which needs none."""
+        if self._port(name) is None:
+            return "loss" if name == self.other else None
+        measured = any(
+            each.at["port"] == name for each in self.context.results("switch-ratio-point")
+        )
+        if measured or self._planned_wavelengths(name):
+            return None
+        return (
+            "u"
+            if stated(self.context.bench.need("switch").declared.ports[name], "u") is None
+            else None
+        )
 
     def _port_loss(self, wavelength_nm: float) -> tuple[float, float]:
         """The loss of the other port over this meter's, and its uncertainty, in dB."""

@@ -28,6 +28,9 @@ class Result:
     limits: Limits | None = None
     probability_of_conformity: float | None = None
     sums_up: bool = False  # it speaks for several points or items, so it needs them all
+    omitted: tuple[str, ...] = ()  # sources of uncertainty for which the budget has no size
+    traceable: bool = True  # False if it rests on a reference of unknown uncertainty
+    accredited: bool | None = None  # within the laboratory's scope, if that is stated
 
     @property
     def is_point(self) -> bool:
@@ -75,6 +78,7 @@ class Evaluation:
     data: dict[str, Any] = field(default_factory=dict)  # JSON, for whatever applies the results
     simulated: bool = False  # it rests on a simulated run or image
     unmeasured: list[str] = field(default_factory=list)  # though planned or limited; sentences
+    beyond_certificates: list[str] = field(default_factory=list)  # among the departures too
 
 
 def conformity(evaluations: Iterable[Evaluation]) -> Verdict | None:

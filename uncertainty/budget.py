@@ -26,6 +26,8 @@ class Term:
     dof: float = math.inf
     group: str | None = None
     unit: str | None = None  # of u, where that is not the result's unit
+    # If nobody declared its size, the key that would. With u = 0, nothing was assumed either.
+    assumed: str | None = None
 
     @classmethod
     def within(cls, source: str, half_width: float, sensitivity: float = 1.0) -> "Term":
@@ -99,6 +101,12 @@ def combine(value: float, terms: Iterable[Term]) -> Budget:
         if term.u > 0:
             named[str(index)] = replace(term, sensitivity=float(term.sensitivity))
     return _summed(float(value), named, {})
+
+
+def omitted(terms: Iterable[Term]) -> tuple[str, ...]:
+    """The sources for which no size was declared or assumed."""
+    left_out = (term for term in terms if term.assumed and term.sensitivity and not term.u)
+    return tuple(dict.fromkeys(term.source for term in left_out))
 
 
 def correlation_of(first: Budget, second: Budget, correlations: Correlations) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from fibrecal import results_json
+from fibrecal import results_json, wording
 from fibrecal.files.particulars import Lab, Particulars
 from fibrecal.runs.circumstances import Circumstances
 from fibrecal.runs.issuing import Section, circumstances_issued
@@ -81,6 +81,19 @@ class Content:
         return [result for section in self.sections for result in section.evaluation.results]
 
     @property
+    def title(self) -> str:
+        return wording.title(self.results)
+
+    @property
+    def noun(self) -> str:
+        """What the document calls itself: a certificate or a report."""
+        return self.title.rpartition(" ")[2]
+
+    @property
+    def scope(self) -> str:
+        return SCOPE.replace("certificate", self.noun)
+
+    @property
     def marks(self) -> list[str]:
         return ["SIMULATED"] * self.simulated + ["DRAFT"] * bool(self.missing)
 
@@ -88,11 +101,12 @@ class Content:
     def notices(self) -> list[str]:
         """What a reader must see before anything else."""
         notices = [SIMULATED] if self.simulated else []
+        notices += [text for _, text in wording.standing(self.results)]
         if self.missing:
             notices.append(f"DRAFT: not valid until these are given: {', '.join(self.missing)}.")
         if old := self.amendment:
             notices.append(
-                f"Amended certificate. It replaces certificate {old.number} of {old.day} in full. "
+                f"Amended {self.noun}. It replaces certificate {old.number} of {old.day} in full. "
                 f"Reason: {old.reason}"
             )
         return notices
@@ -100,6 +114,8 @@ class Content:
     @property
     def traceability(self) -> str | None:
         stated = self.particulars.certificate.traceability
+        if not all(each.traceable for each in self.results):
+            return " ".join(filter(None, (wording.REPORT, stated)))
         if not any(each.certificate for each in self.around.equipment):
             return stated
         through = "The results are traceable through the certificates of the standards listed."

@@ -10,7 +10,7 @@ from lxml.builder import ElementMaker
 from fibrecal import wording
 from fibrecal.certificate import layout
 from fibrecal.certificate.blocks import joined, printable
-from fibrecal.certificate.content import SCOPE, UNCERTAINTY, Content, coverage
+from fibrecal.certificate.content import UNCERTAINTY, Content, coverage
 from fibrecal.certificate.result_tables import name_of
 from fibrecal.certificate.units import dsi, split_key
 from fibrecal.runs.circumstances import Equipment
@@ -76,6 +76,7 @@ def _core_data(content: Content) -> Element:
         _plain("uniqueIdentifier", content.number or f"DRAFT-{content.digest[:12]}"),
         DCC.identifications(
             _identification("calibrationLaboratory", "Status", " ".join(content.marks)),
+            _identification("calibrationLaboratory", "Document", content.title),
             _identification("calibrationLaboratory", "Title", content.particulars.title),
             _identification("calibrationLaboratory", "Journal digest (SHA-256)", content.digest),
             _identification("customer", "Order", paperwork.order),
@@ -113,8 +114,9 @@ def _statements(content: Content) -> Iterator[Element]:
     statements = [
         *(("Notice", text) for text in content.notices),
         *(("Change", text) for text in (changes.changes if changes else ())),
-        ("Scope", SCOPE),
+        ("Scope", content.scope),
         ("Uncertainty", UNCERTAINTY),
+        *wording.budget_gaps(content.results),
         ("Traceability", content.traceability),
         ("Place", paperwork.location),
         ("Environment", paperwork.environment),
@@ -221,8 +223,10 @@ def _result(result: Result) -> Element:
     label = SI.label(printable(joined(result.name, result.item, by=": ")))
     assumed = result.at.get("assumed", ())
     conditions = ((*split_key(key), result.at[key]) for key in result.at if key not in assumed)
+    gaps = (f"{heading}: {text}" for heading, text in wording.budget_gaps([result]))
     return DCC.result(
         _name(name_of(result)),
+        _text("description", joined(wording.reservations(result), *gaps, by="\n")),
         DCC.data(
             DCC.quantity(
                 _text("description", joined(wording.stated(result), _reference(result.unit))),

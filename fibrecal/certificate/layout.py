@@ -17,7 +17,7 @@ from fibrecal.certificate.blocks import (
     grid,
     joined,
 )
-from fibrecal.certificate.content import SCOPE, UNCERTAINTY, Content
+from fibrecal.certificate.content import UNCERTAINTY, Content
 from fibrecal.runs.circumstances import Ambient, Equipment
 from fibrecal.runs.issuing import Section
 from procedures.results import Result
@@ -32,8 +32,11 @@ AMBIENT = {
     "humidity_percent": ("Relative humidity", "%"),
     "pressure_hpa": ("Air pressure", "hPa"),
 }
-TITLE = "Calibration certificate"
 NOT_GIVEN = "(not given)"
+_GAPS = {
+    "Assumed sizes": "U includes cautious sizes for what the laboratory has not declared.",
+    "Not in the budget": "U leaves out sources of uncertainty for which no size was given.",
+}
 
 
 def document(content: Content) -> Document:
@@ -45,7 +48,7 @@ def document(content: Content) -> Document:
     for section in content.sections:
         blocks += tables.readings(content, section)
     return Document(
-        title=TITLE,
+        title=content.title,
         subtitle=content.particulars.title or "",
         letterhead=letterhead(content),
         logo=content.logo,
@@ -63,7 +66,7 @@ def letterhead(content: Content) -> list[str]:
 
 
 def running_title(content: Content) -> str:
-    return " ".join(f"Certificate {content.number or NOT_GIVEN}".split())
+    return " ".join(f"{content.noun.capitalize()} {content.number or NOT_GIVEN}".split())
 
 
 def first_page(content: Content) -> Iterator[Block]:
@@ -72,7 +75,9 @@ def first_page(content: Content) -> Iterator[Block]:
     yield Heading("Results after adjustment" if content.around.as_found else "Results")
     groups = _headline(content.sections)
     yield tables.results_grid("", groups)
-    yield Paragraph(" ".join([UNCERTAINTY, *_explanations(content.sections)]), "small")
+    gaps = wording.budget_gaps(content.results)
+    brief = [f"{_GAPS[heading]} See “Sizes that were not declared”." for heading, _ in gaps[-1:]]
+    yield Paragraph(" ".join([UNCERTAINTY, *brief, *_explanations(content.sections)]), "small")
     yield fields(
         ("Conformity", conformity(content)),
         ("Not passing", _not_passing(content, groups)),
@@ -87,7 +92,7 @@ def first_page(content: Content) -> Iterator[Block]:
         ("Authorised by", paperwork.authorised_by or NOT_GIVEN),
     )
     yield Fields([*signed.rows, ("Signature", "")], to_sign=True)
-    yield Paragraph(SCOPE, "small")
+    yield Paragraph(content.scope, "small")
 
 
 def circumstances(content: Content) -> Iterator[Block]:
@@ -113,6 +118,10 @@ def circumstances(content: Content) -> Iterator[Block]:
         yield grid("", ("Local time", "Interruption"), content.interruptions)
     elif content.live:
         yield Paragraph("The run was not interrupted.")
+    if gaps := wording.budget_gaps(content.results):
+        yield Heading("Sizes that were not declared")
+        yield Paragraph(" ".join(_GAPS[heading] for heading, _ in gaps))
+        yield fields(*gaps)
     if before := around.as_found:
         yield Heading("Before and after adjustment")
         yield fields(
@@ -143,7 +152,7 @@ def ending(content: Content) -> Iterator[Block]:
         ("Evaluated by", f"fibrecal {content.software}"),
         ("Journal digest", f"{content.digest} (SHA-256)"),
     )
-    yield Paragraph(joined("End of certificate", content.number, by=" "), "end")
+    yield Paragraph(joined(f"End of {content.noun}", content.number, by=" "), "end")
 
 
 def conformity(content: Content) -> str:
@@ -178,7 +187,7 @@ def _particulars(content: Content) -> Fields:
     given, days = content.particulars, dict.fromkeys((content.first_day, content.last_day))
     device, paperwork = given.device, given.certificate
     return fields(
-        ("Certificate number", content.number or NOT_GIVEN),
+        (f"{content.noun.capitalize()} number", content.number or NOT_GIVEN),
         ("Customer", joined(given.customer or NOT_GIVEN, given.customer_contact, by="\n")),
         ("Order", paperwork.order),
         ("Item", device.description or NOT_GIVEN),

@@ -20,7 +20,7 @@ _ATTACHMENTS = [
         "name": "certificate.xml",
         "relationship": "alternative",
         "media": "application/xml",
-        "description": "Digital Calibration Certificate",
+        "description": "This document in the XML of the DCC",
     },
     {
         "name": "results.json",

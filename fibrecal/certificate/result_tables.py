@@ -40,7 +40,7 @@ def items_grid(results: Sequence[Result], heading: str) -> Grid:
     """Results of one kind, under their common title unless the `heading` above says it."""
     if len({result.title for result in results}) > 1 or not all(each.item for each in results):
         return results_grid("", [[result] for result in results])
-    rows = [[result.item, *_row(result)[1:]] for result in results]
+    rows = [[_marked(result.item or "", result), *_row(result)[1:]] for result in results]
     flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
     caption = "" if results[0].title == heading else results[0].title
     return _grid(caption, "Point" if results[0].is_point else "Item", rows, flagged)
@@ -121,7 +121,12 @@ def _grid(caption: str, first: str, rows: list[list[str | None]], flagged: list[
 def _row(result: Result) -> list[str | None]:
     factor = (f"{result.k:.3g}", f"{100 * coverage(result):.0f} %") if result.U else ("", "")
     stated = wording.stated(result), wording.in_decibels(result)
-    return [name_of(result), *stated, *factor, wording.tolerance(result), result.verdict]
+    name = _marked(name_of(result), result)
+    return [name, *stated, *factor, wording.tolerance(result), result.verdict]
+
+
+def _marked(name: str, result: Result) -> str:
+    return f"{name} ({marks})" if (marks := wording.reservations(result)) else name
 
 
 def _summary(group: Sequence[Result]) -> list[str | None]:
@@ -148,7 +153,7 @@ def _budget(group: Sequence[Result]) -> Grid:
         own_scale, own_symbol = for_people(result.unit if term.unit is None else term.unit)
         rows.append(
             [
-                term.source,
+                f"{term.source} (assumed)" if term.assumed else term.source,
                 term.group,
                 term.distribution,
                 f"{_three_digits(term.u * own_scale)} {own_symbol}".strip(),

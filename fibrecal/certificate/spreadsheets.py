@@ -19,9 +19,10 @@ _RESULT_COLUMNS = (
     *("name", "item", "value", "unit", "u", "k", "U", "dof", "coverage"),
     *("stated", "lower", "upper", "verdict", "stage"),
 )
+_STANDING_COLUMNS = ("document", "note", "assumed", "omitted")
 _BUDGET_COLUMNS = (
     *("name", "item", "source", "group", "distribution"),
-    *("u", "unit of u", "sensitivity", "contribution", "unit", "dof"),
+    *("u", "unit of u", "sensitivity", "contribution", "unit", "dof", "assumed"),
 )
 # What starts a formula, unless it is only a number and its unit, such as the point "-10 dBm".
 _FORMULA = re.compile(r"(?![-+][\d.]+( [A-Za-zµ°%]+)?$)\s*[-+=@]")
@@ -45,9 +46,9 @@ def as_csv(content: Content) -> bytes:
     status = " ".join(content.marks) or "issued"
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["certificate", "status", *_RESULT_COLUMNS, *about])
-    for row in _results(content):
-        writer.writerow(map(_inert, (content.number, status, *row, *about.values())))
+    writer.writerow(["certificate", "status", *_RESULT_COLUMNS, *about, *_STANDING_COLUMNS])
+    for row, standing in _results(content):
+        writer.writerow(map(_inert, (content.number, status, *row, *about.values(), *standing)))
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel guesses a code page
 
 
@@ -61,12 +62,15 @@ def as_workbook(content: Content) -> bytes:
     for section in content.sections:
         front += layout.introduction(section)
     opening = [
-        _Bold([layout.TITLE, content.particulars.title]),
+        _Bold([content.title, content.particulars.title]),
         ["Laboratory", *layout.letterhead(content)],
     ]
     sheets: dict[str, Iterable[Sequence[Any]]] = {
         "Certificate": [*opening, *_rows_of([*front, *layout.ending(content)])],
-        "Results": [_Bold(_RESULT_COLUMNS), *_results(content)],
+        "Results": [
+            _Bold([*_RESULT_COLUMNS, *_STANDING_COLUMNS]),
+            *([*row, *standing] for row, standing in _results(content)),
+        ],
         "Budgets": [_Bold(_BUDGET_COLUMNS), *_budgets(content)],
         "Readings": _readings(content),
     }
@@ -77,17 +81,21 @@ def as_workbook(content: Content) -> bytes:
     return saved.getvalue()
 
 
-def _results(content: Content) -> Iterator[list[Any]]:
+def _results(content: Content) -> Iterator[tuple[list[Any], list[str]]]:
+    document = content.title.lower()
     before = content.around.as_found
     stages = {"as left": content.results, "as found": before.results} if before else {}
     for stage, results in (stages or {"": content.results}).items():
         for each in results:
             limits = (each.limits.lower, each.limits.upper) if each.limits else (math.inf,) * 2
-            yield [
+            assumed = "; ".join(term.source for term in each.budget if term.assumed)
+            standing = [document, wording.reservations(each), assumed, "; ".join(each.omitted)]
+            row = [
                 *(each.name, each.item, each.value, each.unit, each.u, each.k, each.U),
                 *(_finite(each.dof), coverage(each), wording.stated(each)),
                 *(*map(_finite, limits), each.verdict, stage),
             ]
+            yield row, standing
 
 
 def _budgets(content: Content) -> Iterator[list[Any]]:
@@ -97,6 +105,7 @@ def _budgets(content: Content) -> Iterator[list[Any]]:
                 *(result.name, result.item, term.source, term.group, term.distribution, term.u),
                 *(result.unit if term.unit is None else term.unit, term.sensitivity),
                 *(term.contribution, result.unit, _finite(term.dof)),
+                "assumed" if term.assumed else None,
             ]
 
 

@@ -29,12 +29,12 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a plan, to its certificate."""
-    from fibrecal.runs import job
+    from fibrecal.runs import checking
 
     how = _how(speed, headless, ask, web, port)
     given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
     if web and simulate:
-        how = _watchable(how, job.check(plan, bench, **given).seconds)
+        how = _watchable(how, checking.check(plan, bench, expect=False, **given).seconds)
     _conclude(_run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
 
 
@@ -52,7 +52,7 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Run a packaged example on the simulated bench."""
-    from fibrecal.runs import job
+    from fibrecal.runs import checking
     from fibrecal.runs.chain_demo import run_chain
     from fibrecal.runs.folder import new_folder
 
@@ -60,7 +60,7 @@ def demo(
     shown = _how(speed, headless, ask, web, port)
 
     def simulate(plan: Path, bench: Path, folder: Path) -> "Run":
-        how = _watchable(shown, job.check(plan, bench).seconds) if web else shown
+        how = _watchable(shown, checking.check(plan, bench, expect=False).seconds) if web else shown
         if folder != kept:  # it only prepares the run that is shown
             how = {"headless": headless}
         return _run(plan, bench, folder, simulate=True, seed=seed, **how)

@@ -1,5 +1,6 @@
 """The coverage study."""
 
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
 
 def validate(
     plan: Annotated[
-        Path | None, typer.Argument(metavar="[PLAN]", help="By default, every packaged example.")
+        Path | None,
+        typer.Argument(
+            metavar="[PLAN]", help="By default, every packaged example, whole and stripped."
+        ),
     ] = None,
     bench: Annotated[Path | None, typer.Option(metavar="BENCH", help="The bench file.")] = None,
     runs: Annotated[
@@ -29,6 +33,10 @@ def validate(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="For the record; by default in runs/.")
     ] = None,
+    stripped: Annotated[
+        bool,
+        typer.Option("--stripped", help="Keep only the models, addresses and certificates."),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Check stated uncertainties on simulated benches."""
@@ -50,13 +58,15 @@ def validate(
     folder, seeds = new_folder(out, "validation"), range(seed, seed + runs)
     processes = processes or min(os.cpu_count() or 1, 61, 1 + runs // 8)
     studies = []
-    for name, files in subjects.items():
+    ways = [stripped] if plan or stripped else [False, True]
+    for bare, (subject, files) in itertools.product(ways, subjects.items()):
+        name = f"{subject}, stripped" if bare else subject
 
         def progress(done: int, name: str = name) -> None:
             if done % max(1, runs // 4) == 0:
                 print(f"{name}: {done} of {runs} benches", file=sys.stderr)
 
-        studies.append(replace(study(*files, seeds, processes, progress), plan=name))
+        studies.append(replace(study(*files, seeds, processes, progress, stripped=bare), plan=name))
     with refusing(OSError, where=f"{folder} cannot be written"):
         page = record.write_record(studies, folder)
     if as_json:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from procedures.capability import Capability
 from procedures.settings import AttachedFile, Attachment, Settings
 
 MAX_LINE, MAX_PARAGRAPH = 500, 4000  # characters
@@ -81,6 +82,7 @@ class Lab(Settings):
     contact: Line = None
     accreditation: Line = None
     logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(default=None, exclude=True)
+    capability: tuple[Capability, ...] = Field(default=(), exclude=True, max_length=500)
 
 
 class Device(Settings):

@@ -73,7 +73,7 @@ def recompute(run: Run) -> list[Section]:
 def reckon(run: Run, bench: BenchFile | None, day: date) -> tuple[list[Section], list[Instrument]]:
     """The results with this bench file and on this day, and the instruments that they rest on."""
     live = run.header["live"]
-    context = context_of(run.plan, bench, day, live=live)
+    context = context_of(run.plan, run.as_driven(bench) if bench else None, day, live=live)
     watched = WatchedBench(context.bench.instruments, context.bench.visa_library)
     context = replace(
         context, day=day, bench=watched, samples=run.samples, conditions=conditions_of(run)

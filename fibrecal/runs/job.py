@@ -17,7 +17,6 @@ from fibrecal.files.inputs import Inputs
 from fibrecal.files.particulars import MAX_LINE
 from fibrecal.files.plan_file import PlanFile, read_plan
 from fibrecal.runs import standards
-from fibrecal.runs.bench_lock import bench_held
 from fibrecal.runs.record import Run
 from fibrecal.runs.standards import check_certificates
 from procedures.bench.bench import Bench, Instrument
@@ -27,13 +26,22 @@ from procedures.errors import PlanError
 from procedures.evaluating import screened_steps
 from procedures.procedure import BenchStep, Context
 from procedures.settings import unknown
-from sequencer.clock import Clock, RealClock
+from sequencer.clock import Clock
 
 
 def context_of(plan: PlanFile, bench: BenchFile | None, day: date, *, live: bool) -> Context:
     settings, instruments = plan.settings, bench.bench if bench else Bench()
     day = day if live else settings.certificate.calibrated or day
-    return Context(day, instruments, settings.reference, settings.conditions, settings.rule, live)
+    return Context(
+        day,
+        instruments,
+        settings.reference,
+        settings.conditions,
+        settings.rule,
+        live,
+        scope=bench.settings.lab.capability if bench else (),
+        traceability_stated=bool(settings.certificate.traceability),
+    )
 
 
 @dataclass(frozen=True)
@@ -163,46 +171,3 @@ def connected(
                 )
                 raise Refused(f"{error} {advice}") from error
         yield connections
-
-
-@dataclass(frozen=True)
-class PlannedStep:
-    id: str
-    title: str
-    seconds: float
-    operator_actions: list[str]
-
-
-@dataclass(frozen=True)
-class Outlook:
-    steps: list[PlannedStep]
-    seconds: float
-    warnings: list[str]
-    instruments: dict[str, str]  # each one's identity, if they were connected to
-
-
-def check(
-    plan: str | Path,
-    bench: str | Path,
-    *,
-    connect: bool = False,
-    particulars: Mapping[str, Any] | None = None,
-    override: str | None = None,
-) -> Outlook:
-    """Validates a plan against a bench. `connect` also identifies each instrument, in the dark."""
-    job = load_job(plan, bench, particulars, override)
-    identities: dict[str, Identity] = {}
-    if connect:
-        whole = job.bench.bench
-        with (
-            bench_held(whole, "a check"),
-            connected(whole, set(whole.instruments), RealClock()) as found,
-        ):
-            with refusing(InstrumentError):
-                job.check_limits(found.drivers)
-            identities = found.identities
-    overridden = [each["text"] for each in job.check_standards(time.time(), identities)]
-    seconds, prompts = job.forecast.seconds, job.forecast.prompts
-    steps = [PlannedStep(s.id, s.title, seconds[s.id], prompts[s.id]) for s in job.steps]
-    texts = {name: identity.text for name, identity in identities.items()}
-    return Outlook(steps, sum(seconds.values()), [*job.warnings, *overridden], texts)

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
 from pathlib import Path
@@ -173,6 +174,12 @@ class Run:
 
         inputs = self._inputs(self.edition.data["bench"] if self.edition else "bench")
         return read_bench(inputs) if inputs else None
+
+    def as_driven(self, bench: "BenchFile") -> "BenchFile":
+        """With the lasers set as the release that began this run set them."""
+        if self.header["live"] and self.header["software"] == "0.1.0":
+            return replace(bench, bench=bench.bench.with_plain_lasers())
+        return bench
 
     @cached_property
     def rows(self) -> dict[str, list["Row"]]:

@@ -31,7 +31,7 @@ def job_of(past: Run, reached_by: str | Path | None) -> Job:
         bench = _readdressed(
             bench, read_bench(Inputs.from_disk("bench", reached_by), paperwork=False)
         )
-    job = plan_job(past.plan, bench, past.day)
+    job = plan_job(past.plan, past.as_driven(bench), past.day)
     if [step.id for step in job.steps] != past.header["steps"]:
         raise Refused(
             f"{past.folder} was begun by fibrecal {past.header['software']}, which planned other "

@@ -41,6 +41,7 @@ _KNOWN = {
         ("geometry-scale", "value", "x and y were dropped from rows that had a diameter"),
         ("geometry-offset", "value", "x and y were dropped from rows that had a diameter"),
         ("cladding-diameter", "verdict", "limits assumed 125 µm, or took deviations for sizes"),
+        ("", "assumed", "a source of uncertainty that was not declared counted as zero"),
     ),
 }
 
@@ -120,7 +121,10 @@ def _changes(old: Result, new: Result) -> Iterator[tuple[str, str]]:
         aspect = (
             "dropped" if sources[0] - sources[1] else "added" if sources[1] - sources[0] else ""
         )
-        yield aspect or "resized", _why_u(old, new)
+        assumed = any(term.assumed for term in new.budget)
+        yield "assumed" if assumed else aspect or "resized", _why_u(old, new)
+    if old.traceable and not new.traceable:
+        yield "title", "its reference has no certificate, so it belongs in a measurement report"
     if old.verdict != new.verdict:
         before, after = old.verdict or "not judged", new.verdict or "not judged"
         limits = "" if old.limits == new.limits else ", against other limits"

@@ -6,8 +6,9 @@ from typing import Any
 from fibrecal.selftest.examiner import Examiner
 from fibrecal.selftest.exercises import USUAL_NM, within
 from procedures.bench.bench import Bench, Instrument
-from procedures.bench.navigator import Navigator, max_input_dbm
+from procedures.bench.navigator import Navigator
 from procedures.bench.rig import LEVEL_SLACK_DB
+from procedures.bench.source_power import max_input_dbm
 from procedures.bench.state import State, Target
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
@@ -25,7 +26,8 @@ def level_dbm(bench: Bench) -> float:
 
 class Lighting(Navigator):
     def __init__(self, examiner: Examiner, ask: Callable[[Prompt], str]) -> None:
-        super().__init__(examiner.bench, level_dbm(examiner.bench))
+        # A self-test needs no pure light, so the laser gives no more than it must.
+        super().__init__(examiner.bench.with_plain_lasers(), level_dbm(examiner.bench))
         self._examiner = examiner
         self._prompt = ask
         self._level_dbm = level_dbm(examiner.bench)
@@ -79,6 +81,6 @@ class Lighting(Navigator):
     def _survey_reading_w(self, meter: str) -> float:
         return float(self._examiner.require(meter, "read_power_w"))
 
-    def _laser_limits_dbm(self, laser: Instrument) -> tuple[float, float]:
-        low, high = self._power_limits_dbm
+    def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
+        low, high = self._power_limits_dbm if setting == "power_dbm" else (0.0, 0.0)
         return low, high

@@ -24,7 +24,8 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def conclude_run(run: Run, as_json: bool) -> None:
-    ending = f"Certificate{' (DRAFT)' if run.draft else ''}: {run.folder / 'certificate.html'}"
+    what = "Certificate" if all(each.traceable for each in run.results) else "Measurement report"
+    ending = f"{what}{' (DRAFT)' if run.draft else ''}: {run.folder / 'certificate.html'}"
     conclude(run.sections, as_json, simulated=run.simulated, ending=ending)
 
 
@@ -42,6 +43,8 @@ def conclude(
         if simulated:
             out.print("SIMULATED: no real instrument was measured.", style="bold yellow")
         out.print(table(results))
+        for heading, text in (*wording.standing(results), *wording.budget_gaps(results)):
+            out.print(f"{heading}: {text}", soft_wrap=True)
         departures = (text for section in sections for text in section.evaluation.departures)
         for departure in dict.fromkeys(departures):
             out.print(f"Departure: {departure}", style="yellow", soft_wrap=True)
@@ -65,10 +68,11 @@ def table(results: Sequence[Result]) -> Table:
             wording.in_decibels(result),
             f"{result.k:.3g}",
             result.verdict or "",
+            wording.reservations(result),
         )
         for result in results
     ]
-    headers = ("Result", "Value ± U", "In dB", "k", "Verdict")
+    headers = ("Result", "Value ± U", "In dB", "k", "Verdict", "Note")
     used = [place for place in range(len(headers)) if any(row[place] for row in rows)]
     made = Table(box=box.SIMPLE_HEAD)
     for place in used:

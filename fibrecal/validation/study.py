@@ -6,16 +6,28 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
 from fibrecal.errors import Refused, Stopped
 from fibrecal.runs.job import Job, load_job
+from fibrecal.validation.stripping import stripped_job
 from fibrecal.validation.trial import Comparison, trial
 
 CLAIMED = 0.95
 _ONE_PER_CENT = 2.326  # standard errors: a true claim is rejected in one study in a hundred
+MAJOR_SHARE = 1 / 3  # of a result's u², on average
+
+
+@dataclass(frozen=True)
+class Removal:
+    """What becomes of a result's coverage when one major term is left out of its budget."""
+
+    source: str
+    share: float
+    coverage: float
+    holds: bool
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Coverage:
     coverage: float  # the share of comparisons with the truth inside ± U
     standard_error: float
     rms_error_over_u: float
+    removals: tuple[Removal, ...] = ()
 
     @property
     def holds(self) -> bool:
@@ -53,10 +66,14 @@ def study(
     seeds: range,
     processes: int = 1,
     progress: Callable[[int], None] | None = None,
+    *,
+    stripped: bool = False,
 ) -> Study:
+    """`stripped` first takes every declared size of an error out of both files."""
     _job.cache_clear()
-    _job(plan, bench)  # a bad plan is refused here, once
-    return summed_up(str(plan), seeds, _trials(plan, bench, seeds, processes), progress)
+    _job(plan, bench, stripped)  # a bad plan is refused here, once
+    outcomes = _trials(partial(_trial, plan, bench, stripped), seeds, processes)
+    return summed_up(str(plan), seeds, outcomes, progress)
 
 
 def summed_up(
@@ -83,7 +100,7 @@ def summed_up(
         if progress:
             progress(done)
     coverages = [
-        coverage_of(name, list(by_name[name].values())) for name in names if name in by_name
+        _with_removals(name, list(by_name[name].values())) for name in names if name in by_name
     ]
     return Study(plan, seeds, coverages, [name for name in names if name not in by_name], stopped)
 
@@ -105,10 +122,21 @@ def coverage_of(name: str, benches: Sequence[Sequence[Comparison]]) -> Coverage:
     )
 
 
+def _with_removals(name: str, benches: Sequence[Sequence[Comparison]]) -> Coverage:
+    """From the same trials: a term changes U and nothing else, so none is run again."""
+    compared = [each for bench in benches for each in bench]
+    removals = []
+    for source in dict.fromkeys(source for each in compared for source in each.shares):
+        share = statistics.fmean(each.shares.get(source, 0.0) for each in compared)
+        if share >= MAJOR_SHARE:
+            left = coverage_of(name, [[each.without(source) for each in one] for one in benches])
+            removals.append(Removal(source, share, left.coverage, left.holds))
+    return replace(coverage_of(name, benches), removals=tuple(removals))
+
+
 def _trials(
-    plan: Path, bench: Path, seeds: range, processes: int
+    one: Callable[[int], list[Comparison] | str], seeds: range, processes: int
 ) -> Iterator[list[Comparison] | str]:
-    one = partial(_trial, plan, bench)
     if processes == 1:
         yield from map(one, seeds)
         return
@@ -119,9 +147,9 @@ def _trials(
             pool.shutdown(cancel_futures=True)
 
 
-def _trial(plan: Path, bench: Path, seed: int) -> list[Comparison] | str:
+def _trial(plan: Path, bench: Path, stripped: bool, seed: int) -> list[Comparison] | str:
     try:
-        return trial(_job(plan, bench), seed)
+        return trial(_job(plan, bench, stripped), seed)
     except Stopped as error:
         cause = str(error.__cause__ or error)
         if "Ctrl-C" in cause or "by SIG" in cause:
@@ -130,8 +158,8 @@ def _trial(plan: Path, bench: Path, seed: int) -> list[Comparison] | str:
 
 
 @cache
-def _job(plan: Path, bench: Path) -> Job:
-    job = load_job(plan, bench)
+def _job(plan: Path, bench: Path, stripped: bool) -> Job:
+    job = stripped_job(plan, bench) if stripped else load_job(plan, bench)
     if job.bench.settings.simulation.ideal:
         raise Refused(f"{bench}: simulation.ideal leaves no errors to find. Set it to false.")
     return job

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+from fibrecal import wording
 from fibrecal.errors import Refused
 from fibrecal.runs.issuing import Section, recompute
 from fibrecal.runs.job import plan_job
@@ -27,6 +28,7 @@ class Findings:
     groups: list[Group] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     departures: list[str] = field(default_factory=list)
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # heading and text
     obstacle: str = ""  # why there are none
 
 
@@ -39,6 +41,9 @@ def findings(folder: Path) -> Findings:
                 _add_whole(found, section)
         else:
             _add_so_far(found, run)
+        shown = [result for group in found.groups for result in group.results]
+        results = run.results if run.complete else shown
+        found.remarks = [*wording.standing(results), *wording.budget_gaps(results)]
     except (Refused, ValueError) as error:  # the latter if its results were tampered with
         found.obstacle = str(error)
     return found

@@ -8,7 +8,7 @@ from fibrecal.errors import Refused
 from fibrecal.files.inputs import Inputs
 from fibrecal.files.plan_file import read_plan
 from fibrecal.options import particulars_of
-from fibrecal.runs.job import Outlook, check
+from fibrecal.runs.checking import Outlook, check
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed
 from fibrecal.web.plans import Choices, choices
@@ -57,7 +57,7 @@ def start(root: Path, form: Mapping[str, str]) -> Path:
     # A field that was left alone keeps the plan's own text, with its line breaks.
     changed = [f"{k}={form[k]}" for k, text in _fields(plan).items() if form.get(k, text) != text]
     particulars, simulate = particulars_of(changed), "simulate" in form
-    outlook = check(plan, bench, particulars=particulars)
+    outlook = check(plan, bench, particulars=particulars, expect=False)
     return detached.start_run(
         root,
         plan=str(plan),

@@ -10,16 +10,20 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from procedures import grouping
+from procedures.bench.assumed import assumed
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size
 from procedures.bench.state import State
 from procedures.columns import AS_TYPED
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import PlanError
+from procedures.meters.source_stability import measured_half_width
 from procedures.procedure import Context, Procedure
 from procedures.reading_model import PowerReadings
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS, Duration, Level
+from procedures.traceability import Reliance
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.decibels import db_to_ratio, ratio_to_db
@@ -88,6 +92,30 @@ class Batch(Procedure):
             PowerReadings(context, each, "meter", self.display_step)
             for each in self.meters(context)
         ]
+
+    def reliances(self, context: Context) -> list[Reliance]:
+        """Two meters have certificates or stated uncertainties, or the plan is refused."""
+        if not self.output_meter:
+            return []
+        nm = getattr(self, "wavelength_nm", None) or context.reference.wavelength_nm
+        used_nm = [nm] if "wavelength_nm" in type(self).model_fields else []
+        return [Reliance(True, each, used_nm) for each in self.meters(context)]
+
+    def of_meters(self, context: Context, key: str) -> Size:
+        """The larger of the two meters' figures."""
+        sizes = (each.size(key) for each in self.meter_readings(context))
+        return max(sizes, key=lambda each: each.half_width)
+
+    def usual(self, context: Context, key: str, known_as: str | None = None) -> Size:
+        """The assumed size for a key of `uncertainty`, which the table may list by another name."""
+        size = (
+            assumed("loss", f"uncertainty.{known_as or key}") if context.bench.instruments else 0.0
+        )
+        return Size(size, f"uncertainty.{key}")
+
+    def source_stability(self, context: Context, wavelength_nm: float) -> Size:
+        measured = measured_half_width(context, wavelength_nm)
+        return self.usual(context, "source_stability") if measured is None else Size(measured)
 
     def is_dark(
         self, context: Context, reference_w: float, output_w: float, most_db: float

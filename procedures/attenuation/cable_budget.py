@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
+from procedures.bench.sizes import Size
 from procedures.settings import (
     LossSpread,
     Settings,
@@ -61,7 +62,8 @@ class CableModel:
     reference_matings: int
     wavelength_nm: float
     length_km: float
-    calibration_db: Mapping[str, float]  # each meter's standard uncertainty
+    calibration_db: Mapping[str, Size]  # each meter's standard uncertainty
+    undeclared: Mapping[str, str]  # by field of `stated`: the key that would declare it
 
     def budget(self, ways: Sequence[Way]) -> Budget:
         """Of the mean over `ways`. An error that they share is one input."""
@@ -76,7 +78,10 @@ class CableModel:
         budget = propagate(
             lambda **errors: self._mean_loss(ways, lambda term: errors[term.source]), inputs
         )
-        return replace(budget, terms=tuple(term for term in budget.terms if term.sensitivity))
+        # Those without a size stay in, so that the result can list them as omitted.
+        sizeless = (term for _, term in inputs.values() if term.assumed and not term.u)
+        general = (replace(term, source=term.source.partition(", ")[0]) for term in sizeless)
+        return replace(budget, terms=(*(t for t in budget.terms if t.sensitivity), *general))
 
     def _mean_loss(self, ways: Sequence[Way], error: Callable[[Term], Any]) -> Any:
         return sum(self._loss(way, error) for way in ways) / len(ways)
@@ -85,20 +90,25 @@ class CableModel:
         """`error(term)` is the unknown amount that the term stands for."""
         stated, nm, own = self.stated, self.wavelength_nm, f", {way.name}" if way.name else ""
 
-        def within(source: str, half_width: float | None, group: str, unit: str = "dB") -> Any:
-            return error(replace(Term.within(source, half_width or 0.0), group=group, unit=unit))
+        def within(
+            source: str, field: str, group: str, unit: str = "dB", size: float | None = None
+        ) -> Any:
+            half_width = (getattr(stated, field) or 0.0) if size is None else size
+            term = Size(half_width, self.undeclared.get(field)).term(source)
+            return error(replace(term, group=group, unit=unit))
 
         def level(reading_dbm: float, which: str, meter: str, terms: Sequence[Term]) -> Any:
             """At the meter, had the source kept its power."""
-            calibration = Term(f"calibration of {meter}", self.calibration_db.get(meter, 0.0))
+            size = self.calibration_db.get(meter, Size(0.0))
+            calibration = Term(f"calibration of {meter}", size.half_width, assumed=size.assumed)
             return (
                 reading_dbm
                 - error(replace(calibration, group="meter"))
-                - within(f"source stability, {which}{own}", stated.source_stability_db, "source")
-                - within(f"noise, {which}{own}", stated.noise_db, "meter")
-                - within(f"resolution, {which}{own}", stated.resolution_db, "meter")
-                - within(f"uniformity, {which}{own}", stated.uniformity_db, "meter")
-                - within(f"polarization, {which}{own}", stated.polarization_db, "meter")
+                - within(f"source stability, {which}{own}", "source_stability_db", "source")
+                - within(f"noise, {which}{own}", "noise_db", "meter")
+                - within(f"resolution, {which}{own}", "resolution_db", "meter")
+                - within(f"uniformity, {which}{own}", "uniformity_db", "meter")
+                - within(f"polarization, {which}{own}", "polarization_db", "meter")
                 - sum(
                     error(replace(term, source=f"{term.source}, {which}{own}", group="meter"))
                     for term in terms
@@ -107,26 +117,28 @@ class CableModel:
 
         def connection(where: str) -> Any:
             """Its excess over the mean loss. The cords are the same in both directions."""
-            cord = within(f"{self.grade}-grade cord, {where}", stated.cord_db(self.grade), "cords")
-            return cord + within(f"mating, {where}{own}", stated.mating_db, "cords")
+            cord = within(f"{self.grade}-grade cord, {where}", f"{self.grade}_cord_db", "cords")
+            return cord + within(f"mating, {where}{own}", "mating_db", "cords")
 
         launched = level(
             way.reference_dbm, "reference", way.reference_meter, way.reference_terms
         ) + sum(connection(f"reference mating {n + 1}") for n in range(self.reference_matings))
         received = (
             level(way.output_dbm, "test", way.output_meter, way.output_terms)
-            - within("meter linearity", stated.linearity_db, "meter")
+            - within("meter linearity", "linearity_db", "meter")
             + connection("launch end")
             + connection("receive end")
         )
         slope = value_at(stated.attenuation_slope, nm, "uncertainty.attenuation_slope")
         curvature = value_at(stated.attenuation_curvature, nm, "uncertainty.attenuation_curvature")
-        offset_nm = within("source wavelength", stated.wavelength_nm, "source", "nm")
-        variance = within("spectral width", stated.spectral_width_nm**2, "source", "nm²")
+        offset_nm = within("source wavelength", "wavelength_nm", "source", "nm")
+        variance = within(
+            "spectral width", "spectral_width_nm", "source", "nm²", stated.spectral_width_nm**2
+        )
         launch_db = value_at(stated.launch_db, nm, "uncertainty.launch")
         return (
             launched
             - received
             - self.length_km * (slope * offset_nm + curvature * variance / 2)
-            - within("launch conditions", launch_db, "source")
+            - within("launch conditions", "launch_db", "source", size=launch_db)
         )

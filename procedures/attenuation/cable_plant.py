@@ -22,9 +22,10 @@ from procedures.attenuation.cable_hookups import (
 )
 from procedures.bands import plot
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size
+from procedures.bench.sizes import stated as given
 from procedures.bench.state import Hookup, State
 from procedures.errors import PlanError, ReadingsError
-from procedures.meters.source_stability import measured_half_width
 from procedures.procedure import BenchStep, Context, grouped, judge
 from procedures.reading_model import in_db
 from procedures.results import Evaluation, Result, Table
@@ -38,7 +39,7 @@ from procedures.settings import (
 )
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.budget import Term, combine
+from uncertainty.budget import Term
 from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db, ratio_to_db, w_to_dbm
 from uncertainty.decision import Limits
 
@@ -140,7 +141,7 @@ class CablePlant(batch.Batch):
         return [
             f"uncertainty.{key} is not stated, so the cabling's uncertainty is too small."
             for key, size in needed.items()
-            if not size
+            if not (size or context.bench.instruments or given(stated, key) is not None)
         ] + self._not_judged(self._wavelengths_nm(context) if context.live else ())
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
@@ -243,9 +244,12 @@ class CablePlant(batch.Batch):
                 f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
             )
         nm, matings = rows[0]["wavelength_nm"], REFERENCE_MATINGS[self._method()]
-        stated, meters = self._stated(context, nm), self._calibrations(context, nm)
+        length_km, meters = (
+            _fact(rows, "length_km", self.length_km),
+            self._calibrations(context, nm),
+        )
+        stated, undeclared = self._stated(context, nm, has_length=length_km is not None)
         spectral = stated.attenuation_slope or stated.attenuation_curvature
-        length_km = _fact(rows, "length_km", self.length_km)
         if length_km is None and (spectral or self.limit):
             raise PlanError("the limit and the wavelength terms need the cabling's `length`.")
         limit_db = self._limit_db(self.limit, rows, length_km or 0.0) if self.limit else None
@@ -253,7 +257,7 @@ class CablePlant(batch.Batch):
         if any(self.is_dark(context, r["reference_w"], r["output_w"], most_db) for r in rows):
             return None
         u_db = {name: u for name, (_, u) in meters.items()}
-        model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db)
+        model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db, undeclared)
         budget = model.budget(
             [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
         )
@@ -292,18 +296,35 @@ class CablePlant(batch.Batch):
             + splices * (allowed.splice_db or 0.0)
         )
 
-    def _stated(self, context: Context, nm: float) -> CableUncertainty:
-        """The plan's figures, completed from the bench file and from earlier results."""
-        sheets = [each.sheet for each in self.meter_readings(context)]
-        found = {
-            "source_stability_db": measured_half_width(context, nm) or 0.0,
-            "linearity_db": max((sheet.linearity for sheet in sheets), default=0.0),
-            "polarization_db": max((sheet.polarization for sheet in sheets), default=0.0),
+    def _stated(
+        self, context: Context, nm: float, *, has_length: bool
+    ) -> tuple[CableUncertainty, dict[str, str]]:
+        """The plan's figures with the rest filled in, and the keys that would declare those."""
+        relative = {
+            "source_stability": self.source_stability(context, nm),
+            "linearity": self.of_meters(context, "linearity"),
+            "polarization": self.of_meters(context, "polarization"),
+            "noise": self.usual(context, "noise", "repeatability"),
+            "reference_cord": self.usual(context, "reference_cord", "reference_connector"),
+            **{key: self.usual(context, key) for key in ("uniformity", "mating", "standard_cord")},
+            **({"launch": self.usual(context, "launch")} if self.fibre == "multimode" else {}),
         }
-        unstated = [key for key in found if getattr(self.uncertainty, key) is None]
-        return self.uncertainty.model_copy(update={k: fraction_to_db(found[k]) for k in unstated})
+        found = {(key, f"{key}_db"): _in_db(size) for key, size in relative.items()}
+        if has_length:
+            found["wavelength", "wavelength_nm"] = self.usual(context, "wavelength")
+            found["attenuation_slope", "attenuation_slope"] = self.usual(
+                context, "attenuation_slope"
+            )
+        lacking = {
+            field: found[key, field] for key, field in found if given(self.uncertainty, key) is None
+        }
+        filled = self.uncertainty.model_copy(update={f: lacking[f].half_width for f in lacking})
+        undeclared = {field: size.assumed for field, size in lacking.items() if size.assumed}
+        if key := undeclared.get("attenuation_slope"):  # the two make one row
+            undeclared.setdefault("wavelength_nm", key)
+        return filled, undeclared
 
-    def _calibrations(self, context: Context, nm: float) -> dict[str, tuple[float, float]]:
+    def _calibrations(self, context: Context, nm: float) -> dict[str, tuple[float, Size]]:
         """With two meters, each one's correction and standard uncertainty in dB, end A first."""
         stated_db, found = self.uncertainty.meter_calibration_db, {}
         if not self.output_meter and stated_db is None:
@@ -311,11 +332,10 @@ class CablePlant(batch.Batch):
         if not self.output_meter and context.live:
             raise PlanError("uncertainty.meter_calibration is for two meters; name `output_meter`.")
         for end, meter in zip("AB", self.meter_readings(context), strict=True):
-            correction_db, u_db = 0.0, stated_db
+            correction_db, u_db = 0.0, None if stated_db is None else Size(stated_db)
             if self.output_meter and meter.certificate:
                 correction_db = ratio_to_db(meter.factor(nm))
-                u = combine(0.0, meter.scale(nm)).u
-                u_db = fraction_to_db(u) if stated_db is None else stated_db
+                u_db = u_db or _in_db(meter.whole_scale(nm))
             if u_db is None:
                 raise PlanError(
                     "with two meters, each needs a certificate, or uncertainty.meter_calibration."
@@ -324,7 +344,7 @@ class CablePlant(batch.Batch):
         return found
 
     def _way(
-        self, row: Row, meters: dict[str, tuple[float, float]], context: Context, *, named: bool
+        self, row: Row, meters: dict[str, tuple[float, Size]], context: Context, *, named: bool
     ) -> Way:
         letters, stated = _ends(row), self.uncertainty
         at_end = dict(zip("AB", self.meter_readings(context), strict=True))
@@ -334,6 +354,7 @@ class CablePlant(batch.Batch):
         for end, key in zip(letters, _KEYS, strict=True):
             zero, rounding = at_end[end].indication([row], key, scatter)
             own = [zero] if stated.resolution_db else [zero, rounding]
+            own.append(at_end[end].saturation(row[key]))
             of_readings.append([in_db(term) for term in own if term.u])
         first, second = (f"the meter at end {end}" if meters else "the meter" for end in letters)
         return Way(
@@ -371,6 +392,10 @@ class CablePlant(batch.Batch):
 
 
 _NO_LOSS = {"reference_w": 1.0, "output_w": 1.0}
+
+
+def _in_db(relative: Size) -> Size:
+    return replace(relative, half_width=fraction_to_db(relative.half_width))
 
 
 def _item(row: Row) -> str:

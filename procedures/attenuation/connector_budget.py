@@ -2,10 +2,11 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from procedures.bands import scatter
+from procedures.bench.sizes import Size
 from procedures.results import Table
 from procedures.settings import Fraction, Settings
 from uncertainty.budget import Term
@@ -38,15 +39,21 @@ class ConnectorUncertainty(Settings):
         self,
         ratios: Sequence[float],
         of_readings: Sequence[Term],
+        undeclared: Mapping[str, str],
         *,
         two_meters: bool,
         against_reference: bool,
     ) -> list[Term]:
         """`ratios` are those of each pair of readings, so the source's wander cancels in them."""
+
+        def within(source: str, key: str, sensitivity: float = 1.0) -> Term:
+            return Size(getattr(self, key) or 0.0, undeclared.get(key)).term(source, sensitivity)
+
+        def standard(source: str, key: str) -> Term:
+            return Term(source, getattr(self, key) or 0.0, assumed=undeclared.get(key))
+
         instrument = [
-            Term.within(
-                f"repeatability of the {side} reading", self.repeatability, len(ratios) ** -0.5
-            )
+            within(f"repeatability of the {side} reading", "repeatability", len(ratios) ** -0.5)
             for side in ("input", "output")
         ]
         if len(ratios) > 1:
@@ -56,23 +63,23 @@ class ConnectorUncertainty(Settings):
                 instrument = [measured]
         instrument += [
             *of_readings,
-            Term.within("meter polarization dependence", self.meter_polarization or 0.0, _TWICE),
-            Term.within("display resolution", self.display_resolution, _TWICE),
+            within("meter polarization dependence", "meter_polarization", _TWICE),
+            within("display resolution", "display_resolution", _TWICE),
         ]
         if two_meters:
             instrument += [
-                Term("input meter calibration", self.input_meter or 0.0),
-                Term("output meter calibration", self.output_meter or 0.0),
+                standard("input meter calibration", "input_meter"),
+                standard("output meter calibration", "output_meter"),
             ]
         instrument += [
-            Term("meter linearity", self.linearity or 0.0),
-            Term.within("detector uniformity and reflections", self.uniformity),
+            standard("meter linearity", "linearity"),
+            within("detector uniformity and reflections", "uniformity"),
         ]
-        source = [Term.within("source stability", self.source_stability or 0.0, _TWICE)]
+        source = [within("source stability", "source_stability", _TWICE)]
         device = [
-            Term.within("polarization-dependent loss", self.pdl, _TWICE),
-            Term.within("mating repeatability", self.mating),
-            Term.within("reference connector", self.reference_connector * against_reference),
+            within("polarization-dependent loss", "pdl", _TWICE),
+            within("mating repeatability", "mating"),
+            *[within("reference connector", "reference_connector")] * against_reference,
         ]
         groups = {INSTRUMENT: instrument, SOURCE: source, DEVICE: device}
         return [replace(term, group=group) for group, terms in groups.items() for term in terms]

@@ -13,10 +13,11 @@ from procedures.attenuation import batch, connector_grades
 from procedures.attenuation.connector_budget import ConnectorUncertainty, group_table
 from procedures.bands import plot
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import stated
 from procedures.bench.state import Hookup, State
+from procedures.capability import within_scope
 from procedures.display import DisplayStep, last_digit
 from procedures.errors import PlanError
-from procedures.meters.source_stability import measured_half_width
 from procedures.procedure import COVERAGE, BenchStep, Context, grouped, judge
 from procedures.reading_model import in_db, mean_of, together
 from procedures.results import Evaluation, Result
@@ -24,7 +25,7 @@ from procedures.screening import Repeats
 from procedures.settings import Wavelength
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.budget import Term, combine
+from uncertainty.budget import Term, combine, omitted
 from uncertainty.decibels import fraction_to_db, ratio_to_db
 
 _GAIN_IN_A_REPEAT_DB = 0.02
@@ -75,7 +76,7 @@ class InsertionLoss(batch.Batch):
         return steps
 
     def warnings(self, context: Context) -> list[str]:
-        if self.uncertainty.mating:
+        if context.bench.instruments or stated(self.uncertainty, "mating") is not None:
             return []
         return ["No mating repeatability is stated, so the connectors' uncertainty is too small."]
 
@@ -220,29 +221,35 @@ class InsertionLoss(batch.Batch):
         results = [self._result(rows, context)]
         return self.wants_another_go(rig, rows[0]["item"], results, reference, cleaning)
 
-    def _declared(self, context: Context) -> tuple[ConnectorUncertainty, float]:
-        """The plan's figures, completed from the bench file, and the factor on the power ratio."""
-        nm, found, factor = self._wavelength_nm(context), {}, 1.0
-        first, second = both = self.meter_readings(context)
-        if (stability := measured_half_width(context, nm)) is not None:
-            found["source_stability"] = stability
-        found["meter_polarization"] = max(each.sheet.polarization for each in both)
-        found["linearity"] = max(each.linearity().u for each in both)
+    def _declared(self, context: Context) -> tuple[ConnectorUncertainty, float, dict[str, str]]:
+        """The plan's figures with the rest filled in, and the factor on the power ratio.
+
+        Last, for each figure that is assumed, the key that would declare it.
+        """
+        nm, factor = self._wavelength_nm(context), 1.0
+        usual = ("repeatability", "uniformity", "pdl", "mating", "reference_connector")
+        found = {key: self.usual(context, key) for key in usual}
+        found["source_stability"] = self.source_stability(context, nm)
+        found["meter_polarization"] = self.of_meters(context, "polarization")
+        found["linearity"] = self.of_meters(context, "linearity").times(1 / math.sqrt(3))
+        first, second = self.meter_readings(context)
         for key, meter, power in (("input_meter", first, 1), ("output_meter", second, -1)):
             if self.output_meter and meter.certificate:
-                found[key] = combine(0.0, meter.scale(nm)).u
+                found[key] = meter.whole_scale(nm)
                 factor *= meter.factor(nm) ** power
             elif self.output_meter and getattr(self.uncertainty, key) is None:
                 raise PlanError(f"with two meters, each needs a certificate, or uncertainty.{key}.")
-        missing = {key: u for key, u in found.items() if getattr(self.uncertainty, key) is None}
-        return self.uncertainty.model_copy(update=missing), factor
+        found = {key: size for key, size in found.items() if stated(self.uncertainty, key) is None}
+        filled = self.uncertainty.model_copy(update={key: found[key].half_width for key in found})
+        return filled, factor, {key: size.assumed for key, size in found.items() if size.assumed}
 
     def _terms(self, rows: Sequence[Row], context: Context) -> list[Term]:
-        declared, _ = self._declared(context)
-        stated = Term.within("", math.hypot(declared.mating, declared.repeatability)).u
-        scatter = batch.known_scatter(rows, stated)
+        declared, _, undeclared = self._declared(context)
+        random = Term.within("", math.hypot(declared.mating, declared.repeatability)).u
+        scatter = batch.known_scatter(rows, random)
         meters = list(zip(self.meter_readings(context), _KEYS, strict=True))
         of_readings = [together(*(meter.zero(mean_of(rows, key)) for meter, key in meters))]
+        of_readings.append(meters[0][0].saturation(*(mean_of(rows, key) for key in _KEYS)))
         if not declared.display_resolution:
             of_readings.append(
                 max(
@@ -252,6 +259,7 @@ class InsertionLoss(batch.Batch):
         terms = declared.terms(
             _ratios(rows),
             of_readings,
+            undeclared,
             two_meters=bool(self.output_meter or declared.input_meter or declared.output_meter),
             against_reference=self.against_reference_connector,
         )
@@ -263,7 +271,7 @@ class InsertionLoss(batch.Batch):
             return None
         ratio = sum(row["input_w"] for row in rows) / sum(row["output_w"] for row in rows)
         loss_db = ratio_to_db(ratio * self._declared(context)[1])
-        budget = combine(0.0, self._terms(rows, context))
+        budget = combine(0.0, sources := self._terms(rows, context))
         # B.18: expand in linear units, then convert. The rows share one factor to dB.
         k = max(2.0, round(budget.coverage_factor(COVERAGE), 2))
         u_db, expanded_db = fraction_to_db(budget.u), fraction_to_db(k * budget.u)
@@ -279,7 +287,10 @@ class InsertionLoss(batch.Batch):
         # Repeats may scatter about zero, so one of them must be beyond their spread as well.
         if any(each and each.value < -each.U - _GAIN_IN_A_REPEAT_DB for each in singly):
             at[batch.WITH_A_GAIN] = True
-        result = replace(result, budget=terms, title=self.title, at=at)
+        result = replace(result, budget=terms, title=self.title, at=at, omitted=omitted(sources))
+        if context.live or self.wavelength_nm:
+            result = replace(result, at={**at, "wavelength_nm": self._wavelength_nm(context)})
+        result = within_scope(result, context.scope, context.rule)
         return batch.failed_if_gain(judge(result, self.limits("dB"), context.rule))
 
 

@@ -151,6 +151,7 @@ class SwitchRatio(Procedure):
         relative = [
             # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
             ReferenceMeter(context, meter, None).switching(2 / len(rows)),
+            ReferenceMeter(context, meter, None).switch_polarization(),
             replace(readings.polarization(), sensitivity=2**0.5),
             readings.linearity_between(*(mean_of(rows, key) for key in keys)),
             together(*(readings.zero(mean_of(rows, key)) for key in keys)),

@@ -1,7 +1,7 @@
 """The instruments that stand on the bench."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from drivers.driver import Driver
@@ -39,6 +39,16 @@ class Bench:
                 f"Call the main one {kind!r}, or choose one in the plan."
             )
         return next(iter(of_kind.values()), None)
+
+    def with_plain_lasers(self) -> "Bench":
+        """They get just enough power, and their coherence is left alone, as in release 0.1.0."""
+        plain = {"near_rated_power": False, "coherence_control": False}
+        lasers = {
+            name: replace(each, declared=each.declared.model_copy(update=plain))
+            for name, each in self.instruments.items()
+            if each.kind == "laser"
+        }
+        return replace(self, instruments={**self.instruments, **lasers})
 
     def need(self, kind: str, name: str | None = None) -> Instrument:
         if (instrument := self.find(kind, name)) is None:

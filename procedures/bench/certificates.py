@@ -1,17 +1,22 @@
 """The calibration certificates of the bench's own standards."""
 
 import datetime
+import itertools
+from collections.abc import Collection
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from procedures.settings import (
     Fraction,
+    Levels,
     Settings,
     Spectral,
     Temperature,
+    Wavelengths,
     WavelengthSpread,
     by_wavelength,
+    quantity,
     value_at,
 )
 from uncertainty.budget import Term
@@ -19,6 +24,10 @@ from uncertainty.quantities import QuantityError, parse
 from uncertainty.rounding import round_result
 
 DAYS_PER_YEAR = 365.25
+UNDATED_AGE_YEARS = 1.0  # the usual interval between calibrations
+SAME_WAVELENGTH_NM = 0.5
+SAME_LEVEL_DB = 1.0
+_MOST_LISTED = 6
 
 
 class Ancestor(Settings):
@@ -51,17 +60,43 @@ class Certificate(Settings):
         return self
 
     def ageing(self, source: str, day: datetime.date, scale: float = 1.0) -> Term:
+        return Term.within(source, self.drift_per_year * self.age_years(day) * scale)
+
+    def age_years(self, day: datetime.date) -> float:
         since = self.date or self.aged_from
-        years = max(0, (day - since).days) / DAYS_PER_YEAR if since else 0.0
-        return Term.within(source, self.drift_per_year * years * scale)
+        return max(0, (day - since).days) / DAYS_PER_YEAR if since else UNDATED_AGE_YEARS
+
+    def beyond(self, wavelengths_nm: Collection[float], levels_dbm: Collection[float]) -> list[str]:
+        """How use at these conditions goes beyond it. Each phrase follows its name."""
+        return []
 
 
-class PowerCertificate(Certificate):
+class SpectralCertificate(Certificate):
+    wavelengths_nm: Wavelengths = ()  # at which it was calibrated
+
+    @property
+    def certified_nm(self) -> list[float]:
+        """Empty if it does not say, and is taken to hold at all."""
+        return sorted(self.wavelengths_nm)
+
+    def beyond(self, wavelengths_nm: Collection[float], levels_dbm: Collection[float]) -> list[str]:
+        if not (certified := self.certified_nm):
+            return []
+        low, high = certified[0] - SAME_WAVELENGTH_NM, certified[-1] + SAME_WAVELENGTH_NM
+        if outside := [nm for nm in wavelengths_nm if not low <= nm <= high]:
+            return [f"holds for {_span(certified)} nm, and is used at {_listed(outside)} nm"]
+        return []
+
+
+class PowerCertificate(SpectralCertificate):
     """The true power is the reading times (1 + correction)."""
 
     expanded: Annotated[Spectral, by_wavelength("1", signed=False)]
     correction: Annotated[Spectral, by_wavelength("1")] = 0.0
     temperature_c: Temperature = 23.0  # of the meter when it was calibrated
+    level_dbm: Levels = ()  # at which it holds; of several, between the ends
+    connector: str | None = None  # and adapter, with which it was calibrated
+    interpolation: Annotated[float, Field(ge=0), quantity("1/nm")] | None = None  # half-width
 
     @model_validator(mode="after")
     def _factor_is_positive(self) -> Self:
@@ -74,6 +109,38 @@ class PowerCertificate(Certificate):
         ends = (round_result(0.0, 100 * end)[1] for end in (min(values), max(values)))
         return f"{' to '.join(dict.fromkeys(ends))} % (k = {self.k:g})"
 
+    @property
+    def certified_nm(self) -> list[float]:
+        tables = [each for each in (self.expanded, self.correction) if isinstance(each, tuple)]
+        return sorted(self.wavelengths_nm or {nm for table in tables for nm, _ in table})
+
+    def distance_nm(self, wavelength_nm: float) -> float:
+        """From what is certified: a quarter of a gap at its middle, and all the way outside."""
+        certified = self.certified_nm
+        nearest_nm = min((abs(nm - wavelength_nm) for nm in certified), default=0.0)
+        if nearest_nm <= SAME_WAVELENGTH_NM:
+            return 0.0
+        for low, high in itertools.pairwise(certified):
+            if low < wavelength_nm < high:
+                return (wavelength_nm - low) * (high - wavelength_nm) / (high - low)
+        return nearest_nm
+
+    def beyond(self, wavelengths_nm: Collection[float], levels_dbm: Collection[float]) -> list[str]:
+        found, certified = super().beyond(wavelengths_nm, levels_dbm), self.certified_nm
+        distant = [nm for nm in wavelengths_nm if self.distance_nm(nm)]
+        if between := [nm for nm in distant if certified[0] < nm < certified[-1]]:
+            found.append(
+                f"is for {_listed(certified)} nm. It is interpolated at {_listed(between)} nm, "
+                "and the budget has a term for that"
+            )
+        if stated := self.level_dbm:
+            low, high = min(stated) - SAME_LEVEL_DB, max(stated) + SAME_LEVEL_DB
+            if outside := [round(dbm) for dbm in levels_dbm if not low <= dbm <= high]:
+                found.append(
+                    f"holds for {_span(stated)} dBm, and is used at {_listed(outside)} dBm"
+                )
+        return found
+
     def u(self, wavelength_nm: float) -> float:
         return value_at(self.expanded, wavelength_nm, f"Certificate {self.number}") / self.k
 
@@ -81,7 +148,7 @@ class PowerCertificate(Certificate):
         return 1 + value_at(self.correction, wavelength_nm, f"Certificate {self.number}")
 
 
-class WavelengthCertificate(Certificate):
+class WavelengthCertificate(SpectralCertificate):
     """`expanded` is relative or a length. The true wavelength is the reading plus `correction`."""
 
     expanded: Fraction
@@ -110,3 +177,14 @@ class WavelengthCertificate(Certificate):
 
 def _values(table: Spectral) -> list[float]:
     return [value for _, value in table] if isinstance(table, tuple) else [table]
+
+
+def _span(values: Collection[float]) -> str:
+    return " to ".join(f"{end:g}" for end in dict.fromkeys((min(values), max(values))))
+
+
+def _listed(values: Collection[float]) -> str:
+    *first, last = (f"{value:g}" for value in sorted({round(each, 1) for each in values}))
+    if len(first) >= _MOST_LISTED:
+        return f"{len(first) + 1} values from {first[0]} to {last}"
+    return f"{', '.join(first)} and {last}" if first else last

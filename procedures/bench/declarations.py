@@ -10,6 +10,7 @@ from procedures.bench.meter_sheet import MeterSheet
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.settings import (
     Duration,
+    Fraction,
     Level,
     LossSpread,
     Settings,
@@ -40,8 +41,11 @@ class Declaration(Settings):
 
 class Laser(Declaration):
     kind = "laser"
-    power_dbm: Level | None = None  # by default, just enough for the plan's highest level
+    power_dbm: Level | None = None  # by default, as near its rated power as is safe
+    near_rated_power: bool = True  # otherwise just enough for the plan's highest level
+    coherence_control: bool = True  # where it has that, and the method allows it
     depolarized: bool = False
+    spontaneous_emission: Fraction = 0.0  # at most, as a share of its light
 
 
 class Attenuator(Declaration):
@@ -65,6 +69,7 @@ class Port(Settings):
 class Switch(Declaration):
     kind = "switch"
     repeatability_db: LossSpread = 0.0  # half-width
+    polarization: Fraction = 0.0  # half-width, of each port's loss
     ports: dict[str, Port]
 
     @model_validator(mode="after")
@@ -79,8 +84,16 @@ class Detector(Declaration):
     display_step: DisplaySteps = DisplayStep()
 
 
-class Meter(Detector, MeterSheet):
+class PowerDetector(Detector):
+    """Half-widths."""
+
+    connection: Fraction = 0.0  # of mating its connector again
+    reflections: Fraction = 0.0  # of interference at its input
+
+
+class Meter(PowerDetector, MeterSheet):
     kind = "meter"
+    connector: str | None = None  # to hold against its certificate's
     certificate: PowerCertificate | None = None
 
 
@@ -89,8 +102,10 @@ class Wavemeter(Detector):
     certificate: WavelengthCertificate | None = None
 
 
-class Osa(Detector):
+class Osa(PowerDetector):
     kind = "osa"
+    polarization: Fraction = 0.0  # half-width; it counts where the light has one unknown state
+    resolution_ripple: Fraction = 0.0  # half-width, of its displayed width over a nanometre or so
     changes_nm: Wavelengths = ()  # where it changes its grating, order or detector
 
 

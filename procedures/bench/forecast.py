@@ -9,7 +9,8 @@ from drivers.driver import Driver
 from drivers.kinds import Osa
 from drivers.settings import Number
 from procedures.bench.bench import Bench, Instrument
-from procedures.bench.navigator import Navigator, max_input_dbm
+from procedures.bench.navigator import Navigator
+from procedures.bench.source_power import max_input_dbm
 from procedures.bench.state import State, Target
 from procedures.errors import PlanError
 from sequencer.prompts import Prompt
@@ -116,10 +117,10 @@ class _DryRun(Navigator):
         self.elapsed_s += self._reading_s(self.bench.instruments[meter])
         return dbm_to_w(self.expected_dbm or 0.0)
 
-    def _laser_limits_dbm(self, laser: Instrument) -> tuple[float, float]:
-        power = laser.driver.setting("power_dbm")
-        assert isinstance(power, Number)
-        return power.limits_of(self._drivers.get(laser.name))
+    def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
+        number = instrument.driver.setting(setting)
+        assert isinstance(number, Number)
+        return number.limits_of(self._drivers.get(instrument.name))
 
     def _reading_s(self, detector: Instrument) -> float:
         self._touch(detector.name, f"Type the reading of {detector.name}.")

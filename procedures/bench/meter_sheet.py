@@ -11,6 +11,8 @@ class MeterSheet(Settings):
     """Half-widths, unless signed."""
 
     linearity: Fraction = 0.0
+    saturation: Annotated[float, Field(ge=0), quantity("1/W")] = 0.0  # above 1 mW
+    temperature_offset_k: Annotated[float, Field(ge=0), quantity("K")] = 0.0  # from the room's
     polarization: Fraction = 0.0
     zero_w: Annotated[float, Field(ge=0), quantity("W")] = 0.0  # drift and noise after zeroing
     temperature_coefficient: Annotated[Spectral, by_wavelength("1/K")] = 0.0

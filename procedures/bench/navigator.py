@@ -10,27 +10,26 @@ from typing import Any
 
 from drivers.errors import DoubtfulReading
 from procedures.bench.bench import Bench, Instrument
+from procedures.bench.source_power import (
+    BELOW_FULL_DB,
+    HEADROOM_DB,
+    controls_coherence,
+    max_input_dbm,
+    safely_raised_dbm,
+)
 from procedures.bench.state import Hookup, State, Target
 from procedures.errors import PlanError
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
 
-HEADROOM_DB = 6.0  # of laser power over the highest level, for the losses on the way
 INPUT_MARGIN_DB = 0.5  # kept below a detector's limit, since the losses vary with wavelength
 MAX_PATH_LOSS_DB = 15.0
 
+_SPARE_DB = 2.0  # of the attenuator's range, for a path that seems to have gain
 _RESTORE = Prompt(
     "Put the fibres back as the bench normally stands.", action={"part": "wiring", "do": "restore"}
 )
 _UNKNOWN = Hookup(Prompt("unknown"))
-
-
-def max_input_dbm(detector: Instrument) -> float:
-    limits = (
-        getattr(detector.declared, "max_input_dbm", None),
-        getattr(detector.driver, "max_input_dbm", None),
-    )
-    return min((limit for limit in limits if limit is not None), default=math.inf)
 
 
 class Navigator(ABC):
@@ -67,7 +66,7 @@ class Navigator(ABC):
     def _survey_reading_w(self, meter: str) -> float: ...
 
     @abstractmethod
-    def _laser_limits_dbm(self, laser: Instrument) -> tuple[float, float]: ...
+    def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]: ...
 
     def go(self, state: State) -> None:
         if state.level_dbm is not None and _setup(state) not in self._path_loss_db:
@@ -149,11 +148,17 @@ class Navigator(ABC):
         limits_dbm = (limit for limit in self._input_limits_dbm if limit >= state.level_dbm)
         limit_dbm = min([max_input_dbm(detector) if detector else math.inf, *limits_dbm])
         wanted_dbm = min(state.level_dbm, limit_dbm - INPUT_MARGIN_DB) + loss_db
-        lowest_dbm, highest_dbm = self._laser_limits_dbm(laser)
+        lowest_dbm, highest_dbm = self._limits(laser, "power_dbm")
         if attenuator:
             power_dbm = laser.declared.power_dbm
             if power_dbm is None:
-                power_dbm = max(lowest_dbm, min(self._highest_level_dbm + HEADROOM_DB, highest_dbm))
+                enough_dbm = min(self._highest_level_dbm + HEADROOM_DB, highest_dbm)
+                purest_dbm = min(
+                    safely_raised_dbm(self.bench, laser, attenuator),
+                    highest_dbm - BELOW_FULL_DB,
+                    state.level_dbm + self._limits(attenuator, "attenuation_db")[1] - _SPARE_DB,
+                )
+                power_dbm = max(lowest_dbm, enough_dbm, round(purest_dbm, 2))
         else:
             power_dbm = round(min(wanted_dbm, highest_dbm), 2)
         if state.level_dbm > (available_dbm := power_dbm if attenuator else highest_dbm):
@@ -166,6 +171,8 @@ class Navigator(ABC):
             (laser.name, "wavelength_nm", state.wavelength_nm),
             (laser.name, "power_dbm", power_dbm),
         ]
+        if controls_coherence(laser):
+            targets.append((laser.name, "coherence_control", state.coherence_control))
         if attenuator:
             targets += [
                 (attenuator.name, "attenuation_db", round(max(0.0, power_dbm - wanted_dbm), 2)),

@@ -16,6 +16,7 @@ from drivers.errors import (
     WrongInstrument,
 )
 from drivers.kinds import AmbientLogger, Laser, PowerMeter, WavelengthMeter
+from drivers.settings import Number
 from procedures.bench.bench import Instrument
 from procedures.bench.connections import Connections
 from procedures.bench.hands import carry_out
@@ -250,6 +251,7 @@ class Rig(Navigator):
         self._last_readings[meter] = (power_w, None)
         return power_w
 
-    def _laser_limits_dbm(self, laser: Instrument) -> tuple[float, float]:
-        driver = self.driver(laser.name, Laser)
-        return type(driver).power_dbm.limits_of(driver)
+    def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
+        driver = self._connections.drivers[instrument.name]
+        number: Number = getattr(type(driver), setting)
+        return number.limits_of(driver)

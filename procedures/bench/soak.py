@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from drivers.errors import NeedsAttention
 from drivers.kinds import AmbientLogger, Chamber
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size, of_instrument
 from procedures.conditions import Conditions, dew_point_c
 from sequencer.steps import Row
 
@@ -140,6 +141,12 @@ class Soak:
                 f"± {self.band_k:g} K. Check it, or widen the `band` in the plan."
             )
         rig.session.event("warning", f"The soak at {self.temperature_c:g} °C restarted: {why}.")
+
+
+def chamber_accuracy(chamber: Instrument | None, band_k: float) -> Size:
+    """Undeclared, it is taken to be no better than the band that a soak allows."""
+    size = of_instrument(chamber, "chamber", "accuracy")
+    return replace(size, half_width=max(size.half_width, band_k)) if size.assumed else size
 
 
 def dew_warnings(conditions: Conditions, coldest_c: float) -> list[str]:

@@ -27,4 +27,5 @@ class State:
     temperature_c: float | None = None  # the chamber's set point; a step waits for it itself
     port: int | None = None  # of the switch, if not the route's own
     hookup: Hookup | None = None  # None is the standing set-up
+    coherence_control: bool = False  # a broader line does no harm, so a laser that can gives one
     settings: tuple[Target, ...] = ()  # anything else, such as the OSA's span

@@ -60,7 +60,8 @@ class Mask(Settings):
 class Standard(Settings):
     serial: str = Field(min_length=1, max_length=80)
     certificate: LengthCertificate
-    transfer_um: LengthAllowance = Allowance()  # ageing, temperature and cleanliness
+    # Ageing, temperature and cleanliness.
+    transfer_um: LengthAllowance = Allowance(assumed="transfer")
 
     def terms(self, what: str, size_um: float, day: date) -> list[Term]:
         certificate = self.certificate
@@ -77,7 +78,8 @@ class Standard(Settings):
     def doubts(self) -> dict[str, Any]:
         """For the prompt that asks for it."""
         u_um = self.certificate.expanded_um / self.certificate.k
-        return {"serial": self.serial, "u_um": u_um, "u_transfer_um": self.transfer_um.u}
+        transfer_um = None if self.transfer_um.assumed else self.transfer_um.u
+        return {"serial": self.serial, "u_um": u_um, "u_transfer_um": transfer_um}
 
 
 class MaskStandard(Mask, Standard):

@@ -25,7 +25,7 @@ from procedures.geometry.factors import (
 )
 from procedures.geometry.images import Image, need_scikit_image
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.lengths import Length
+from procedures.geometry.lengths import Length, with_assumed_sizes
 from procedures.grouping import SERIAL, STATED, Condition
 from procedures.procedure import BenchStep, Context, Procedure
 from procedures.results import Evaluation
@@ -150,7 +150,8 @@ class GeometryProcedure(Procedure):
                 condition.refuse_several(rows)
         rows = with_stated_steps(rows, self.display_step)
         state = self.state(context, any("image" in row for row in rows)).as_seen_in(rows)
-        evaluation = self.settled(context).work_out(rows, state, context)
+        sized = with_assumed_sizes(self) if context.bench.instruments else self
+        evaluation = sized.settled(context).work_out(rows, state, context)
         evaluation.state = {**state.described(), **evaluation.state}
         for remarks in (evaluation.notes, evaluation.departures, evaluation.unmeasured):
             remarks[:] = dict.fromkeys(remarks)  # items and axes may say the same

@@ -11,7 +11,7 @@ from procedures.evaluating import unproven
 from procedures.results import Evaluation, Result, for_people
 from procedures.screening import Repeats
 from sequencer.steps import Row
-from uncertainty.budget import Budget, Term, combine
+from uncertainty.budget import Budget, Term, combine, omitted
 from uncertainty.decision import DecisionRule
 from uncertainty.quantities import convert
 
@@ -173,7 +173,8 @@ def budgeted(
     `widened` takes each type A term times t at 68.3 %, as Annex E does for lengths. `bias` is
     added outside the root, as in G.1 and H.1, and twice to U.
     """
-    terms = [term for term in terms if term.contribution]
+    terms = list(terms)
+    left_out, terms = omitted(terms), [term for term in terms if term.contribution]
     expanded = math.hypot(*(student(term.dof, 2) * term.contribution for term in terms))
     if widened:
         terms = [replace(term, u=student(term.dof, 1) * term.u) for term in terms]
@@ -182,4 +183,5 @@ def budgeted(
     u = budget.u + sum(term.u for term in added)
     k = max(2.0, round((expanded + 2 * (u - budget.u)) / u, 12)) if u else 2.0
     rows = (*budget.terms, *added)
-    return Result(name, item, value, unit, u, k, k * u, budget.dof, None, rows, title, at or {})
+    result = Result(name, item, value, unit, u, k, k * u, budget.dof, None, rows, title, at or {})
+    return replace(result, omitted=left_out)

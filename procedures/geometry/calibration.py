@@ -7,7 +7,9 @@ from typing import Self
 from pydantic import model_validator
 
 from procedures import columns
+from procedures.bench.assumed import assumed
 from procedures.bench.certificates import Certificate
+from procedures.bench.sizes import Size
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category, FibreStandard, MaskStandard
@@ -26,12 +28,10 @@ from procedures.results import Evaluation, Table
 from procedures.screening import Repeats
 from procedures.settings import unknown
 from sequencer.steps import Row
-from uncertainty.budget import Term
 from uncertainty.decision import Limits
 
 MAX_NON_CIRCULARITY = 0.005
 MAX_OFFSET_UM = 5.0  # an edge criterion is never this far out; a wrong artefact is
-ASSUMED_OFFSET_UM = 1.0  # half-width; over twice the 0.42 µm of the standard's example (C.2)
 WORN_EDGE = 0.1  # the share of rejected points above which a calibration fibre counts as damaged
 
 
@@ -261,8 +261,8 @@ class GeometryCalibration(GeometryProcedure):
         if fibre := self.fibre:
             factors = by_fibre(rows, fibre, self.lab_terms("um"), factors, context, evaluation)
             evaluation.departures += _flaws(rows, fibre)
-            assumed = Term.within(f"{source} (assumed)", ASSUMED_OFFSET_UM)
-            term = declared.term(source) if declared else assumed
+            cautious = Size(assumed("geometry", "uncorrected_offset"), "uncorrected_offset")
+            term = (declared or cautious).term(source)
             evaluation.notes.append(
                 "The scale comes from a fibre alone (5.1, note 2), and is taken as equal along "
                 f"x and y. The offset is not determined: its u of {term.u:.2g} µm"

@@ -1,17 +1,19 @@
 """Lengths and uncertainties as a plan writes them."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PlainValidator
 
+from procedures.bench.assumed import assumed
 from procedures.errors import PlanError
-from procedures.settings import quantity
+from procedures.settings import Settings, quantity
 from uncertainty.budget import DIVISORS, Term
 from uncertainty.decision import Limits
 from uncertainty.quantities import parse
 
+SettingsT = TypeVar("SettingsT", bound=Settings)
 Length = Annotated[float, Field(ge=1e-3, le=1e4), quantity("um")]
 
 
@@ -21,9 +23,22 @@ class Allowance:
 
     u: float = 0.0
     distribution: str = "rectangular"
+    assumed: str | None = None  # the key, if the plan leaves it out
 
     def term(self, source: str) -> Term:
-        return Term(source, self.u, self.distribution)
+        return Term(source, self.u, self.distribution, assumed=self.assumed)
+
+
+def with_assumed_sizes(settings: SettingsT) -> SettingsT:
+    """Every allowance that the plan leaves out, at any depth, takes its cautious size."""
+    update: dict[str, Any] = {}
+    for name, value in settings:
+        if isinstance(value, Allowance) and value.assumed:
+            u = assumed("geometry", value.assumed) / DIVISORS["rectangular"]
+            update[name] = replace(value, u=u)
+        elif isinstance(value, Settings) and (inner := with_assumed_sizes(value)) != value:
+            update[name] = inner
+    return settings.model_copy(update=update)
 
 
 def allowance(unit: str) -> PlainValidator:

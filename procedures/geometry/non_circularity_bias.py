@@ -144,6 +144,7 @@ def _turned(
     value, first = (max(means) - min(means)) / 2, positions[0][0]
     # Turning shows the smaller of the bias and the artefact's own non-circularity. Images also
     # give the direction, and what does not turn with the artefact is the set's.
+    shortfall = 0.0
     if "axis_deg" in first:
         standing = abs(sum(map(_mean_oval, positions))) / len(positions)
         if standing > 2 * (value + s) + 0.15 * max(means):
@@ -152,12 +153,16 @@ def _turned(
                 "result is the non-circularity that does not turn with the artefact."
             )
             value, at["from_directions"] = standing, True
+        shortfall = abs(standing - value)
     x = [position[0].get("rotation_deg", number) for number, position in enumerate(positions, 1)]
     x_label = "Rotation (°)" if "rotation_deg" in first else "Position"
     series = Series("mean", x, [100 * mean for mean in means])
     title = "Non-circularity as the artefact turns"
     evaluation.plots.append(Plot(title, x_label, "Non-circularity (%)", [series]))
-    return value, [Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof))]
+    return value, [
+        Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof)),
+        Term("extremes that lie between the rotations", shortfall),
+    ]
 
 
 def _mean_oval(rows: Sequence[Row]) -> complex:

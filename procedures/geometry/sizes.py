@@ -24,10 +24,10 @@ DIAMETER_KEYS = ("diameter_um", "s_um")
 class Operational(Settings):
     """For what differs from the calibration: cleave, cleanliness, temperature."""
 
-    diameter_um: LengthAllowance = Allowance()
-    spacing_um: LengthAllowance = Allowance()
-    concentricity_um: LengthAllowance = Allowance()
-    non_circularity: RatioAllowance = Allowance()
+    diameter_um: LengthAllowance = Allowance(assumed="operational.diameter")
+    spacing_um: LengthAllowance = Allowance(assumed="operational.spacing")
+    concentricity_um: LengthAllowance = Allowance(assumed="operational.concentricity")
+    non_circularity: RatioAllowance = Allowance(assumed="operational.non_circularity")
 
 
 @dataclass(frozen=True)

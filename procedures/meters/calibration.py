@@ -11,6 +11,7 @@ from pydantic import Field
 from procedures import columns, grouping
 from procedures.bands import plot
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size, of_plan, stated
 from procedures.columns import rows_in_words
 from procedures.errors import ReadingsError
 from procedures.meters import substitution
@@ -27,6 +28,7 @@ from procedures.settings import (
     WavelengthSpread,
     quantity,
 )
+from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import deviation_in_db, w_to_dbm
@@ -87,17 +89,10 @@ class MeterCalibration(substitution.MeterProcedure):
         return steps
 
     def warnings(self, context: Context) -> list[str]:
-        sheets, stated = [each.sheet for each in self._readings(context)], self.uncertainty
-        sources = {
-            "temperature": stated.temperature_k and any(s.temperature_coefficient for s in sheets),
-            "spectral slope": stated.wavelength_nm and any(s.spectral_slope for s in sheets),
-            "connection and reflections": stated.connection or stated.reflections,
-            "the reference's non-linearity": sheets[0].linearity,
-        }
-        missing = self.reference_meter(context).departures(self.reference_u)
-        if not self.terms and (unstated := [name for name, size in sources.items() if not size]):
-            missing.append(f"The meter calibration's budget has nothing for {'; '.join(unstated)}.")
-        return missing
+        return self.reference_meter(context).departures(self.reference_u)
+
+    def reliances(self, context: Context) -> list[Reliance]:
+        return [self.reference_meter(context).reliance(self.reference_u)]
 
     def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
         for item, (_, own) in self._points(rows, context).items():
@@ -106,7 +101,7 @@ class MeterCalibration(substitution.MeterProcedure):
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         points, limits = self._points(rows, context), self.limits("1")
         pairs = [
-            judged_by_error(self._correction(context, item, *point), context.rule, limits)
+            judged_by_error(self._correction(context, item, *point), context, limits)
             for item, point in points.items()
         ]
         corrections = [correction for correction, _ in pairs]
@@ -188,25 +183,33 @@ class MeterCalibration(substitution.MeterProcedure):
 
     def _terms(self, context: Context, nm: float, rows: Sequence[Row]) -> list[Term]:
         """Relative to the correction factor."""
-        stated, both = self.uncertainty, self._readings(context)
+        given, both, parent = (
+            self.uncertainty,
+            self._readings(context),
+            self.reference_meter(context),
+        )
         device = both[1]
         terms = [
-            *self.reference_meter(context).absolute_terms(rows, nm, len(rows), self.reference_u),
+            *parent.absolute_terms(rows, nm, len(rows), self.reference_u),
+            parent.switch_polarization(),
             device.polarization(),
             device.zero(mean_of(rows, "device_w")),
-            Term.within("connection", stated.connection),
-            Term.within("reflections", stated.reflections),
-            Term.within("display resolution", stated.display_resolution, 2**0.5)
-            if stated.display_resolution
+            Term.within("display resolution", given.display_resolution, 2**0.5)
+            if given.display_resolution
             else device.display(rows, "device_w"),
+            *(each.warmth(nm, stated(given, "temperature")) for each in both),
         ]
-        for each in both:
-            warmth = Term.within(f"{each.role} temperature", stated.temperature_k, each.per_k(nm))
-            terms.append(replace(warmth, unit="K"))
+        # The plan's figure for both meters takes the place of each one's own.
+        for key, own in (
+            ("connection", [each.connection() for each in both]),
+            ("reflections", [each.reflections(coherence_control=True) for each in both]),
+        ):
+            terms += own if (size := stated(given, key)) is None else [Term.within(key, size)]
         # The two slopes act on one wavelength error, and may be of either sign.
-        slopes_per_nm = sum(abs(each.per_nm(nm)) for each in both)
-        slope = Term.within("source wavelength, by spectral slope", stated.wavelength_nm)
-        return [*terms, replace(slope, sensitivity=slopes_per_nm, unit="nm")]
+        one, other = (each.per_nm(nm) for each in both)
+        slopes = Size(one.half_width + other.half_width, one.assumed or other.assumed)
+        offset = of_plan(self, context.bench, self.name, "uncertainty.wavelength")
+        return [*terms, offset.acting_by(slopes, "source wavelength, by spectral slope", "nm")]
 
 
 def _factors(results: Sequence[Result]) -> Table:

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from procedures import columns, grouping
 from procedures.bands import Point, sweep
 from procedures.bench.bench import Instrument
+from procedures.bench.sizes import of_plan
 from procedures.columns import rows_in_words
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import substitution
@@ -22,6 +23,7 @@ from procedures.reading_model import in_db, together
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, LossSpread, Wavelength
+from procedures.traceability import Reliance
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm
@@ -89,6 +91,10 @@ class MeterLinearity(substitution.MeterProcedure):
         if self.reference_meter(context).readings.linearity().u:
             return []
         return ["The reference meter's linearity is not declared, so it counts as the device's."]
+
+    def reliances(self, context: Context) -> list[Reliance]:
+        compared = self.by == "comparison"
+        return [self.reference_meter(context).linearity_reliance()] if compared else []
 
     def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
         for own in self._levels(rows):
@@ -267,6 +273,7 @@ class MeterLinearity(substitution.MeterProcedure):
         origin = self._origin(indicated, [each.rows for each in doublings], context)
         stated, points = Term.within("repeatability of the doublings", self.repeatability_db), []
         device = self.device_readings(context)
+        interference = of_plan(self, context.bench, self.name, "interference")
         for place, dbm in enumerate(indicated):
             first, last = sorted((place, origin))
             between = doublings[first:last]
@@ -279,7 +286,7 @@ class MeterLinearity(substitution.MeterProcedure):
                 Term(stated.source, noise.u, dof=noise.dof),
                 Term.within("levels that do not meet", joints_db),
                 # A fixed phase between the branches would err the same way at each doubling.
-                Term.within("interference", self.interference_db, len(between)),
+                interference.term("interference", len(between)),
                 in_db(together(*zeros)),
                 *([in_db(reduce(together, steps))] if between else []),
             ]

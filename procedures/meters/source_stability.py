@@ -31,6 +31,7 @@ MAX_READINGS = 100_000
 STEP_S = 300.0  # what an interruption can lose
 MAX_LAGS = 200
 MAX_PLOTTED = 2000
+_WANDER_DOF = 4.0  # about what a random walk leaves around its trend
 NOISE = "noise of the readings"
 
 # A budget counts a half-width a on each of two readings, which gives their ratio a·√(2/3).
@@ -166,10 +167,30 @@ class SourceStability(Procedure):
         return self.result(
             context,
             rms(changes),
-            [noise, *(replace(term, sensitivity=math.sqrt(2)) for term in of_meter)],
+            [
+                noise,
+                _short_record(series, longest),
+                *(replace(term, sensitivity=math.sqrt(2)) for term in of_meter),
+            ],
             title=f"{self.title} within {window_s:.0f} s, root mean square",
             at={**at, "window_s": window_s},
         )
+
+
+def _short_record(series: "TimeSeries", lag: int) -> Term:
+    """A record of a few windows holds few independent changes, so another would show others.
+
+    A random walk with the variance D t departs from its trend by D T / 15 in the mean square.
+    """
+    from procedures.meters.time_series import rms
+
+    windows, noise = max(2.0, len(series.values) / lag), rms(series.changes(1))
+    changes = series.changes(lag)
+    seen = float(changes.var()) - noise**2 if len(changes) else 0.0
+    variance = max(15 * series.wander() ** 2 / windows, seen)
+    independent = 1.5 * windows - 1
+    u = variance / math.sqrt(2 * independent * (variance + noise**2)) if variance else 0.0
+    return Term("finite length of the record", u, dof=max(_WANDER_DOF, independent))
 
 
 def measured_half_width(context: Context, wavelength_nm: float | None) -> float | None:
@@ -189,6 +210,9 @@ def _drift(
     per_h = math.sqrt(2) * 3600 * DB_PER_FRACTION / float(series.times_s[-1])
     terms = [
         Term(NOISE, u, dof=series.allan(1)[1]),
+        # Trend and net change differ by √3 times the wander for a random walk, and by more for
+        # a cycle that does not fit the record. This allows √6.
+        Term("wander about the trend", series.wander() * per_h * 3**0.5, dof=_WANDER_DOF),
         *(replace(term, sensitivity=per_h, unit="1") for term in of_meter),
     ]
     return procedure.result(
@@ -204,11 +228,15 @@ def _allan(
     at: Row,
     of_meter: Sequence[Term],
 ) -> Result:
+    # A deviation that comes out low would shrink its own u too, hence ν − 2.
     (deviation, dof), tau_s = series.allan(count), count * series.interval_s
     return procedure.result(
         context,
         deviation,
-        [Term("finite number of averages", deviation / math.sqrt(2 * dof), dof=dof), *of_meter],
+        [
+            Term("finite number of averages", deviation / math.sqrt(2 * max(1, dof - 2)), dof=dof),
+            *of_meter,
+        ],
         name="source-allan-deviation",
         item=f"{tau_s:.5g} s",
         title="Allan deviation",

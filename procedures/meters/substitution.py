@@ -83,8 +83,8 @@ class MeterProcedure(Procedure):
                 "and the one under test, named by `device`."
             )
         return Substitution(
-            State(reference.name, wavelength_nm, level_dbm),
-            State(device.name, wavelength_nm, level_dbm),
+            State(reference.name, wavelength_nm, level_dbm, coherence_control=True),
+            State(device.name, wavelength_nm, level_dbm, coherence_control=True),
             repeats,
         )
 

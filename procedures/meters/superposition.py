@@ -50,7 +50,12 @@ class Branches:
         )
         hookup = Hookup(prompt, self.setup)
         return State(
-            self.meter, self.wavelength_nm, level_dbm, hookup=hookup, settings=tuple(settings)
+            self.meter,
+            self.wavelength_nm,
+            level_dbm,
+            hookup=hookup,
+            coherence_control=True,
+            settings=tuple(settings),
         )
 
     def cycle(self, level_dbm: float) -> list[State]:

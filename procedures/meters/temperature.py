@@ -12,9 +12,11 @@ from pydantic import Field
 
 from drivers.kinds import PowerMeter
 from procedures import columns, grouping
+from procedures.bench.assumed import assumed
 from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
-from procedures.bench.soak import BAND_K, Soak, dew_warnings, warn_of_dew
+from procedures.bench.sizes import Size, stated
+from procedures.bench.soak import BAND_K, Soak, chamber_accuracy, dew_warnings, warn_of_dew
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import substitution
 from procedures.meters.substitution import Substitution, responses
@@ -50,7 +52,9 @@ class MeterTemperature(substitution.MeterProcedure):
     repeats: int = Field(3, ge=1, le=100)
     soak_s: Annotated[Duration, Field(le=48 * 3600)] = 7200.0
     band_k: Annotated[float, Field(ge=0.1, le=5), quantity("K")] = BAND_K
-    time_constant_s: Annotated[Duration, Field(gt=0)] = 1200.0  # the device's, at most
+    time_constant_s: Annotated[Duration, Field(gt=0)] = Field(
+        default_factory=lambda: assumed("meter-temperature", "time_constant")
+    )
 
     def steps(self, context: Context) -> list[BenchStep]:
         sweep_c, chamber = self._sweep_c(context), self._chamber(context)
@@ -176,11 +180,10 @@ class MeterTemperature(substitution.MeterProcedure):
         spread = sum(each**2 for each in centred)
         weights = [each / spread for each in centred]  # of each point in the slope
         worst, dof = sum(map(abs, weights)), len(x) - 2  # for errors that may follow temperature
-        chamber = context.bench.find("chamber")
-        accuracy_k = chamber.declared.accuracy_k if chamber else None
-        accuracy_k = self.band_k if accuracy_k is None else accuracy_k
+        accuracy = chamber_accuracy(context.bench.find("chamber"), self.band_k)
         # The device still trails each step of the air by this share of the step, at most.
         trailing = math.exp(-self.soak_s / self.time_constant_s)
+        undeclared = None if stated(self, "time_constant") else "time_constant"
         steps_k = [0.0, *(after - before for before, after in itertools.pairwise(x))]
         lag = sum(weight * step for weight, step in zip(weights, steps_k, strict=True))
         if grouping.VISIT.key not in visits[0][0]:  # the order of the visits is not known
@@ -199,14 +202,20 @@ class MeterTemperature(substitution.MeterProcedure):
             for terms in zip(*of_visits, strict=True)
         ]
         scatter = math.hypot(*residuals) / math.sqrt(dof * spread)
+        # A size that is cautious already is not also taken in its worst direction.
+        polarization, likely = device.polarization(), spread**-0.5
         # A few points can fall on a line by luck, so the switch's stated repeatability counts too.
         switchings = sum(2 * w**2 / len(rows) for w, rows in zip(weights, visits, strict=True))
         return [
             Term("scatter about the straight line", scatter, dof=dof),
             replace(self.reference_meter(context).switching(switchings), unit="1"),
-            replace(Term.within("chamber temperature", accuracy_k, per_k * worst), unit="K"),
-            replace(Term.within("lag left after the soak", trailing, per_k * lag), unit="1"),
-            replace(device.polarization(), sensitivity=worst, unit="1"),
+            replace(accuracy.term("chamber temperature", per_k * worst), unit="K"),
+            replace(
+                Size(trailing, undeclared).term("lag left after the soak", per_k * lag), unit="1"
+            ),
+            replace(polarization, sensitivity=likely if polarization.assumed else worst, unit="1"),
+            # Warmth moves the fringes at its input.
+            replace(device.reflections(coherence_control=True), sensitivity=likely, unit="1"),
             *(replace(term, unit="1") for term in of_readings),
         ]
 

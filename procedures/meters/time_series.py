@@ -61,7 +61,7 @@ class TimeSeries:
     def allan(self, count: int) -> tuple[float, float]:
         """The overlapping Allan deviation of means of `count` readings, and its degrees of freedom.
 
-        These are the degrees of freedom of white noise, in the usual approximation.
+        These are those of white noise in the usual approximation, or the fewer of a random walk.
         """
         steps, dof = [], 0.0
         for stretch in (each for each in self.stretches if len(each) >= 2 * count):
@@ -74,7 +74,7 @@ class TimeSeries:
             steps.append(means[count:] - means[:-count])
             size = float(taken[-1]) + 1
             whole = 3 * (size - 1) / (2 * count) - 2 * (size - 2) / size
-            dof += whole * 4 * count**2 / (4 * count**2 + 5)
+            dof += min(whole * 4 * count**2 / (4 * count**2 + 5), size / count - 1)
         return rms(_known(steps)) / math.sqrt(2), max(1.0, dof)
 
     def slope_per_s(self) -> tuple[float, float]:
@@ -82,6 +82,12 @@ class TimeSeries:
         centred = self.times_s - self.times_s.mean()
         spread = float(centred @ centred)
         return float(centred @ self.values) / spread, self.allan(1)[0] / math.sqrt(spread)
+
+    def wander(self) -> float:
+        """The rms departure from the trend, without the reading-to-reading noise."""
+        centred = self.times_s - self.times_s.mean()
+        residuals = self.values - self.values.mean() - self.slope_per_s()[0] * centred
+        return math.sqrt(max(0.0, rms(residuals) ** 2 - self.allan(1)[0] ** 2))
 
 
 def _known(parts: Sequence[Array]) -> Array:

@@ -9,19 +9,21 @@ from drivers.kinds import Polarization
 from procedures import grouping
 from procedures.bands import scatter
 from procedures.bench.rig import Rig
+from procedures.bench.source_power import laser_of, spontaneous_share
 from procedures.bench.state import State
 from procedures.osa.osa_procedure import OsaProcedure
 from procedures.osa.repeatability import OF_LEVEL, borrowed, scatters
 from procedures.osa.views import look
 from procedures.procedure import Context, grouped
 from procedures.reading_model import PowerReadings, mean_of
-from procedures.reference_meter import ReferenceMeter
+from procedures.reference_meter import ReferenceMeter, common
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import w_to_dbm
 
 UNKNOWN_STATES = 24
+SPONTANEOUS = "spontaneous emission of the laser"
 LEVEL = grouping.LEVEL.of("reference_w")
 
 # Three orthogonal pairs: their mean is the response to unpolarized light.
@@ -85,6 +87,19 @@ class PowerProcedure(OsaProcedure):
     def osa_levels(self, context: Context) -> PowerReadings:
         return PowerReadings(context, context.bench.find("osa", self.osa), "OSA", self.display_step)
 
+    def set_up_terms(self, context: Context, wavelength_nm: float, level_dbm: float) -> list[Term]:
+        """How the light that the OSA's peak stands for may differ from what the meter reads."""
+        parent, osa = self.reference_meter(context), self.osa_levels(context)
+        terms = [
+            spontaneous_share(context.bench, level_dbm).term(SPONTANEOUS),
+            parent.readings.warmth(wavelength_nm),
+            *(each.connection() for each in (parent.readings, osa)),
+            *(each.reflections() for each in (parent.readings, osa)),
+        ]
+        if has_one_state(context):
+            terms += [parent.switch_polarization(), osa.polarization()]
+        return common(*terms)
+
     def assumed_wavelength(self, context: Context, stated_nm: float | None) -> list[str]:
         """A departure, where the result depends on a wavelength that nobody stated."""
         if not (self.assumed(context, stated_nm) and self.reference_meter(context).meter):
@@ -93,6 +108,12 @@ class PowerProcedure(OsaProcedure):
             f"{self.title}: no wavelength is stated, so the reference meter's figures are those "
             f"for {context.reference.wavelength_nm:g} nm."
         ]
+
+
+def has_one_state(context: Context) -> bool:
+    """Whether the bench's laser is neither depolarized nor averaged over polarization."""
+    laser = laser_of(context.bench)
+    return bool(laser and not (laser.declared.depolarized or context.bench.find("polarization")))
 
 
 def sets_known_states(context: Context) -> bool:
@@ -154,12 +175,7 @@ def reference_term(context: Context, source: str) -> Term:
 
 
 def polarization_departures(context: Context) -> list[str]:
-    laser = context.bench.find("laser")
-    if (
-        not (context.live and laser)
-        or laser.declared.depolarized
-        or context.bench.find("polarization")
-    ):
+    if not (context.live and has_one_state(context)):
         return []
     return [
         "The source is neither depolarized nor averaged over polarization states (6.2), "

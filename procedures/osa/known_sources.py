@@ -1,16 +1,16 @@
 """What a bench file says about sources whose wavelengths are known: lamps, gas lasers and cells."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, computed_field, model_validator
 
+from procedures.bench.assumed import assumed
 from procedures.bench.declarations import Declaration
 from procedures.osa import line_tables
 from procedures.settings import Level, Wavelengths, WavelengthSpread, quantity
-
-_LAMP_EXPANDED_NM = 0.002  # the lists state none, and differ from each other by up to 1.1 pm
-_UNKNOWN_PRESSURE_KPA = 25.0  # how far an undeclared pressure may be from the table's
+from uncertainty.budget import DIVISORS
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class KnownLine:
     wavelength_nm: float
     u_nm: float
     shift_nm: float = 0.0  # half-width of what is unknown about its pressure shift
+    u_key: str | None = None  # the keys that would declare these two, where they are assumed
+    shift_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,13 @@ class Gas:
     def lines_at(self, pressure_kpa: float | None) -> list[KnownLine]:
         middle, half_width = self.shift_pm_per_kpa
         if pressure_kpa is None:
-            shift_pm, doubt_pm = 0.0, (middle + half_width) * _UNKNOWN_PRESSURE_KPA
+            shift_pm, doubt_pm = 0.0, (middle + half_width) * assumed("gas-cell", "pressure")
         else:
             excess_kpa = pressure_kpa - self.pressure_kpa
             shift_pm, doubt_pm = middle * excess_kpa, half_width * abs(excess_kpa)
+        key = "pressure" if pressure_kpa is None else None
         return [
-            KnownLine(name, nm + shift_pm / 1000, expanded_pm / 2000, doubt_pm / 1000)
+            KnownLine(name, nm + shift_pm / 1000, expanded_pm / 2000, doubt_pm / 1000, None, key)
             for name, nm, expanded_pm in self.lines
         ]
 
@@ -55,9 +58,19 @@ class KnownSource(Declaration):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def lines(self) -> list[KnownLine]:
-        u_nm = (self.expanded_nm or 0.0) / self.k
-        own = [KnownLine(f"{nm:.10g} nm", nm, u_nm) for nm in sorted(set(self.wavelengths_nm))]
-        return own or self.tabled_lines()
+        return self._lines(sorted(set(self.wavelengths_nm)), "expanded") or self.tabled_lines()
+
+    @property
+    def has_known_lines(self) -> bool:
+        """Tabled lines are a natural standard. Listed ones need their uncertainty."""
+        return not self.wavelengths_nm or self.expanded_nm is not None
+
+    def _lines(self, wavelengths_nm: Iterable[float], assumption: str) -> list[KnownLine]:
+        if self.expanded_nm is None:
+            u_nm, key = assumed("fixed-source", assumption) / DIVISORS["rectangular"], "expanded"
+        else:
+            u_nm, key = self.expanded_nm / self.k, None
+        return [KnownLine(f"{nm:.10g} nm", nm, u_nm, u_key=key) for nm in wavelengths_nm]
 
     def tabled_lines(self) -> list[KnownLine]:
         raise NotImplementedError
@@ -74,9 +87,7 @@ class FixedSource(KnownSource):
         return self
 
     def tabled_lines(self) -> list[KnownLine]:
-        u_nm = _LAMP_EXPANDED_NM / 2 if self.expanded_nm is None else self.expanded_nm / self.k
-        wavelengths_nm = line_tables.LAMPS_NM[self.lamp or ""]
-        return [KnownLine(f"{nm:.10g} nm", nm, u_nm) for nm in wavelengths_nm]
+        return self._lines(line_tables.LAMPS_NM[self.lamp or ""], "lamp")
 
 
 class GasCell(KnownSource):

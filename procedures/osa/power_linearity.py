@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from procedures import columns, grouping
 from procedures.bands import Point, sweep
+from procedures.bench.source_power import spontaneous_change
 from procedures.errors import ReadingsError
 from procedures.osa import comparison, room
 from procedures.osa.osa_procedure import STANDARD
@@ -16,6 +17,7 @@ from procedures.reading_model import together
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, Wavelength
+from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
@@ -59,6 +61,9 @@ class PowerLinearity(comparison.PowerProcedure):
             ]
         return steps
 
+    def reliances(self, context: Context) -> list[Reliance]:
+        return [self.reference_meter(context).linearity_reliance()]
+
     def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
         return [comparison.repeats_of(own) for own in _levels(rows)]
 
@@ -74,8 +79,11 @@ class PowerLinearity(comparison.PowerProcedure):
         levels[1:] = sorted(levels[1:], key=comparison.mean_level_dbm, reverse=True)
         wavelength_nm = self.wavelength_nm or context.reference.wavelength_nm
         spreads = comparison.repeatabilities([comparison.ratios(each) for each in levels], context)
+        highest_dbm = max(map(comparison.mean_level_dbm, levels))
         points = [
-            self._point(level, levels[0], together(spread, spreads[0]), wavelength_nm, context)
+            self._point(
+                level, levels[0], together(spread, spreads[0]), wavelength_nm, context, highest_dbm
+            )
             for level, spread in zip(levels, spreads, strict=True)
         ]
         evaluation = sweep(self, context, points, "Level (dBm)")
@@ -130,6 +138,7 @@ class PowerLinearity(comparison.PowerProcedure):
         spread: Term,
         wavelength_nm: float,
         context: Context,
+        highest_dbm: float,
     ) -> Point:
         level_dbm = comparison.mean_level_dbm(rows)
         item = rows[0].get("point") or f"{round(level_dbm, 1) + 0.0:.1f} dBm"
@@ -146,6 +155,9 @@ class PowerLinearity(comparison.PowerProcedure):
         terms = [
             *self.reference_meter(context).relative_terms(rows, reference, switchings),
             *self.osa_levels(context).ratio((rows, "osa_w"), (reference, "osa_w"), spread.u),
+            spontaneous_change(
+                context.bench, level_dbm, comparison.mean_level_dbm(reference), highest_dbm
+            ).term(comparison.SPONTANEOUS),
         ]
         deviation = statistics.fmean(here) / statistics.fmean(there) - 1  # equation 25
         return Point(item, level_dbm, deviation, at, terms, [spread], k=None)

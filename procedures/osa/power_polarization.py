@@ -12,7 +12,9 @@ from pydantic import Field
 from drivers.kinds import Polarization
 from procedures import columns, grouping
 from procedures.bands import Point, sweep
+from procedures.bench.assumed import assumed
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size, of_instrument
 from procedures.errors import PlanError, ReadingsError
 from procedures.osa import comparison
 from procedures.osa.chamber_visit import POWER, indication
@@ -31,7 +33,6 @@ KNOWN_STATES, UNKNOWN_STATES = 40, 100
 # Horizontal, vertical, diagonal and circular.
 _MUELLER_STATES = ((0.0, 0.0), (90.0, 0.0), (45.0, 0.0), (0.0, 45.0))
 _CHECKS = 6  # returns to the first state during a scan, which show noise and drift
-_ASSUMED_RETARDANCE_DEG = 10.0  # where the bench file gives none; it holds what wavelength adds
 
 
 class PowerPolarization(comparison.PowerProcedure):
@@ -74,15 +75,6 @@ class PowerPolarization(comparison.PowerProcedure):
             for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm])
             for pair in [self.comparison(context, nm, self._level(context), self._states(context))]
         ]
-
-    def warnings(self, context: Context) -> list[str]:
-        found = super().warnings(context)
-        if self.way == "mueller" and self._declared_retardance_deg(context) is None:
-            found.append(
-                "The polarization controller's retardance_error is not declared, so the Mueller "
-                f"method takes it to be within ± {_ASSUMED_RETARDANCE_DEG:g}°."
-            )
-        return found
 
     def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
         for own in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).values():
@@ -148,7 +140,8 @@ class PowerPolarization(comparison.PowerProcedure):
         meter = self.reference_meter(context)
         terms += meter.relative_terms(ends[0], ends[1], 0.0)
         halved = [replace(term, sensitivity=0.5) for term in terms]
-        return halved + (common(meter.readings.polarization()) if "reference_w" in rows[0] else [])
+        of_meter = [meter.readings.polarization()] if "reference_w" in rows[0] else []
+        return halved + common(*of_meter, meter.switch_polarization())
 
     def _level(self, context: Context) -> float:
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
@@ -200,26 +193,23 @@ class PowerPolarization(comparison.PowerProcedure):
         spreads = comparison.repeatabilities(by_state, context)
         noise = math.sqrt(2 * statistics.fmean(term.u**2 for term in spreads))
         # To first order, a state that is off by an angle changes the swing by that share of it.
-        half_width_rad = math.radians(self._retardance_deg(context, nm))
+        retardance = self._retardance_deg(context, nm).times(math.radians(swing * 1.5))
         return swing, [
-            Term.within("retardance of the controller", swing * half_width_rad * 1.5),
+            retardance.term("retardance of the controller"),
             replace(spreads[0], u=noise),
         ]
 
-    def _declared_retardance_deg(self, context: Context) -> float | None:
-        controller = context.bench.find("polarization")
-        return controller.declared.retardance_error_deg if controller else None
+    def _retardance_deg(self, context: Context, wavelength_nm: float) -> Size:
+        """Of the half-wave plate. The quarter-wave plate adds half as much again.
 
-    def _retardance_deg(self, context: Context, wavelength_nm: float) -> float:
-        """Of the half-wave plate. The quarter-wave plate adds half as much again."""
-        controller, error_deg = (
-            context.bench.find("polarization"),
-            self._declared_retardance_deg(context),
-        )
-        if controller is None or error_deg is None:
-            return _ASSUMED_RETARDANCE_DEG
+        It belongs to the method, so it is assumed even of a table with no bench file.
+        """
+        controller = context.bench.find("polarization")
+        size = of_instrument(controller, "polarization", "retardance_error")
+        if controller is None or size.assumed:
+            return replace(size, half_width=assumed("polarization", "retardance_error"))
         design_nm: float = controller.declared.design_wavelength_nm or wavelength_nm
-        return error_deg + 180 * abs(design_nm / wavelength_nm - 1)
+        return Size(size.half_width + 180 * abs(design_nm / wavelength_nm - 1))
 
 
 def _read(pair: comparison.Comparison, wavelength_nm: float, rig: Rig) -> list[Row]:

@@ -18,6 +18,7 @@ from procedures.procedure import BenchStep, Context
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Fraction, Level, Wavelength
+from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
@@ -55,6 +56,9 @@ class PowerReference(comparison.PowerProcedure):
         missing = self.reference_meter(context).departures(self.reference_u)
         return super().warnings(context) + missing + comparison.polarization_departures(context)
 
+    def reliances(self, context: Context) -> list[Reliance]:
+        return [self.reference_meter(context).reliance(self.reference_u)]
+
     def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
         return [comparison.repeats_of(rows)]
 
@@ -73,6 +77,7 @@ class PowerReference(comparison.PowerProcedure):
             comparison.averaging_term(rows, context),
             *self.osa_levels(context).indication(rows, "osa_w"),
             *meter.absolute_terms(rows, wavelength_nm, 1, self.reference_u),
+            *self.set_up_terms(context, wavelength_nm, comparison.mean_level_dbm(rows)),
         ]
         at: dict[str, Any] = {
             "wavelength_nm": wavelength_nm,

@@ -19,6 +19,7 @@ from procedures.reference_meter import CALIBRATION
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Fraction, Level, Wavelengths
+from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import w_to_dbm
@@ -72,6 +73,17 @@ class PowerWavelength(comparison.PowerProcedure):
             missing.append("There is no wavelength meter, so wavelengths are as the laser was set.")
         return missing + comparison.polarization_departures(context)
 
+    def reliances(self, context: Context) -> list[Reliance]:
+        if self._borrows_calibration(context):
+            return []
+        return [self.reference_meter(context).reliance(self.reference_u)]
+
+    def _borrows_calibration(self, context: Context) -> bool:
+        """With none of its own, it takes that of the test under reference conditions."""
+        own = self.reference_meter(context).reliance(self.reference_u)
+        earlier = context.results("osa-power-reference")
+        return not own.is_known and any(each.traceable for each in earlier)
+
     def series(self, rows: Sequence[Row], context: Context) -> list[Repeats]:
         groups = OSA_WAVELENGTH.groups(rows, self.wavelengths_nm)
         return [comparison.repeats_of(own) for own in groups.values()]
@@ -106,11 +118,13 @@ class PowerWavelength(comparison.PowerProcedure):
         factor = meter.factor(wavelength_nm)
         terms = [
             *meter.absolute_terms(rows, wavelength_nm, len(values), self.reference_u),
+            *self.set_up_terms(context, wavelength_nm, comparison.mean_level_dbm(rows)),
             *self.osa_levels(context).indication(rows, "osa_w", spread.u),
             comparison.averaging_term(rows, context),
         ]
         own_terms = [spread]
-        if all(term.source != CALIBRATION for term in terms):
+        if self._borrows_calibration(context):
+            terms = [term for term in terms if term.source != CALIBRATION]
             own_terms.append(comparison.reference_term(context, CALIBRATION))
         measured_nm = statistics.fmean(row.get("measured_nm", wavelength_nm) for row in rows)
         level_dbm = w_to_dbm(factor * statistics.fmean(row["reference_w"] for row in rows))

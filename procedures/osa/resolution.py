@@ -9,9 +9,12 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from drivers.kinds import Laser
 from procedures import columns, grouping
 from procedures.bands import plot, scatter
+from procedures.bench.bench import Instrument
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import of_instrument
 from procedures.bench.state import State
 from procedures.display import last_digit
 from procedures.errors import PlanError, ReadingsError
@@ -30,6 +33,8 @@ from uncertainty.rounding import round_result
 LEAST_REPEATS = 10
 
 _SETTING = grouping.RESOLUTION.of("setting_nm")
+_USUAL_DITHER_NM = 1.0  # 5.2.2, note 1
+_LEAST_MOVE_NM = 0.75  # from end to end, for the ripple to count as averaged out
 _USUAL_STEP_NM = 0.001  # the last digit of a width that a person reads
 _SAMPLES_PER_RESOLUTION = 40  # keeps the error of interpolating the crossings near 0.1 %
 
@@ -38,7 +43,11 @@ class Resolution(SourceProcedure):
     name = "osa-resolution"
     title = "Resolution bandwidth, relative to its setting"
     method = f"{STANDARD}, 5.2"
-    columns = (columns.wavelength("setting"), columns.wavelength("width"))
+    columns = (
+        columns.wavelength("setting"),
+        columns.wavelength("width"),
+        columns.quantity("offset", "nm", required=False),
+    )
     varies = (grouping.RESOLUTION,)  # `setting` tells it
     law_exceptions: ClassVar[Mapping[str, str]] = {
         "typed back": "A typed width has no trace behind it, so its budget lacks the interpolation "
@@ -57,19 +66,29 @@ class Resolution(SourceProcedure):
         if self.resolutions_nm and self.resolution_nm:
             raise PlanError("give `resolution` or `resolutions`, not both.")
         wanted_nm, steps = self.wavelength_nm or context.reference.wavelength_nm, []
+        laser = self._dithered_unasked(context)
         for view in self._views(context):
             state = self.sighting(context, wanted_nm, view).at_osa
             for index in range(self.repeats):
                 if self.dither_nm:  # the line moves across a display that stays where it is
                     offset_nm = self.dither_nm * ((2 * index + 1) / self.repeats - 1)
                     state = replace(state, wavelength_nm=round(wanted_nm + offset_nm, 4))
+                read = partial(_read, state, view.resolution_nm)
+                if laser:
+                    read = partial(
+                        _read_off,
+                        laser.name,
+                        _uneven_nm(index, self.repeats),
+                        state,
+                        view.resolution_nm,
+                    )
                 setting = f"{view.resolution_nm:g} nm"
                 steps.append(
                     context.step(
                         f"{setting}/{index + 1}",
                         f"Resolution at {setting}, reading {index + 1} of {self.repeats}",
                         [state],
-                        partial(_read, state, view.resolution_nm),
+                        read,
                         uses=self.uses(context),
                     )
                 )
@@ -84,9 +103,14 @@ class Resolution(SourceProcedure):
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         settings = _SETTING.groups(rows, self.resolutions_nm)
         evaluation, widths = Evaluation([]), []
+        dither_nm = (
+            _USUAL_DITHER_NM
+            if context.live and all("offset_nm" in row for row in rows)
+            else self.dither_nm
+        )
         at = {
             "wavelength_nm": self._wavelength_nm(context),
-            "dither_nm": self.dither_nm,
+            "dither_nm": dither_nm,
             **self.assumed(context, self.wavelength_nm),
         }
         planned_nm = self.resolutions_nm or filter(None, [self.resolution_nm])
@@ -117,10 +141,30 @@ class Resolution(SourceProcedure):
             Table("3 dB widths", ("Setting (nm)", "Width (nm)", "U (nm)"), widths)
         )
         if context.live:
-            evaluation.state = self._state(context)
+            evaluation.state = self._state(context, dither_nm)
         return evaluation
 
+    def _dithered_unasked(self, context: Context) -> Instrument | None:
+        """The laser, if the plan says nothing of `dither` and nothing stands in its way."""
+        if "dither_nm" in self.model_fields_set or not context.live:
+            return None
+        if (
+            not (light := self.light(context))
+            or light.kind != "laser"
+            or light.driver.worked_by_hand
+        ):
+            return None
+        try:
+            self._views_for(context, _USUAL_DITHER_NM)
+        except PlanError:
+            return None
+        return light
+
     def _views(self, context: Context) -> list[View]:
+        unasked = self._dithered_unasked(context)
+        return self._views_for(context, _USUAL_DITHER_NM if unasked else self.dither_nm)
+
+    def _views_for(self, context: Context, dither_nm: float) -> list[View]:
         osa = context.bench.need("osa", self.osa)
         settings_nm = self.resolutions_nm or [self.resolution_nm or context.reference.resolution_nm]
         views = [
@@ -129,15 +173,15 @@ class Resolution(SourceProcedure):
                 setting_nm,
                 self.span_nm,
                 self.points,
-                wanted_span_nm=2 * self.dither_nm + max(2.0, 8 * setting_nm),
+                wanted_span_nm=2 * dither_nm + max(2.0, 8 * setting_nm),
                 density=_SAMPLES_PER_RESOLUTION,
             )
             for setting_nm in dict.fromkeys(settings_nm)
         ]
         for view in views:
-            if view.span_nm < 2 * self.dither_nm + 4 * view.resolution_nm:
+            if view.span_nm < 2 * dither_nm + 4 * view.resolution_nm:
                 raise PlanError(
-                    f"a `dither` of ± {self.dither_nm:g} nm takes the line out of the span of "
+                    f"a `dither` of ± {dither_nm:g} nm takes the line out of the span of "
                     f"{view.span_nm:g} nm. Dither less."
                 )
         return views
@@ -164,19 +208,44 @@ class Resolution(SourceProcedure):
         step_nm = osa.display(rows, "width_nm").u * math.sqrt(12)
         if self.display_step.nm is None:
             step_nm = max(step_nm, min(_USUAL_STEP_NM, last_digit(rows, "width_nm")))
+        offsets_nm = [row["offset_nm"] for row in rows if "offset_nm" in row]
+        moved_nm = max(offsets_nm) - min(offsets_nm) if len(offsets_nm) == len(rows) else 0.0
+        averaged = max(moved_nm, 2 * self.dither_nm) >= _LEAST_MOVE_NM
+        ripple = of_instrument(osa.instrument, "osa", "resolution_ripple")
         return [
+            *([] if averaged else [ripple.term("ripple of the displayed width", shape="arcsine")]),
             Term.within("last digit of the display", typed * step_nm / 2 / setting_nm),
             scatter("repeatability of the width", [row["width_nm"] / setting_nm for row in rows]),
             Term("interpolation between samples", abs(other_nm - width_nm) / setting_nm),
             Term.within("width of the source", broadening_nm / setting_nm),
         ]
 
-    def _state(self, context: Context) -> dict[str, str]:
+    def _state(self, context: Context, dither_nm: float) -> dict[str, str]:
         views = self._views(context)
         each = [self.source_state(context, self._wavelength_nm(context), view) for view in views]
         state = {key: "; ".join(dict.fromkeys(one[key] for one in each)) for key in each[0]}
-        return {**state, "dither": f"± {self.dither_nm:g} nm"} if self.dither_nm else state
+        return {**state, "dither": f"± {dither_nm:g} nm"} if dither_nm else state
 
 
 def _read(state: State, setting_nm: float, rig: Rig) -> list[Row]:
     return [{"setting_nm": setting_nm, **look(rig, state).widths()}]
+
+
+def _uneven_nm(index: int, count: int) -> float:
+    """One offset in each equal part of the range. Even steps could keep pace with a ripple."""
+    within = (index + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1
+    return round(_USUAL_DITHER_NM * (2 * (index + within) / count - 1), 3)
+
+
+def _read_off(name: str, offset_nm: float, state: State, setting_nm: float, rig: Rig) -> list[Row]:
+    """The offset is no planned state, so that a wavelength at the laser's limit is not refused."""
+    laser, wanted_nm = rig.driver(name, Laser), state.wavelength_nm or 0.0
+    shortest_nm, longest_nm = type(laser).wavelength_nm.limits_of(laser)
+    if not shortest_nm <= wanted_nm + offset_nm <= longest_nm:
+        offset_nm = -offset_nm
+    tuned_nm = min(max(wanted_nm + offset_nm, shortest_nm), longest_nm)
+    rig.go(state)
+    laser.wavelength_nm = tuned_nm
+    (row,) = _read(state, setting_nm, rig)
+    laser.wavelength_nm = wanted_nm
+    return [{**row, "offset_nm": round(tuned_nm - wanted_nm, 4)}]

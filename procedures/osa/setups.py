@@ -9,8 +9,9 @@ from typing import Literal
 
 from drivers.errors import DoubtfulReading
 from procedures.bench.bench import Instrument
-from procedures.bench.navigator import max_input_dbm
 from procedures.bench.rig import Rig
+from procedures.bench.sizes import Size
+from procedures.bench.source_power import max_input_dbm
 from procedures.bench.state import Hookup, State
 from procedures.errors import PlanError
 from procedures.osa import absorption
@@ -23,6 +24,7 @@ from procedures.reference_meter import common
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, WavelengthSpread, unknown
+from procedures.traceability import Reliance
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -267,21 +269,35 @@ class WavelengthProcedure(SourceProcedure):
             line = min(
                 light.declared.lines, key=lambda line: abs(line.wavelength_nm - reference_nm)
             )
+            undeclared = [
+                key and f"instruments.{light.name}.{key}" for key in (line.u_key, line.shift_key)
+            ]
             return common(
-                Term(f"lines of {light.name}", line.u_nm),
-                Term.within(f"pressure shift in {light.name}", line.shift_nm),
+                Term(f"lines of {light.name}", line.u_nm, assumed=undeclared[0]),
+                Size(line.shift_nm, undeclared[1]).term(f"pressure shift in {light.name}"),
             )
         return common(*self.wavemeter_readings(context).scale(reference_nm))
 
-    def reference_warnings(self, context: Context) -> list[str]:
-        if self.reference_u is not None or self.reference_terms(
-            context, context.reference.wavelength_nm
-        ):
+    def reliances(self, context: Context) -> list[Reliance]:
+        light, wavemeter = self.light(context), self.measuring(context)
+        if self.reference_u is not None:
             return []
-        return [
-            "The reference wavelengths have no certificate or stated uncertainty, "
-            "so their error is missing from the budget."
-        ]
+        if light and light.kind != "laser":
+            return [Reliance(light.declared.has_known_lines)]
+        if wavemeter:
+            return [Reliance(wavemeter.declared.certificate is not None, wavemeter)]
+        # A table's references are taken to be those of the test under reference conditions.
+        return [Reliance(any(e.traceable for e in context.results("osa-wavelength-reference")))]
+
+    def reference_warnings(self, context: Context) -> list[str]:
+        terms = self.reference_terms(context, context.reference.wavelength_nm)
+        if self.reference_u is not None or any(term.u for term in terms):
+            known = all(each.is_known for each in WavelengthProcedure.reliances(self, context))
+            consequence = "" if known else "so the results are not traceable"
+        else:
+            consequence = "so their error is missing from the budget"
+        lacking = "The reference wavelengths have no certificate or stated uncertainty"
+        return [f"{lacking}, {consequence}."] if consequence else []
 
 
 def _in_vacuum_nm(air_nm: Sequence[float]) -> list[float]:

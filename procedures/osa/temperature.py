@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator
 from procedures import columns, grouping
 from procedures.bands import Point, largest, sweep
 from procedures.bench.bench import Instrument
-from procedures.bench.soak import BAND_K, Soak, dew_warnings
+from procedures.bench.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
 from procedures.columns import Column
 from procedures.errors import PlanError, ReadingsError
 from procedures.osa import comparison, wavelength
@@ -24,8 +24,8 @@ from procedures.reading_model import together
 from procedures.results import Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Temperatures, Wavelength, quantity
+from procedures.traceability import Reliance
 from sequencer.steps import Row
-from uncertainty.budget import Term
 from uncertainty.quantities import parse
 
 LEAST_TEMPERATURES = 5
@@ -106,6 +106,9 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         if not context.bench.find("ambient"):  # a logger is asked when the sweep begins
             found += dew_warnings(context.conditions, min(self.temperatures_c))
         return found
+
+    def reliances(self, context: Context) -> list[Reliance]:
+        return super().reliances(context) if WAVELENGTH in self.quantities else []
 
     def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
         for _, visit in self._visits(rows, context):
@@ -268,6 +271,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
                 *self.reference_meter(context).relative_terms(rows, there, switchings),
                 *self.osa_levels(context).ratio((rows, "osa_w"), (there, "osa_w"), own.u),
             ]
+            if rows[0]["temperature_c"] != there[0]["temperature_c"]:  # warmth moves the fringes
+                terms.append(self.osa_levels(context).reflections())
             point = _point(rows, statistics.fmean(values) - 1, at)
             points.append(replace(point, terms=terms, own_terms=[own]))
         return points
@@ -290,11 +295,9 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
     ) -> list[Point]:
         """With what the chamber and the soaks add, and with repeated temperatures told apart."""
         chamber = context.bench.find("chamber")
-        accuracy_k = chamber.declared.accuracy_k if chamber else None
-        if accuracy_k is None:
-            accuracy_k = self.band_k if context.live else 0.0
+        accuracy = chamber_accuracy(chamber, self.band_k if context.live else 0.0)
         slope = statistics.linear_regression([p.x for p in points], [p.value for p in points]).slope
-        temperature = replace(Term.within("chamber temperature", accuracy_k, slope), unit="K")
+        temperature = replace(accuracy.term("chamber temperature", slope), unit="K")
         completed: list[Point] = []
         for index, point in enumerate(points):
             before = sum(earlier.x == point.x for earlier in completed)

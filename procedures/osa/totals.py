@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from procedures.bands import SPREAD, largest
+from procedures.capability import within_scope
 from procedures.grouping import TEMPERATURE
 from procedures.osa import room
 from procedures.osa.osa_procedure import STANDARD, count_osas
@@ -47,10 +48,10 @@ class _Total(Summary):
         at = dict(parts[0].tested[0].at if references else {})
         at["tested"] = [each.at for part in parts for each in part.tested]
         cumulative = sum(part.value for part in parts)
-        evaluation = Evaluation([self._result("cumulative", cumulative, parts, at)])
+        evaluation = Evaluation([self._result("cumulative", cumulative, parts, at, context)])
         if has_net := all(part.net is not None for part in parts):
             net = sum(part.net or 0.0 for part in parts)
-            evaluation.results.append(self._result("net", net, parts, at))
+            evaluation.results.append(self._result("net", net, parts, at, context))
         evaluation.notes.append(self._explanation(surplus, has_net))
         if missing := [what for what in self.sweeps if all(what != p.what for p in parts)]:
             evaluation.notes.append(
@@ -104,7 +105,12 @@ class _Total(Summary):
         return parts
 
     def _result(
-        self, kind: str, value: float, parts: Sequence[_Part], at: Mapping[str, object]
+        self,
+        kind: str,
+        value: float,
+        parts: Sequence[_Part],
+        at: Mapping[str, object],
+        context: Context,
     ) -> Result:
         own = [
             replace(term, source=f"{part.what}: {term.source}")
@@ -116,10 +122,17 @@ class _Total(Summary):
         budget = combine(value, [*own, *shared])  # equations 32 and 52
         title = f"{kind.capitalize()} deviation of the {self.subject}"
         name = f"osa-{self.quantity}-{kind}"
-        return Result(
+        result = Result(
             name, None, value, self.unit, budget.u, 2.0, 2 * budget.u, budget.dof,
             budget=budget.terms, title=title, at=at, sums_up=True,
         )  # fmt: skip
+        tested = [each for part in parts for each in part.tested]
+        result = replace(
+            result,
+            omitted=tuple(dict.fromkeys(source for each in tested for source in each.omitted)),
+            traceable=all(each.traceable for each in tested),
+        )
+        return within_scope(result, context.scope, context.rule)
 
     def _explanation(self, surplus: int, has_net: bool) -> str:
         if not surplus:

@@ -1,13 +1,11 @@
 """True factors and biases of the simulated camera, and the true sizes of its artefacts."""
 
-import cmath
 import math
 from typing import Any
 
 from fibrecal.validation.truths import Truth
 from procedures.results import Result
 from simulators.bench import SimulatedBench
-from simulators.microscope import FibreEnd
 
 
 def _camera(bench: SimulatedBench) -> Any:
@@ -42,20 +40,10 @@ def offset(bench: SimulatedBench, result: Result) -> float:
 
 
 def non_circularity_bias(bench: SimulatedBench, result: Result) -> float:
-    """Method A defines it as half the range that a noiseless set would show at those rotations."""
-    camera, artefact = _camera(bench), _artefact(bench, result)
+    """What the set would show of a perfect circle, with the scaling factors that were found."""
+    camera = _camera(bench)
     stretch = math.log(result.at["scale_ratio"] * camera.scale_y / camera.scale_x)
-    bias = complex(stretch, -camera.optics.skew)
-    if result.at["method"] == "B" or result.at.get("from_directions"):
-        return abs(bias)
-    if isinstance(artefact, FibreEnd):
-        own = cmath.rect(artefact.non_circularity, 2 * math.radians(artefact.axis_deg))
-    else:
-        own = complex(math.log(artefact.size_x_um / artefact.size_y_um))
-    turns = camera.rotations_deg[result.at["serial"]]
-    angles = [math.radians(reached) for asked, reached in turns.items() if asked is not None]
-    shown = [abs(bias + own * cmath.rect(1, 2 * angle)) for angle in angles]
-    return (max(shown) - min(shown)) / 2
+    return math.hypot(stretch, camera.optics.skew)
 
 
 def _spacing(bench: SimulatedBench, result: Result) -> float:

@@ -1,13 +1,11 @@
 """True errors of power meters, and the true steadiness of the source."""
 
-import copy
 import math
-from types import SimpleNamespace
-from typing import Any
 
 from fibrecal.validation.truths import Truth
 from procedures.results import Result
 from simulators.bench import SimulatedBench
+from simulators.drift import CYCLES, Drift
 from simulators.part import ROOM_C
 from uncertainty.decibels import DB_PER_FRACTION, ratio_to_db
 
@@ -35,46 +33,46 @@ def temperature_coefficient(bench: SimulatedBench, result: Result) -> float:
     return float(per_k / (1 + per_k * (at["reference_temperature_c"] - ROOM_C)))
 
 
-def _source(bench: SimulatedBench, result: Result) -> tuple[Any, float]:
-    """The relative power at each reading without noise, and the variance of that noise."""
-    import numpy as np
-
-    laser, at = copy.copy(bench.of_kind("laser")[0]), result.at
-    powers = []
-    for index in range(at["readings"]):
-        moment = bench.started + at["start_s"] + index * at["interval_s"]
-        laser.clock = SimpleNamespace(now=lambda moment=moment: moment)
-        powers.append(1 + laser.power_offset + laser.power_drift * laser.wander())
-    mean = float(np.mean(powers))
-    variance = (laser.power_noise / mean) ** 2 + bench.of_kind("meter")[0].relative_noise ** 2
-    return np.array(powers) / mean, variance
+def _laser(bench: SimulatedBench) -> tuple[Drift, float]:
+    """How its relative power drifts, and the variance of the noise on one reading."""
+    laser = bench.of_kind("laser")[0]
+    return laser.power_drift, laser.power_noise**2 + bench.of_kind("meter")[0].relative_noise ** 2
 
 
 def change(bench: SimulatedBench, result: Result) -> float:
-    powers, variance = _source(bench, result)
-    lags = range(1, round(result.at["window_s"] / result.at["interval_s"]) + 1)
-    return math.sqrt(max(((powers[n:] - powers[:-n]) ** 2).mean() for n in lags) + 2 * variance)
+    """What an endless record would show, in closed form; not what this one happened to hold."""
+    (drift, noise), window_s = _laser(bench), result.at["window_s"]
+
+    def variance(lag_s: float) -> float:
+        swings = (share * math.sin(math.pi * lag_s / period_s) for share, period_s in CYCLES)
+        cycles = 2 * drift.amplitude**2 * sum(each**2 for each in swings)
+        return cycles + drift.walk_per_hour**2 * lag_s / 3600 + 2 * noise
+
+    return math.sqrt(max(variance(window_s * n / 100) for n in range(1, 101)))
 
 
 def drift(bench: SimulatedBench, result: Result) -> float:
-    import numpy as np
-
-    powers, _ = _source(bench, result)
-    hours = np.arange(len(powers)) * result.at["interval_s"] / 3600
-    return float(np.polyfit(hours, powers, 1)[0]) * DB_PER_FRACTION
+    """The net change from the first reading to the last, over the time between them."""
+    at, power = result.at, _laser(bench)[0].at
+    seconds = (at["readings"] - 1) * at["interval_s"]
+    gained = power(at["start_s"] + seconds) - power(at["start_s"])
+    return float(DB_PER_FRACTION * gained * 3600 / seconds)
 
 
 def allan_deviation(bench: SimulatedBench, result: Result) -> float:
-    import numpy as np
-
-    powers, variance = _source(bench, result)
-    count = round(result.at["tau_s"] / result.at["interval_s"])
-    means = np.convolve(powers, np.ones(count) / count, "valid")
-    return math.sqrt(((means[count:] - means[:-count]) ** 2).mean() / 2 + variance / count)
+    """Of an endless record, from the known Allan variances of a sine, a walk and white noise."""
+    (drift, noise), tau_s = _laser(bench), result.at["tau_s"]
+    count, cycles = tau_s / result.at["interval_s"], 0.0
+    for share, period_s in CYCLES:
+        angle = math.pi * tau_s / period_s
+        cycles += (drift.amplitude * share * math.sin(angle) ** 2 / angle) ** 2
+    walk = drift.walk_per_hour**2 * tau_s / 3600 * (1 / 3 + 1 / (6 * count**2))
+    return math.sqrt(cycles + walk + noise / count)
 
 
 TRUTHS: dict[str, Truth] = {
     "meter-calibration": correction,
+    "meter-error": lambda bench, result: 1 / (1 + correction(bench, result)) - 1,
     "meter-linearity-point": non_linearity,
     "meter-temperature": temperature_coefficient,
     "source-stability": change,

@@ -4,7 +4,6 @@ The cumulative figures have none: they count the offset more than once by defini
 """
 
 import math
-import statistics
 from dataclasses import replace
 from typing import Any
 
@@ -47,11 +46,8 @@ def wavelength(bench: SimulatedBench, result: Result) -> float:
 
 
 def resolution(bench: SimulatedBench, result: Result) -> float:
-    """With dither, the mean over its range."""
-    at = result.at
-    wavelengths_nm = (at["wavelength_nm"] + at["dither_nm"] * i / 100 for i in range(-100, 101))
-    widths_nm = (_osa(bench).bandwidth_nm(at["resolution_nm"], nm) for nm in wavelengths_nm)
-    return float(statistics.fmean(widths_nm) * _THREE_DB_OVER_HALF / at["resolution_nm"] - 1)
+    """Without the ripple, which is the display's error and not the slit's (5.2.2, note 1)."""
+    return float((1 + _osa(bench).resolution_error) * _THREE_DB_OVER_HALF - 1)
 
 
 def _conditions(result: Result) -> list[Result]:

@@ -1,19 +1,27 @@
-"""Joins the real drivers to the simulated instruments by calls, in place of loopback sockets.
+"""A run on a simulated bench whose folder is thrown away, for a forecast or a validation.
 
-The same bytes pass, but no thread has to wake for each message, which is most of a run's time.
+Calls join the real drivers to the simulated instruments, in place of loopback sockets. The same
+bytes pass, but no thread has to wake for each message, which is most of a run's time.
 """
 
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from drivers.errors import NoReply
 from drivers.links.address import transport_of
 from drivers.links.link import Link
-from fibrecal.runs.stage import Stage
+from fibrecal.runs.job import Job
+from fibrecal.runs.live import start
+from fibrecal.runs.record import Run, open_run
+from fibrecal.runs.stage import staged
 from procedures.bench.bench import Bench, Instrument
 from procedures.bench.connections import Connections
 from sequencer.clock import Clock
+from simulators.bench import SimulatedBench
 from simulators.instrument import Client
 from simulators.rack import Rack
 from simulators.server import Server
@@ -60,6 +68,16 @@ class _DirectConnections(Connections):
         return self.links.setdefault(server.address, DirectLink(server))
 
 
-def without_sockets(stage: Stage) -> Stage:
-    assert stage.rack
-    return replace(stage, connections=partial(_DirectConnections, stage.rack))
+@contextmanager
+def rehearsed(job: Job, seed: int | None = None) -> Iterator[tuple[SimulatedBench, Run]]:
+    """The bench as the run left it, and the finished run."""
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        staged(job.bench, simulate=True, seed=seed) as stage,
+    ):
+        assert stage.rack
+        quick = replace(stage, throwaway=True)
+        if not job.bench.settings.simulation.fault:  # faults act on the sockets
+            quick = replace(quick, connections=partial(_DirectConnections, stage.rack))
+        start(job, quick, Path(scratch))
+        yield stage.rack.bench, open_run(scratch)

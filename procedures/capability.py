@@ -1,0 +1,118 @@
+"""A laboratory's accredited scope. No U within it is reported below its capability (ILAC P14)."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from procedures.criteria import Listed
+from procedures.results import Result
+from procedures.settings import Level, Settings, Temperature, Wavelength
+from uncertainty.budget import Term
+from uncertainty.decision import DecisionRule, worst
+from uncertainty.quantities import QuantityError, parse, split
+
+FLOOR = "allowance up to the accredited capability"
+
+# A source is never exactly on its setting, nor a chamber on its set point.
+_SLACK = {"wavelength_nm": 0.5, "level_dbm": 1.0, "temperature_c": 1.0}
+_SAME_QUANTITY = {"meter-error": "meter-calibration", "meter-calibration": "meter-error"}
+_UNITS = ("1", "nm", "1/K", "dB/h")
+
+
+class Capability(Settings):
+    """One line of the scope. Each range is two values, the ends."""
+
+    quantity: Annotated[tuple[str, ...], Listed] = Field(min_length=1)  # results' names; * is any
+    expanded: str
+    wavelengths_nm: tuple[Wavelength, Wavelength] | None = None
+    levels_dbm: tuple[Level, Level] | None = None
+    temperatures_c: tuple[Temperature, Temperature] | None = None
+    values: tuple[str, str] | None = None  # of the result itself, such as a loss
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        for unit in _UNITS:
+            with suppress(QuantityError):
+                if parse(self.expanded, unit) > 0:
+                    for end in self.values or ():
+                        parse(end, unit)
+                    return self
+        raise ValueError('give `expanded` above zero, such as "0.8 %", and `values` in a like unit')
+
+    def least_expanded(self, result: Result) -> float | None:
+        """None unless the result lies within this line. An unknown condition does not."""
+        names = {
+            result.name,
+            result.name.removesuffix("-point"),
+            _SAME_QUANTITY.get(result.name, ""),
+        }
+        if not any(fnmatchcase(name, each) for name in names for each in self.quantity):
+            return None
+        ranges = (self.wavelengths_nm, self.levels_dbm, self.temperatures_c)
+        for (key, slack), ends in zip(_SLACK.items(), ranges, strict=True):
+            at = None if key in result.at.get("assumed", ()) else result.at.get(key)
+            if ends and (at is None or not min(ends) - slack <= at <= max(ends) + slack):
+                return None
+        try:
+            least = parse(self.expanded, result.unit)
+            values = [parse(end, result.unit) for end in self.values or ()]
+        except QuantityError:
+            return None
+        if values and not min(values) <= result.value <= max(values):
+            return None
+        if result.unit == "1" and split(self.expanded)[1] == "dB":  # printed relative to 1 + y
+            least *= max(1.0, 1 + result.value)
+        return least
+
+
+def within_scope(result: Result, scope: Sequence[Capability], rule: DecisionRule) -> Result:
+    """Marked as inside or outside, and raised to the largest capability that holds for it."""
+    if not scope:
+        return result
+    if not result.traceable:
+        return replace(result, accredited=False)
+    floors = [least for each in scope if (least := each.least_expanded(result)) is not None]
+    return _raised(replace(result, accredited=bool(floors)), max(floors, default=0.0), rule)
+
+
+def all_within_scope(
+    results: Sequence[Result], scope: Sequence[Capability], rule: DecisionRule
+) -> list[Result]:
+    """Of one evaluation. A band is inside the scope if all its points are."""
+    marked = [within_scope(each, scope, rule) for each in results]
+    for place, band in enumerate(marked if scope else ()):
+        points = [
+            each
+            for each in marked
+            if each.name == f"{band.name}-point"
+            and (band.item is None or f"{each.item},".startswith(f"{band.item},"))
+        ]
+        if points:
+            floors = (each.least_expanded(point) or 0.0 for point in points for each in scope)
+            inside = all(each.accredited for each in points)
+            marked[place] = _raised(replace(band, accredited=inside), max(floors), rule)
+    return marked
+
+
+def _raised(result: Result, least: float, rule: DecisionRule) -> Result:
+    if least <= result.U or result.at.get("by_definition"):
+        return result
+    u = least / result.k
+    allowance = Term(FLOOR, math.sqrt(u**2 - result.u**2), group="references")
+    dof = result.dof * (u / result.u) ** 4 if result.u else math.inf
+    raised = replace(result, u=u, U=least, dof=dof, budget=(*result.budget, allowance))
+    if not (result.limits and result.verdict):
+        return raised
+    judged_alone = result.verdict == rule.decide(result.value, result.U, result.limits)
+    verdict = rule.decide(result.value, least, result.limits)
+    probability = result.limits.probability_of_conformity(result.value, u)
+    return replace(
+        raised,
+        verdict=verdict if judged_alone else worst([verdict, result.verdict]),
+        probability_of_conformity=result.probability_of_conformity and probability,
+    )
