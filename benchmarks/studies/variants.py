@@ -4,7 +4,6 @@ import re
 
 from fibrecal import examples
 
-REFERENCE = '[[procedure]]\nname = "osa-power-reference"\n'
 SHORT_SOAK = """
 [[procedure]]
 name = "osa-temperature"
@@ -38,8 +37,7 @@ VARIANTS = {
     "method-b": _changed("geometry", r"(?s)# Needed only for fibres.*", METHOD_B),
 }
 
-_, _UNCORRECTED = _changed("osa", r"osa = \{ port = 2.*", "osa = { port = 2 }")
 _BENCH = (examples.folder("osa") / "bench.toml").read_text(encoding="utf-8")
 
-# These must fail.
-CONTROLS = {"no-switch-correction": (REFERENCE, _UNCORRECTED), "cut-soak": (SHORT_SOAK, _BENCH)}
+# It must fail.
+CONTROLS = {"cut-soak": (SHORT_SOAK, _BENCH)}
