@@ -139,7 +139,7 @@ class PowerPolarization(comparison.PowerProcedure):
         terms = self.osa_levels(context).ratio((ends[0], "osa_w"), (ends[1], "osa_w"), known)
         meter = self.reference_meter(context)
         terms += meter.relative_terms(ends[0], ends[1], 0.0)
-        halved = [replace(term, sensitivity=0.5) for term in terms]
+        halved = [replace(term, sensitivity=term.sensitivity / 2) for term in terms]
         of_meter = [meter.readings.polarization()] if "reference_w" in rows[0] else []
         return halved + common(*of_meter, meter.switch_polarization())
 

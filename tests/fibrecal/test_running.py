@@ -91,7 +91,8 @@ def test_the_attenuator_is_set_and_the_meter_zeroed_before_any_light(simulated, 
         if on:
             attenuator, meter = laser.bench.part("attenuator"), laser.bench.part("meter")
             sent_dbm = laser.power_dbm.value - attenuator.attenuation_db.value
-            seen.append((sent_dbm, meter.zero_w == pytest.approx(meter.dark_w, abs=1e-11)))
+            zeroed_w = meter.zero_w + meter.zero_drift_w
+            seen.append((sent_dbm, zeroed_w == pytest.approx(meter.dark_w, abs=1e-11)))
         switch(laser, on)
 
     mocker.patch.object(Laser, "switch", watched)

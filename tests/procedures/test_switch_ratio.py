@@ -32,12 +32,13 @@ def test_the_printed_line_carries_the_true_loss_into_a_later_budget(simulated, u
 
 
 def test_a_ratio_earlier_in_the_plan_corrects_what_follows(simulated, unknown_port):
-    errors = []
+    found = []
     for plan in (RATIO + REFERENCE, REFERENCE):
         run, truth = simulated(plan, unknown_port, seed=3)
         result = run.result("osa-power-reference")
-        errors.append(abs(result.value - truth.part("osa").power_deviation(1550, -7)) / result.U)
-    assert errors[0] < 1 < errors[1]
+        found += [abs(result.value - truth.part("osa").power_deviation(1550, -7)), result.U]
+    corrected_error, corrected_expanded, error, expanded = found
+    assert corrected_error < corrected_expanded < error < expanded
 
 
 def test_a_ports_loss_is_not_extrapolated(cli, files, osa_bench):

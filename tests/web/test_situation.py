@@ -119,12 +119,12 @@ def test_results_so_far_are_those_that_will_be_issued(run, finished, serve):
     assert third.item not in text
 
 
-def test_the_plans_warnings_show_before_any_result(lab, simulated, cut_short):
-    plan, bench = ((lab / name).read_text(encoding="utf-8") for name in ("plan.toml", "bench.toml"))
-    whole, _ = simulated(plan.replace('mating = "0.05 dB"', ""), bench)
+def test_the_plans_warnings_show_before_any_result(lab, simulated, cut_short, osa_bench):
+    plan = '[[procedure]]\nname = "osa-power-reference"\n'
+    whole, _ = simulated(plan, re.sub(r"osa = \{ port = 2.*", "osa = { port = 2 }", osa_bench))
     found = findings(cut_short(whole.folder, lab / "run", 1))
     assert found.groups == []
-    assert any("No mating repeatability" in text for text in found.departures)
+    assert any("switch is uncharacterised" in text for text in found.departures)
 
 
 def test_half_a_sweep_shows_its_points_but_no_band(simulated, osa_bench, tmp_path, cut_short):

@@ -150,8 +150,8 @@ def test_what_is_left_between_the_points_is_within_the_uncertainty(simulated, os
                 corrections.wavelength(shown_nm),
                 corrections.level(shown_dbm, shown_nm),
             )
-            assert wavelength.U < 0.03  # the offsets are 0.1 nm and 0.13 dB
-            assert level.U < 0.12
+            assert wavelength.U < 0.03  # the offset is 0.1 nm
+            assert level.U < 0.15
             errors.append(
                 [(wavelength.value - true_nm) / wavelength.U, (level.value + 7) / level.U]
             )

@@ -54,7 +54,7 @@ def test_a_multimode_channel_is_measured_without_its_end_connections(simulated):
     reference, test = (e.data for e in run.entries("event") if e.name == "prompt")
     assert "launch cord, substitution cord, receive cord" in reference["text"]
     assert "Take out the substitution cord" in test["text"] and "equipment cord" in test["text"]
-    assert any("uncertainty.launch" in text for text in run.sections[0].evaluation.departures)
+    assert "uncertainty.launch" in {term.assumed for term in run.results[0].budget}
 
 
 def test_a_hand_held_source_and_meter_do_at_850_nm(simulated):

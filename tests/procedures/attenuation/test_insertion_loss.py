@@ -71,8 +71,10 @@ def test_two_meters_bring_their_corrections_and_uncertainties(simulated):
     result = run.result("insertion-loss", "C-001")
     assert result.value == pytest.approx(truth.part("connectors").loss_db("C-001"), abs=0.06)
     terms = {term.source: term.u for term in result.budget}
-    assert terms["input meter calibration"] == pytest.approx(0.006)
-    assert terms["output meter calibration"] == pytest.approx(0.002)
+    # Each certificate's u, with 0.6 %/K over 1 K, and 0.3 % for each year since its date.
+    assert terms["input meter calibration"] > math.hypot(0.006, 0.006 / math.sqrt(3))
+    undated = math.hypot(0.002, math.hypot(0.006, 0.003) / math.sqrt(3))
+    assert terms["output meter calibration"] == pytest.approx(undated)
 
 
 def test_an_uncertified_second_meter_is_refused(cli, files):

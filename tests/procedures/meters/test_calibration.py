@@ -64,6 +64,9 @@ def test_the_budget_has_each_source_at_its_worked_size(typed):
             "device temperature": 0.5,
             "meter zero and noise": 0.1,
             "source wavelength, by spectral slope": 1.0,
+            "meter polarization dependence": 0.346,  # the assumed 0.015 dB
+            "device polarization dependence": 0.346,
+            "device zero and noise": 100 * 500e-12 / 80e-6,
         },
         rel=2e-3,
     )
@@ -96,7 +99,7 @@ def test_a_series_that_scatters_is_redone_and_at_last_flagged(simulated, example
 def test_missing_sources_are_named(cli, tmp_path):
     (tmp_path / "table.csv").write_text(TABLE, encoding="utf-8")
     out = cli("evaluate", "meter-calibration", "table.csv").out
-    for text in ("no certificate", "nothing for temperature; spectral slope", "2 comparisons"):
+    for text in ("no certificate", "Not in the budget", "by spectral slope", "2 comparisons"):
         assert text in out
 
 

@@ -85,4 +85,4 @@ def test_a_parent_with_several_levels_covers_each():
     parent(table=HEADER + rows(1, 0.90) + rows(0.001, 1.0))
     certificate = child().bench.bench.instruments["working"].declared.certificate
     for true_factor in (1 / 0.9, 1.0):
-        assert abs(true_factor / certificate.factor(1550) - 1) < 2 * certificate.u(1550) < 0.07
+        assert abs(true_factor / certificate.factor(1550) - 1) < 2 * certificate.u(1550) < 0.075

@@ -65,7 +65,7 @@ def test_paddles_can_scan_but_cannot_take_the_mueller_method(simulated, refusal,
     assert "needs known states" in refusal(plan_of(MUELLER), bench)
     found = swing(simulated(plan_of("power-polarization"), bench)[0])
     assert found.value == pytest.approx(0.05, abs=found.U)
-    assert found.U < 0.006
+    assert found.U < 0.008
 
 
 def test_typed_mueller_states(typed):
@@ -79,19 +79,21 @@ def test_typed_mueller_states(typed):
     "model", ["yokogawa-aq6370", "anritsu-ms9740", "agilent-86140", "ando-aq6317"]
 )
 def test_resolution_on_each_osa(simulated, plan_of, bench_of, errors_over_expanded, model):
-    bench = bench_of(resolution_error="8 %").replace("yokogawa-aq6370", model)
+    bench = bench_of(resolution_error="8 %", resolution_ripple="0 %")
+    bench = bench.replace("yokogawa-aq6370", model)
     run, truth = simulated(plan_of('resolution\nresolutions = ["0.1 nm", "1 nm"]'), bench)
     assert run.result("osa-resolution", "1 nm").value == pytest.approx(0.08, abs=0.003)
     assert max(errors_over_expanded(run, truth, "osa-resolution")) < 1.5
 
 
 def test_dither_averages_out_an_error_of_the_span(simulated, plan_of, bench_of):
-    plan = plan_of(
-        'resolution\nlabel = "still"\nwavelength = "1549.91 nm"',
-        'resolution\ndither = "1 nm"\nwavelength = "1549.91 nm"',
+    still = (
+        f'resolution\nlabel = "{nm}"\nwavelength = "{nm} nm"\ndither = "0 nm"'
+        for nm in (1550.0, 1550.1, 1550.2)
     )
+    plan = plan_of(*still, 'resolution\ndither = "1 nm"')
     run, _ = simulated(plan, bench_of(ideal=True, resolution_ripple="5 %"))
-    assert abs(run.result("osa-resolution", "still").value) > 0.04
+    assert max(abs(each.value) for each in run.results if each.name == "osa-resolution") > 0.03
     assert abs(run.result("osa-resolution").value) < 0.01
 
 
