@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 
 import fibrecal
 from fibrecal import examples
-from fibrecal.runs.folder import held
+from fibrecal.store.folder import held
 from fibrecal.web.guard import Access
 from fibrecal.web.server import Server
 from sequencer.control import Control

@@ -23,8 +23,8 @@ from studies.terms import TERMS
 from studies.variants import CONTROLS, VARIANTS
 
 from fibrecal import examples
-from fibrecal.validation.record import write_record
-from fibrecal.validation.study import Study, study, summed_up
+from fibrecal.tools.validation.record import write_record
+from fibrecal.tools.validation.study import Study, study, summed_up
 
 HONEST_RATIO = (0.3, 1.1)  # of error to u on a stripped bench: true, and not merely huge
 

@@ -10,40 +10,40 @@ from typing import TYPE_CHECKING, Any
 from fibrecal.version import __version__
 
 if TYPE_CHECKING:
-    from fibrecal.budgets.evaluation import BudgetReport, budget
-    from fibrecal.endface import Endface, measure_endface
     from fibrecal.errors import Refused, Stopped
-    from fibrecal.runs.amending import amend, authorise
-    from fibrecal.runs.checking import check
-    from fibrecal.runs.live import resume, run
-    from fibrecal.runs.record import Run, open_run
-    from fibrecal.runs.typed import evaluate
-    from fibrecal.runs.verifying import verify
-    from fibrecal.traces.analysis import analyse_trace
-    from fibrecal.traces.correcting import open_corrections
-    from fibrecal.traces.reading import read_trace
+    from fibrecal.execution.checking import check
+    from fibrecal.execution.live import resume, run
+    from fibrecal.execution.typed import evaluate
+    from fibrecal.issuing.amending import amend, authorise
+    from fibrecal.issuing.verifying import verify
+    from fibrecal.store.stored_run import Run, open_run
+    from fibrecal.tools.budgets.evaluation import BudgetReport, budget
+    from fibrecal.tools.endface import Endface, measure_endface
+    from fibrecal.tools.traces.analysis import analyse_trace
+    from fibrecal.tools.traces.correcting import open_corrections
+    from fibrecal.tools.traces.reading import read_trace
     from procedures.results import Result
 
 _HOMES = {
-    "BudgetReport": "fibrecal.budgets.evaluation",
-    "Endface": "fibrecal.endface",
+    "BudgetReport": "fibrecal.tools.budgets.evaluation",
+    "Endface": "fibrecal.tools.endface",
     "Refused": "fibrecal.errors",
     "Result": "procedures.results",
-    "Run": "fibrecal.runs.record",
+    "Run": "fibrecal.store.stored_run",
     "Stopped": "fibrecal.errors",
-    "amend": "fibrecal.runs.amending",
-    "analyse_trace": "fibrecal.traces.analysis",
-    "authorise": "fibrecal.runs.amending",
-    "budget": "fibrecal.budgets.evaluation",
-    "check": "fibrecal.runs.checking",
-    "evaluate": "fibrecal.runs.typed",
-    "measure_endface": "fibrecal.endface",
-    "open_corrections": "fibrecal.traces.correcting",
-    "open_run": "fibrecal.runs.record",
-    "read_trace": "fibrecal.traces.reading",
-    "resume": "fibrecal.runs.live",
-    "run": "fibrecal.runs.live",
-    "verify": "fibrecal.runs.verifying",
+    "amend": "fibrecal.issuing.amending",
+    "analyse_trace": "fibrecal.tools.traces.analysis",
+    "authorise": "fibrecal.issuing.amending",
+    "budget": "fibrecal.tools.budgets.evaluation",
+    "check": "fibrecal.execution.checking",
+    "evaluate": "fibrecal.execution.typed",
+    "measure_endface": "fibrecal.tools.endface",
+    "open_corrections": "fibrecal.tools.traces.correcting",
+    "open_run": "fibrecal.store.stored_run",
+    "read_trace": "fibrecal.tools.traces.reading",
+    "resume": "fibrecal.execution.live",
+    "run": "fibrecal.execution.live",
+    "verify": "fibrecal.issuing.verifying",
 }
 
 __all__ = [

@@ -10,7 +10,7 @@ from fibrecal.errors import Refused
 
 if TYPE_CHECKING:
     from drivers.driver import Driver
-    from procedures.bench.declarations import Declaration
+    from procedures.equipment.declarations import Declaration
     from procedures.procedure import Procedure, Summary
     from simulators.instrument import SimulatedInstrument
 
@@ -50,7 +50,7 @@ def summaries() -> list[type["Summary"]]:
 
 
 def declarations() -> dict[str, type["Declaration"]]:
-    from procedures.bench.declarations import Declaration
+    from procedures.equipment.declarations import Declaration
 
     procedures()
     return {cls.kind: cls for cls in _family(Declaration, "kind")}

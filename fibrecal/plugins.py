@@ -21,9 +21,9 @@ from drivers.kinds import (
 from drivers.links.serial_port import SerialSettings
 from drivers.scpi import ScpiDriver
 from drivers.settings import Choice, Flag, Number, Setting
-from procedures.bench.rig import Rig
-from procedures.bench.state import State
 from procedures.columns import Column
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
 from procedures.errors import PlanError, ReadingsError
 from procedures.procedure import Context, Procedure
 from procedures.results import Evaluation, Plot, Series

@@ -9,11 +9,11 @@ from procedures import grouping
 from procedures.capability import all_within_scope
 from procedures.columns import AS_TYPED, rows_in_words
 from procedures.display import with_steps
+from procedures.equipment.traceability import beyond_certificates
 from procedures.errors import ReadingsError
 from procedures.grouping import Condition
 from procedures.procedure import BenchStep, Context, Procedure
 from procedures.results import Evaluation, Result
-from procedures.traceability import beyond_certificates
 from sequencer.steps import Row
 from uncertainty.decision import worst
 

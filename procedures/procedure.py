@@ -10,20 +10,20 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import model_validator
 
-from procedures.bench.bench import Bench
-from procedures.bench.certificates import Certificate
-from procedures.bench.rig import Rig
-from procedures.bench.state import State
 from procedures.capability import Capability, within_scope
 from procedures.columns import Column
 from procedures.conditions import Conditions, Reference
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
 from procedures.criteria import LabTerm, Tolerances
+from procedures.equipment.certificates import Certificate
+from procedures.equipment.instruments import Bench
+from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
 from procedures.grouping import Condition
 from procedures.results import Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Attachment, Settings
-from procedures.traceability import Reliance
 from sequencer.steps import Row, Step
 from uncertainty.budget import Term, combine, omitted
 from uncertainty.decision import DecisionRule, Limits

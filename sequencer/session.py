@@ -12,8 +12,8 @@ from sequencer.control import Control
 from sequencer.errors import JournalError, Lapse, Stopped
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
+from sequencer.sleep_watch import SleepWatch
 from sequencer.steps import Row
-from sequencer.vigil import Vigil
 
 POLL_S = 0.05  # real time between looks at the run folder
 HEARTBEAT_S = 0.25
@@ -28,7 +28,7 @@ class Session:
         journal: Journal,
         clock: Clock,
         operator: Operator = person,
-        vigil: Vigil | None = None,
+        sleep_watch: SleepWatch | None = None,
     ) -> None:
         self.journal = journal
         self.clock = clock
@@ -39,7 +39,7 @@ class Session:
         # Signs of life from the control thread, and how many real seconds the next may take.
         self.pulse = (0, 0.0)
         self._operator = operator
-        self._vigil = vigil or Vigil()
+        self._sleep_watch = sleep_watch or SleepWatch()
         self._publishing = threading.Lock()
         self._prompts = journal.counts("event").get("prompt", 0)
         self._stop_reason: str | None = None
@@ -96,9 +96,9 @@ class Session:
             raise Stopped(self._stop_reason or "The run was aborted.")
 
     def raise_if_lapsed(self) -> None:
-        if not self._vigil.look():
+        if not self._sleep_watch.look():
             return
-        slept_s, jumped_s = self._vigil.take()
+        slept_s, jumped_s = self._sleep_watch.take()
         if jumped_s:
             self.event(
                 "warning",
@@ -130,7 +130,7 @@ class Session:
 
         def beat() -> None:
             while not done.wait(HEARTBEAT_S):
-                self._vigil.look()
+                self._sleep_watch.look()
                 self.publish()
 
         self.control.reset()

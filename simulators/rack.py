@@ -11,7 +11,7 @@ from simulators.part import Part
 from simulators.server import Server
 
 
-class Hands(SimulatedInstrument):
+class FibreMover(SimulatedInstrument):
     """Lets another process move fibres: one JSON action a line, answered by what is typed."""
 
     def respond(self, line: str, client: Client) -> str:
@@ -37,10 +37,10 @@ class Rack:
         self.faults = Schedule(bench, self.servers)
         for server in self.servers.values():
             server.before_message = self.faults.advance
-        self.hands = Server(Hands([bench.part("wiring")], "SIM000000"))
+        self.fibre_mover = Server(FibreMover([bench.part("wiring")], "SIM000000"))
 
     def close(self) -> None:
-        for server in {self.hands, *self.servers.values()}:
+        for server in {self.fibre_mover, *self.servers.values()}:
             server.close()
 
     def __enter__(self) -> Self:

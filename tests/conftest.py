@@ -11,10 +11,10 @@ from hypothesis import settings
 
 from fibrecal import examples
 from fibrecal.cli import main
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.record import open_run
-from fibrecal.runs.stage import staged
+from fibrecal.execution.live import start
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import open_bench
+from fibrecal.store.stored_run import open_run
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -106,8 +106,8 @@ def simulated(files):
     def run(plan, bench, seed=1):
         paths = files(plan, bench)
         job, folder = load_job(*paths), paths[0].parent / "run"
-        with staged(job.bench, simulate=True, seed=seed) as stage:
-            start(job, stage, folder)
-        return open_run(folder), stage.rack.bench
+        with open_bench(job.bench, simulate=True, seed=seed) as source:
+            start(job, source, folder)
+        return open_run(folder), source.rack.bench
 
     return run

@@ -11,9 +11,9 @@ import typer.main
 
 from fibrecal import catalogue, examples
 from fibrecal.cli import application
-from fibrecal.files.bench_file import read_bench
-from fibrecal.files.inputs import Inputs
-from fibrecal.files.plan_file import read_plan
+from fibrecal.config.bench_file import read_bench
+from fibrecal.config.plan_file import read_plan
+from fibrecal.formats.inputs import Inputs
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {

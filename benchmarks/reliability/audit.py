@@ -5,8 +5,8 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from fibrecal.runs.record import Run
-from fibrecal.validation.truths import true_values
+from fibrecal.store.stored_run import Run
+from fibrecal.tools.validation.truths import true_values
 from simulators.bench import SimulatedBench
 
 PLAN, BENCH = (Path(__file__).resolve().with_name(name) for name in ("plan.toml", "bench.toml"))

@@ -18,11 +18,11 @@ import audit
 import tomli_w
 
 from fibrecal.errors import Refused, Stopped
-from fibrecal.runs import resuming
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import go_on, start
-from fibrecal.runs.record import open_run
-from fibrecal.runs.stage import staged
+from fibrecal.execution import resuming
+from fibrecal.execution.live import go_on, start
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import open_bench
+from fibrecal.store.stored_run import open_run
 from simulators.faults import KINDS, LINE_FAULTS, POWER_CYCLE
 
 INSTRUMENTS = "laser attenuator polarization switch meter wavemeter osa chamber".split()  # noqa: SIM905
@@ -79,15 +79,15 @@ def attempt(bench: Path, folder: Path, outcome: Outcome):
     past = open_run(folder) if folder.exists() else None
     job = resuming.job_of(past, None) if past else load_job(audit.PLAN, bench)
     since = (past.begun, past.ended) if past else None
-    with staged(job.bench, simulate=True, seed=outcome.seed, past=since) as stage:
-        truth, said = stage.rack.bench, ""
+    with open_bench(job.bench, simulate=True, seed=outcome.seed, past=since) as source:
+        truth, said = source.rack.bench, ""
         try:
-            go_on(job, stage, past) if past else start(job, stage, folder)
+            go_on(job, source, past) if past else start(job, source, folder)
         except Stopped as stop:
             said = str(stop)
         except Refused:  # a fault struck while connecting; nothing was touched
             return None
-        outcome.struck += [fault.kind for fault in stage.rack.faults.struck]
+        outcome.struck += [fault.kind for fault in source.rack.faults.struck]
         safe = (
             not truth.part("laser").is_on
             and not truth.part("attenuator").is_open

@@ -17,9 +17,9 @@ import audit
 import psutil
 
 import fibrecal
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.stage import staged
+from fibrecal.execution.live import start
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import open_bench
 
 SOAK_H = 2
 REPEATS = 5
@@ -41,8 +41,8 @@ def simulate(home: Path, plan: str, after_step: Callable) -> Path:
     text = re.sub(r"\[instruments.polarization][^[]*", "", bench.read_text(encoding="utf-8"))
     bench.write_text(text, encoding="utf-8")
     job = load_job(home / "plan.toml", bench)
-    with staged(job.bench, simulate=True) as stage, suppress(fibrecal.Stopped):
-        start(job, stage, home / "run", watching(after_step))
+    with open_bench(job.bench, simulate=True) as source, suppress(fibrecal.Stopped):
+        start(job, source, home / "run", watching(after_step))
     return home / "run"
 
 

@@ -4,12 +4,12 @@ from importlib import import_module
 
 import audit
 
-from fibrecal.runs.job import load_job
+from fibrecal.planning.job import load_job
 
 for library in (
     "fibrecal.certificate.html",
-    "fibrecal.runs.live",
-    "fibrecal.terminal.progress",
+    "fibrecal.execution.live",
+    "fibrecal.console.progress",
     "matplotlib.backends.backend_svg",
     "matplotlib.figure",
     "scipy.optimize",

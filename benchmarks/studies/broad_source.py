@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import fibrecal
-from fibrecal.validation.trial import Comparison
+from fibrecal.tools.validation.trial import Comparison
 from simulators.detectors import DETECTORS
 
 SET_NM, WIDTH_NM = 1550, 80

@@ -5,17 +5,17 @@ import tempfile
 from pathlib import Path
 
 from fibrecal import examples
-from fibrecal.runs.chain_demo import PARENT
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.stage import staged
-from fibrecal.validation.trial import Comparison, trial
+from fibrecal.cli.chain_demo import PARENT
+from fibrecal.execution.live import start
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import open_bench
+from fibrecal.tools.validation.trial import Comparison, trial
 
 
 def compare(seed: int) -> list[Comparison]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(examples.folder("chain"), Path(scratch) / "chain"))
         first = load_job(folder / "plan.toml", folder / "bench.toml")
-        with staged(first.bench, simulate=True, seed=seed) as stage:
-            start(first, stage, folder / PARENT)
+        with open_bench(first.bench, simulate=True, seed=seed) as source:
+            start(first, source, folder / PARENT)
         return trial(load_job(folder / "osa-plan.toml", folder / "osa-bench.toml"), seed)

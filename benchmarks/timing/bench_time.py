@@ -12,12 +12,12 @@ from pathlib import Path
 from unittest import mock
 
 from fibrecal import examples
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.record import open_run
-from fibrecal.runs.stage import staged
-from procedures.bench import soak
-from procedures.bench.rig import Rig
+from fibrecal.execution.live import start
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import open_bench
+from fibrecal.store.stored_run import open_run
+from procedures.control import soak
+from procedures.control.live_bench import Rig
 from sequencer.clock import VirtualClock
 from sequencer.session import Session
 from simulators.part import Travel
@@ -75,8 +75,8 @@ def one_after_another():
 
 
 def bench_seconds(job, folder: Path) -> float:
-    with staged(job.bench, simulate=True) as stage:
-        start(job, stage, folder)
+    with open_bench(job.bench, simulate=True) as source:
+        start(job, source, folder)
     run = open_run(folder)
     return run.ended - run.begun
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pyvisa
 
 from fibrecal import examples
-from fibrecal.runs.job import connected, load_job
-from fibrecal.runs.stage import staged
+from fibrecal.planning.job import connected, load_job
+from fibrecal.station.bench_source import open_bench
 from timing.figures import Figure, medians, timed
 
 CHANGES = 40
@@ -16,10 +16,10 @@ def measure(scratch: Path):
     folder = examples.folder("insertion-loss")
     job = load_job(folder / "plan.toml", folder / "bench.toml")
     with (
-        staged(job.bench, simulate=True) as stage,
-        connected(stage.bench, {"meter"}, stage.clock) as found,
+        open_bench(job.bench, simulate=True) as source,
+        connected(source.bench, {"meter"}, source.clock) as found,
         pyvisa.ResourceManager("@py").open_resource(
-            stage.rack.servers["meter"].address, read_termination="\n"
+            source.rack.servers["meter"].address, read_termination="\n"
         ) as resource,
     ):
 

@@ -8,10 +8,10 @@ from datetime import date
 from typing import Any
 
 from fibrecal import results_json, wording
-from fibrecal.files.particulars import Lab, Particulars
-from fibrecal.runs.circumstances import Circumstances
-from fibrecal.runs.issuing import Section, circumstances_issued
-from fibrecal.runs.record import Run
+from fibrecal.issuing.editions import Section, circumstances_issued
+from fibrecal.issuing.run_conditions import Circumstances
+from fibrecal.store.job_details import Lab, Particulars
+from fibrecal.store.stored_run import Run
 from procedures.columns import AS_TYPED
 from procedures.results import Result
 from sequencer.journal import Entry

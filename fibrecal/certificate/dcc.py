@@ -13,8 +13,8 @@ from fibrecal.certificate.blocks import joined, printable
 from fibrecal.certificate.content import UNCERTAINTY, Content, coverage
 from fibrecal.certificate.result_tables import name_of
 from fibrecal.certificate.units import dsi, split_key
-from fibrecal.runs.circumstances import Equipment
-from fibrecal.runs.issuing import Section
+from fibrecal.issuing.editions import Section
+from fibrecal.issuing.run_conditions import Equipment
 from procedures.results import Result
 
 Element = Any

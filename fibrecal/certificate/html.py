@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from fibrecal.certificate import plots
 from fibrecal.certificate.blocks import Document, printable
-from fibrecal.files.particulars import image_type
+from fibrecal.store.job_details import image_type
 
 
 def page(document: Document) -> bytes:

@@ -18,8 +18,8 @@ from fibrecal.certificate.blocks import (
     joined,
 )
 from fibrecal.certificate.content import UNCERTAINTY, Content
-from fibrecal.runs.circumstances import Ambient, Equipment
-from fibrecal.runs.issuing import Section
+from fibrecal.issuing.editions import Section
+from fibrecal.issuing.run_conditions import Ambient, Equipment
 from procedures.results import Result
 
 FIRST_PAGE_ROWS = 24  # beyond this, results of one kind are summed up there in one row

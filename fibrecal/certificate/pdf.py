@@ -12,7 +12,7 @@ from fibrecal.certificate import dcc, layout, plots
 from fibrecal.certificate.blocks import Block, Figure, Grid, printable
 from fibrecal.certificate.content import Content
 from fibrecal.errors import Refused
-from fibrecal.files.particulars import image_type
+from fibrecal.store.job_details import image_type
 
 _LINE_CHARACTERS = 104  # that fit across a table at its usual size
 _ATTACHMENTS = [

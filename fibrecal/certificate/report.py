@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fibrecal.errors import Refused
-from fibrecal.runs.record import Run
+from fibrecal.store.stored_run import Run
 
 if TYPE_CHECKING:
     from fibrecal.certificate.content import Content

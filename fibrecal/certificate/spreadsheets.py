@@ -85,7 +85,7 @@ def _results(content: Content) -> Iterator[tuple[list[Any], list[str]]]:
     document = content.title.lower()
     before = content.around.as_found
     stages = {"as left": content.results, "as found": before.results} if before else {}
-    for stage, results in (stages or {"": content.results}).items():
+    for bench_source, results in (stages or {"": content.results}).items():
         for each in results:
             limits = (each.limits.lower, each.limits.upper) if each.limits else (math.inf,) * 2
             assumed = "; ".join(term.source for term in each.budget if term.assumed)
@@ -93,7 +93,7 @@ def _results(content: Content) -> Iterator[tuple[list[Any], list[str]]]:
             row = [
                 *(each.name, each.item, each.value, each.unit, each.u, each.k, each.U),
                 *(_finite(each.dof), coverage(each), wording.stated(each)),
-                *(*map(_finite, limits), each.verdict, stage),
+                *(*map(_finite, limits), each.verdict, bench_source),
             ]
             yield row, standing
 

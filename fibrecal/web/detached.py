@@ -67,8 +67,8 @@ class _Reply:
                 stream.write(json.dumps(reply).encode() + b"\n")
 
 
-def _conduct(task: str, arguments: dict[str, Any], reply: _Reply) -> None:
-    from fibrecal.runs import live
+def _execute(task: str, arguments: dict[str, Any], reply: _Reply) -> None:
+    from fibrecal.execution import live
 
     @contextmanager
     def announced(session: "Session") -> Iterator[None]:
@@ -98,7 +98,7 @@ def _obey(task: str) -> None:
         if task == "page":
             _serve(arguments, reply)
         else:
-            _conduct(task, arguments, reply)
+            _execute(task, arguments, reply)
     except (Refused, Stopped) as error:  # after the reply, the journal tells why
         reply.send(refused=str(error))
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from fibrecal import wording
 from fibrecal.errors import Refused
-from fibrecal.runs.issuing import Section, recompute
-from fibrecal.runs.job import plan_job
-from fibrecal.runs.record import Run
+from fibrecal.issuing.editions import Section, recompute
+from fibrecal.planning.job import plan_job
+from fibrecal.store.stored_run import Run
 from procedures.results import Plot, Result
 
 MAX_ROWS = 60  # under one title; the certificate has them all

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fibrecal.errors import Refused
-from fibrecal.files import toml
-from fibrecal.files.inputs import Inputs
-from fibrecal.web.shelf import Missing
+from fibrecal.formats import toml
+from fibrecal.formats.inputs import Inputs
+from fibrecal.web.run_index import Missing
 from sequencer.journal import FILE_NAME
 
 MAX_DEPTH = 3  # of folders below the served one

@@ -13,24 +13,24 @@ from starlette.staticfiles import StaticFiles
 from fibrecal.errors import Refused
 from fibrecal.web import starting, steering
 from fibrecal.web.rendering import in_url
-from fibrecal.web.shelf import Shelf
+from fibrecal.web.run_index import RunIndex
 from fibrecal.web.views import Views
 
 MAX_BODY_BYTES = 64 * 1024
 
 
-def application(shelf: Shelf) -> Starlette:
+def application(run_index: RunIndex) -> Starlette:
     # The Windows registry often calls a script plain text, which a browser will not run.
     mimetypes.add_type("text/javascript", ".js")
-    views = Views(shelf)
+    views = Views(run_index)
 
     async def start(request: Request) -> Response:
-        folder = await run_in_threadpool(starting.start, shelf.root, await _form(request))
-        return PlainTextResponse(f"/runs/{in_url(shelf.name_of(folder))}")
+        folder = await run_in_threadpool(starting.start, run_index.root, await _form(request))
+        return PlainTextResponse(f"/runs/{in_url(run_index.name_of(folder))}")
 
     async def steer(request: Request) -> Response:
         name, action = request.path_params["name"], request.path_params["action"]
-        await run_in_threadpool(steering.steer, shelf, name, action, await _form(request))
+        await run_in_threadpool(steering.steer, run_index, name, action, await _form(request))
         return Response(status_code=204)
 
     routes = [

@@ -14,17 +14,17 @@ import uvicorn
 from fibrecal.errors import Refused
 from fibrecal.web.guard import Access, Guard
 from fibrecal.web.routes import application
-from fibrecal.web.shelf import Shelf
+from fibrecal.web.run_index import RunIndex
 
 
 class Server:
     """Holds its port from the moment it is made, so `url` can be handed out at once."""
 
     def __init__(self, folder: Path, host: str, port: int, access: Access) -> None:
-        self._shelf = Shelf(folder)
+        self._run_index = RunIndex(folder)
         self._listener = _listen(host, port)
         self._visited_at = time.monotonic()
-        guarded = Guard(application(self._shelf), access, self._note_visit)
+        guarded = Guard(application(self._run_index), access, self._note_visit)
         self._uvicorn = uvicorn.Server(
             uvicorn.Config(
                 guarded,
@@ -43,7 +43,7 @@ class Server:
 
     def serve(self) -> None:
         """Until Ctrl-C or `stop`."""
-        threading.Thread(target=self._shelf.cards, name="first listing", daemon=True).start()
+        threading.Thread(target=self._run_index.cards, name="first listing", daemon=True).start()
         with self._listener, suppress(KeyboardInterrupt):
             self._uvicorn.run([self._listener])
 
@@ -56,7 +56,7 @@ class Server:
         def watch() -> None:
             while time.monotonic() - self._visited_at < seconds:
                 time.sleep(seconds / 10)
-                if self._shelf.is_running(self._shelf.root):
+                if self._run_index.is_running(self._run_index.root):
                     self._note_visit()
             self.stop()
 

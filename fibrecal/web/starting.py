@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from fibrecal.cli.options import particulars_of
+from fibrecal.config.plan_file import read_plan
 from fibrecal.errors import Refused
-from fibrecal.files.inputs import Inputs
-from fibrecal.files.plan_file import read_plan
-from fibrecal.options import particulars_of
-from fibrecal.runs.checking import Outlook, check
+from fibrecal.execution.checking import Outlook, check
+from fibrecal.formats.inputs import Inputs
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed
 from fibrecal.web.plans import Choices, choices

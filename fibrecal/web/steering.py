@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Mapping
 
 from fibrecal.errors import Refused, refusing
-from fibrecal.runs.record import Run
+from fibrecal.store.stored_run import Run
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed
-from fibrecal.web.shelf import Card, Missing, Shelf
-from fibrecal.web.situation import situation
+from fibrecal.web.run_index import Card, Missing, RunIndex
+from fibrecal.web.run_status import run_status
 from sequencer.control import Control
 
 MAX_ANSWER = 500  # characters
@@ -16,8 +16,8 @@ MAX_ANSWER = 500  # characters
 Form = Mapping[str, str]
 
 
-def steer(shelf: Shelf, name: str, action: str, form: Form) -> None:
-    card = shelf.card(name)
+def steer(run_index: RunIndex, name: str, action: str, form: Form) -> None:
+    card = run_index.card(name)
     if action == "resume":
         return _resume(card)
     if action not in ("answer", "pause", "continue", "abort"):
@@ -27,7 +27,7 @@ def steer(shelf: Shelf, name: str, action: str, form: Form) -> None:
     control = Control(card.folder)
     with refusing(OSError, where="The run folder cannot be written"):
         if action == "answer":
-            _answer(shelf, card, form)
+            _answer(run_index, card, form)
         elif action == "continue":
             control.withdraw("pause")
         else:
@@ -35,10 +35,10 @@ def steer(shelf: Shelf, name: str, action: str, form: Form) -> None:
     return None
 
 
-def _answer(shelf: Shelf, card: Card, form: Form) -> None:
+def _answer(run_index: RunIndex, card: Card, form: Form) -> None:
     """The number ties an answer to the prompt that the operator saw."""
     too_late = Refused("That prompt has been answered already, so this answer was not used.")
-    question = situation(shelf, card).question
+    question = run_status(run_index, card).question
     if question is None or form.get("number") != str(question[0]):
         raise too_late
     number, prompt = question

@@ -13,12 +13,12 @@ from starlette.responses import RedirectResponse, Response
 
 from fibrecal.certificate import report
 from fibrecal.errors import refusing
-from fibrecal.runs.record import Run
+from fibrecal.store.stored_run import Run
 from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower, Progress
 from fibrecal.web.rendering import in_url, rendered
-from fibrecal.web.shelf import Card, Missing, Shelf, is_plain_file
-from fibrecal.web.situation import Situation, situation
+from fibrecal.web.run_index import Card, Missing, RunIndex, is_plain_file
+from fibrecal.web.run_status import RunStatus, run_status
 from fibrecal.web.starting import LABELS, propose
 
 RUNS_A_PAGE = 50
@@ -32,13 +32,13 @@ _CERTIFICATE_POLICY = (
 
 
 class Views:
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, run_index: RunIndex) -> None:
+        self._run_index = run_index
         self._drawing = threading.Lock()  # matplotlib draws in one thread at a time
 
     def runs(self, request: Request) -> Response:
-        if self._shelf.is_one_run:
-            name = self._shelf.name_of(self._shelf.root)
+        if self._run_index.is_one_run:
+            name = self._run_index.name_of(self._run_index.root)
             return RedirectResponse(f"/runs/{in_url(name)}", 303)
         return self._page("runs", **self._listing(request))
 
@@ -72,7 +72,7 @@ class Views:
     def start(self, request: Request) -> Response:
         unfinished = [
             card
-            for card in self._shelf.cards()
+            for card in self._run_index.cards()
             if card.live and not (card.complete or card.running)
         ]
         return self._page("start", unfinished=unfinished[:10], **self._checked(request))
@@ -106,19 +106,19 @@ class Views:
         return self._page("problem", status=status, text=str(error))
 
     def _page(self, template: str, **values: Any) -> Response:
-        return rendered(template, shelf=self._shelf, **values)
+        return rendered(template, run_index=self._run_index, **values)
 
     def _card(self, request: Request) -> Card:
-        return self._shelf.card(request.path_params["name"])
+        return self._run_index.card(request.path_params["name"])
 
     def _now(self, request: Request) -> dict[str, Any]:
-        now = situation(self._shelf, self._card(request))
+        now = run_status(self._run_index, self._card(request))
         progress = _progress(now.card) if now.card.live and not now.card.complete else None
         return {"now": now, "card": now.card, "progress": progress, "forms": report.FILE_NAMES}
 
     def _listing(self, request: Request) -> dict[str, Any]:
         query, asked = request.query_params.get("q", ""), request.query_params.get("page", "")
-        everything = [situation(self._shelf, card) for card in self._shelf.cards()]
+        everything = [run_status(self._run_index, card) for card in self._run_index.cards()]
         words = query.casefold().split()
         found = [each for each in everything if _matches(each, words)]
         found.sort(key=lambda each: not each.card.running)
@@ -136,7 +136,7 @@ class Views:
 
     def _checked(self, request: Request) -> dict[str, Any]:
         asked = request.query_params
-        proposal = propose(self._shelf.root, asked.get("plan", ""), asked.get("bench", ""))
+        proposal = propose(self._run_index.root, asked.get("plan", ""), asked.get("bench", ""))
         return {**vars(proposal), "labels": LABELS}
 
 
@@ -149,7 +149,7 @@ def _unless_seen(request: Request, version: object, render: Callable[[], Respons
     return response
 
 
-def _matches(run: Situation, words: list[str]) -> bool:
+def _matches(run: RunStatus, words: list[str]) -> bool:
     if not words:
         return True
     card = run.card

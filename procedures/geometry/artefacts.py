@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.geometry.lengths import Allowance, Length, LengthAllowance
 from procedures.settings import Fraction, Settings
 from uncertainty.budget import Term

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from procedures.bench.certificates import Certificate
-from procedures.bench.state import State
 from procedures.columns import AS_TYPED
+from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.certificates import Certificate
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.budgets import with_stated_steps
 from procedures.geometry.camera import MAX_IMAGES, Shot, fingerprint, take

@@ -7,9 +7,9 @@ from typing import Self
 from pydantic import model_validator
 
 from procedures import columns
-from procedures.bench.assumed import assumed
-from procedures.bench.certificates import Certificate
-from procedures.bench.sizes import Size
+from procedures.equipment.assumed import assumed
+from procedures.equipment.certificates import Certificate
+from procedures.equipment.sizes import Size
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category, FibreStandard, MaskStandard

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from drivers.models.image_folder import ImageFolder
-from procedures.bench.declarations import Declaration
-from procedures.bench.rig import Rig
+from procedures.control.live_bench import Rig
+from procedures.equipment.declarations import Declaration
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.lengths import Length
 from sequencer.prompts import Prompt

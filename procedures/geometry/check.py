@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.geometry import headers, sizes
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
 from procedures.geometry.base import TEST_SET, OnCalibratedSet, one_specimen

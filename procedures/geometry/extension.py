@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.errors import PlanError
 from procedures.geometry.factors import Factors, Source
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.errors import PlanError
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Category
 from procedures.geometry.budgets import scaled

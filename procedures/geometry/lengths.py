@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PlainValidator
 
-from procedures.bench.assumed import assumed
+from procedures.equipment.assumed import assumed
 from procedures.errors import PlanError
 from procedures.settings import Settings, quantity
 from uncertainty.budget import DIVISORS, Term

@@ -8,7 +8,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import LengthCertificate, Mask
 from procedures.geometry.budgets import Sample

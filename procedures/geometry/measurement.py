@@ -8,7 +8,6 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from procedures import columns
-from procedures.bands import plot
 from procedures.columns import rows_in_words
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry import biases, headers, sizes
@@ -23,6 +22,7 @@ from procedures.geometry.instrument_state import InstrumentState, differ
 from procedures.geometry.lengths import Length, are_deviations, shifted
 from procedures.geometry.sizes import OPERATIONAL, Operational, spacing_keys
 from procedures.grouping import SERIAL
+from procedures.methods.bands import plot
 from procedures.procedure import BenchStep, Context, judge
 from procedures.results import Evaluation, Result
 from procedures.screening import Repeats

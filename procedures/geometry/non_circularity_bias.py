@@ -9,7 +9,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from procedures import columns
-from procedures.bench.certificates import Certificate
+from procedures.equipment.certificates import Certificate
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask

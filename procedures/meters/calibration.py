@@ -9,15 +9,16 @@ from typing import Annotated
 from pydantic import Field
 
 from procedures import columns, grouping
-from procedures.bands import plot
-from procedures.bench.rig import Rig
-from procedures.bench.sizes import Size, of_plan, stated
 from procedures.columns import rows_in_words
+from procedures.control.live_bench import Rig
+from procedures.equipment.sizes import Size, of_plan, stated
+from procedures.equipment.traceability import Reliance
 from procedures.errors import ReadingsError
-from procedures.meters import substitution
-from procedures.meters.substitution import responses
+from procedures.methods import substitution
+from procedures.methods.bands import plot
+from procedures.methods.reading_model import PowerReadings, mean_of, room_c
+from procedures.methods.substitution import responses
 from procedures.procedure import BenchStep, Context, judged_by_error
-from procedures.reading_model import PowerReadings, mean_of, room_c
 from procedures.results import Evaluation, Result, Table
 from procedures.screening import Repeats
 from procedures.settings import (
@@ -28,7 +29,6 @@ from procedures.settings import (
     WavelengthSpread,
     quantity,
 )
-from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import deviation_in_db, w_to_dbm

@@ -10,20 +10,20 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from procedures import columns, grouping
-from procedures.bands import Point, sweep
-from procedures.bench.bench import Instrument
-from procedures.bench.sizes import of_plan
 from procedures.columns import rows_in_words
+from procedures.equipment.instruments import Instrument
+from procedures.equipment.sizes import of_plan
+from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
-from procedures.meters import substitution
-from procedures.meters.substitution import responses
 from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joined, joint_error_db
+from procedures.methods import substitution
+from procedures.methods.bands import Point, sweep
+from procedures.methods.reading_model import in_db, together
+from procedures.methods.substitution import responses
 from procedures.procedure import BenchStep, Context
-from procedures.reading_model import in_db, together
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, LossSpread, Wavelength
-from procedures.traceability import Reliance
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm

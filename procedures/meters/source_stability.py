@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Field, model_validator
 
 from procedures import columns, grouping
-from procedures.bench.rig import Rig
-from procedures.bench.state import State
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.errors import ReadingsError
 from procedures.evaluating import unproven
+from procedures.methods.reading_model import PowerReadings
 from procedures.procedure import BenchStep, Context, Procedure
-from procedures.reading_model import PowerReadings
 from procedures.results import Evaluation, Plot, Result, Series
 from procedures.settings import Duration, Level, Wavelength
 from sequencer.steps import Row
@@ -24,7 +24,7 @@ from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db
 from uncertainty.rounding import round_result
 
 if TYPE_CHECKING:
-    from procedures.meters.time_series import TimeSeries
+    from procedures.methods.time_series import TimeSeries
 
 LEAST_READINGS = 16
 MAX_READINGS = 100_000
@@ -81,7 +81,7 @@ class SourceStability(Procedure):
         ]
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        from procedures.meters.time_series import TimeSeries
+        from procedures.methods.time_series import TimeSeries
 
         if len(rows) < LEAST_READINGS:
             raise ReadingsError(f"it needs {LEAST_READINGS} readings, and has {len(rows)}.")
@@ -156,7 +156,7 @@ class SourceStability(Procedure):
     def _change(
         self, series: "TimeSeries", context: Context, at: Row, of_meter: Sequence[Term]
     ) -> Result:
-        from procedures.meters.time_series import rms
+        from procedures.methods.time_series import rms
 
         longest = max(1, min(round(self.window_s / series.interval_s), series.longest // 2))
         lags = {*range(longest, 0, -math.ceil(longest / MAX_LAGS)), *range(1, min(longest, 16))}
@@ -182,7 +182,7 @@ def _short_record(series: "TimeSeries", lag: int) -> Term:
 
     A random walk with the variance D t departs from its trend by D T / 15 in the mean square.
     """
-    from procedures.meters.time_series import rms
+    from procedures.methods.time_series import rms
 
     windows, noise = max(2.0, len(series.values) / lag), rms(series.changes(1))
     changes = series.changes(lag)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from drivers.kinds import Attenuator
-from procedures.bands import scatter
-from procedures.bench.rig import Rig
-from procedures.bench.state import Hookup, State
+from procedures.control.live_bench import Rig
+from procedures.control.state import Hookup, State
 from procedures.errors import PlanError
-from procedures.reading_model import PowerReadings, together
+from procedures.methods.bands import scatter
+from procedures.methods.reading_model import PowerReadings, together
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.budget import Term

@@ -12,14 +12,14 @@ from pydantic import Field
 
 from drivers.kinds import PowerMeter
 from procedures import columns, grouping
-from procedures.bench.assumed import assumed
-from procedures.bench.bench import Instrument
-from procedures.bench.rig import Rig
-from procedures.bench.sizes import Size, stated
-from procedures.bench.soak import BAND_K, Soak, chamber_accuracy, dew_warnings, warn_of_dew
+from procedures.control.live_bench import Rig
+from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings, warn_of_dew
+from procedures.equipment.assumed import assumed
+from procedures.equipment.instruments import Instrument
+from procedures.equipment.sizes import Size, stated
 from procedures.errors import PlanError, ReadingsError
-from procedures.meters import substitution
-from procedures.meters.substitution import Substitution, responses
+from procedures.methods import substitution
+from procedures.methods.substitution import Substitution, responses
 from procedures.procedure import BenchStep, Context
 from procedures.results import Evaluation, Plot, Result, Series
 from procedures.screening import Repeats

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from procedures.errors import ReadingsError
-from procedures.osa.spectrum import Samples
+from procedures.methods.spectrum import Samples
 
 MAX_OFFSET_NM = 2.0
 MAX_SCALE_ERROR = 0.002  # taking each line for its neighbour would need about 0.01

@@ -4,10 +4,10 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from procedures.bench.rig import Rig
-from procedures.bench.soak import Soak, warn_of_dew
-from procedures.bench.state import State
-from procedures.osa import settling
+from procedures.control.live_bench import Rig
+from procedures.control.soak import Soak, warn_of_dew
+from procedures.control.state import State
+from procedures.methods import settling
 from procedures.osa.setups import Sighting
 from procedures.osa.views import look
 from procedures.procedure import grouped

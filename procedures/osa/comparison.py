@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 from drivers.kinds import Polarization
 from procedures import grouping
-from procedures.bands import scatter
-from procedures.bench.rig import Rig
-from procedures.bench.source_power import laser_of, spontaneous_share
-from procedures.bench.state import State
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
+from procedures.equipment.source_power import laser_of, spontaneous_share
+from procedures.methods.bands import scatter
+from procedures.methods.reading_model import PowerReadings, mean_of
+from procedures.methods.reference_meter import ReferenceMeter, common
+from procedures.methods.repeatability import OF_LEVEL, borrowed, scatters
 from procedures.osa.osa_procedure import OsaProcedure
-from procedures.osa.repeatability import OF_LEVEL, borrowed, scatters
 from procedures.osa.views import look
 from procedures.procedure import Context, grouped
-from procedures.reading_model import PowerReadings, mean_of
-from procedures.reference_meter import ReferenceMeter, common
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term

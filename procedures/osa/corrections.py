@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from procedures.errors import ReadingsError
-from procedures.osa import fits
-from procedures.osa.interpolation import Interpolation, Spread
-from procedures.osa.repeatability import OF_LEVEL, OF_WAVELENGTH, term_of
-from procedures.osa.spectrum import Samples
+from procedures.methods import fits
+from procedures.methods.interpolation import Interpolation, Spread
+from procedures.methods.repeatability import OF_LEVEL, OF_WAVELENGTH, term_of
+from procedures.methods.spectrum import Samples
 from procedures.procedure import grouped
 from procedures.results import Evaluation, Result
 from sequencer.steps import Row

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from pydantic import Field
 
-from procedures.bench.bench import Bench
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.instruments import Bench
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure

@@ -7,17 +7,17 @@ from functools import partial
 from pydantic import Field, field_validator
 
 from procedures import columns, grouping
-from procedures.bands import Point, sweep
-from procedures.bench.source_power import spontaneous_change
+from procedures.equipment.source_power import spontaneous_change
+from procedures.equipment.traceability import Reliance
 from procedures.errors import ReadingsError
+from procedures.methods.bands import Point, sweep
+from procedures.methods.reading_model import together
 from procedures.osa import comparison, room
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context, grouped
-from procedures.reading_model import together
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, Wavelength
-from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 

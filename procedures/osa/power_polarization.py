@@ -11,17 +11,17 @@ from pydantic import Field
 
 from drivers.kinds import Polarization
 from procedures import columns, grouping
-from procedures.bands import Point, sweep
-from procedures.bench.assumed import assumed
-from procedures.bench.rig import Rig
-from procedures.bench.sizes import Size, of_instrument
+from procedures.control.live_bench import Rig
+from procedures.equipment.assumed import assumed
+from procedures.equipment.sizes import Size, of_instrument
 from procedures.errors import PlanError, ReadingsError
+from procedures.methods.bands import Point, sweep
+from procedures.methods.reference_meter import common
+from procedures.methods.repeatability import OF_LEVEL
 from procedures.osa import comparison
 from procedures.osa.chamber_visit import POWER, indication
 from procedures.osa.osa_procedure import STANDARD
-from procedures.osa.repeatability import OF_LEVEL
 from procedures.procedure import BenchStep, Context
-from procedures.reference_meter import common
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths

@@ -9,16 +9,16 @@ from typing import Any
 from pydantic import Field
 
 from procedures import columns
-from procedures.bands import plot
+from procedures.equipment.traceability import Reliance
 from procedures.errors import ReadingsError
+from procedures.methods.bands import plot
+from procedures.methods.repeatability import OF_LEVEL
 from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
-from procedures.osa.repeatability import OF_LEVEL
 from procedures.procedure import BenchStep, Context
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Fraction, Level, Wavelength
-from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 

@@ -7,19 +7,20 @@ from functools import partial
 from pydantic import Field
 
 from procedures import columns, grouping
-from procedures.bands import Point, sweep
-from procedures.bench.rig import Rig
-from procedures.bench.state import State
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
+from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
 from procedures.grouping import OSA_WAVELENGTH
-from procedures.osa import comparison, fits
+from procedures.methods import fits
+from procedures.methods.bands import Point, sweep
+from procedures.methods.reference_meter import CALIBRATION
+from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context
-from procedures.reference_meter import CALIBRATION
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Fraction, Level, Wavelengths
-from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.decibels import w_to_dbm

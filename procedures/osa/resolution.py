@@ -11,18 +11,18 @@ from pydantic import Field
 
 from drivers.kinds import Laser
 from procedures import columns, grouping
-from procedures.bands import plot, scatter
-from procedures.bench.bench import Instrument
-from procedures.bench.rig import Rig
-from procedures.bench.sizes import of_instrument
-from procedures.bench.state import State
+from procedures.control.live_bench import Rig
+from procedures.control.state import State
 from procedures.display import last_digit
+from procedures.equipment.instruments import Instrument
+from procedures.equipment.sizes import of_instrument
 from procedures.errors import PlanError, ReadingsError
+from procedures.methods.bands import plot, scatter
+from procedures.methods.reading_model import WavelengthReadings
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import SourceProcedure
 from procedures.osa.views import View, choose_view, look
 from procedures.procedure import BenchStep, Context
-from procedures.reading_model import WavelengthReadings
 from procedures.results import Evaluation, Table
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Wavelength, Wavelengths, WavelengthSpread

@@ -8,23 +8,23 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from drivers.errors import DoubtfulReading
-from procedures.bench.bench import Instrument
-from procedures.bench.rig import Rig
-from procedures.bench.sizes import Size
-from procedures.bench.source_power import max_input_dbm
-from procedures.bench.state import Hookup, State
+from procedures.control.live_bench import Rig
+from procedures.control.state import Hookup, State
+from procedures.equipment.instruments import Instrument
+from procedures.equipment.known_sources import KnownLine
+from procedures.equipment.sizes import Size
+from procedures.equipment.source_power import max_input_dbm
+from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
+from procedures.methods.reading_model import WavelengthReadings
+from procedures.methods.reference_meter import common
 from procedures.osa import absorption
-from procedures.osa.known_sources import KnownLine
 from procedures.osa.osa_procedure import MEDIUM, OsaProcedure
 from procedures.osa.views import View, look, take_spectrum
 from procedures.procedure import Context
-from procedures.reading_model import WavelengthReadings
-from procedures.reference_meter import common
 from procedures.results import Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, WavelengthSpread, unknown
-from procedures.traceability import Reliance
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.budget import Term

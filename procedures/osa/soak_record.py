@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from procedures.osa import settling
+from procedures.methods import settling
 from procedures.osa.chamber_visit import POWER, approaches
 from procedures.results import Evaluation, Table, for_people
 from sequencer.steps import Row

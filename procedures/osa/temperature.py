@@ -9,22 +9,22 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field, PlainValidator
 
 from procedures import columns, grouping
-from procedures.bands import Point, largest, sweep
-from procedures.bench.bench import Instrument
-from procedures.bench.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
 from procedures.columns import Column
+from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
+from procedures.equipment.instruments import Instrument
+from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
+from procedures.methods.bands import Point, largest, sweep
+from procedures.methods.reading_model import together
 from procedures.osa import comparison, wavelength
 from procedures.osa.chamber_visit import POWER, WAVELENGTH, Visit, counted, indication
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import WavelengthProcedure
 from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, SoakRecord
 from procedures.procedure import BenchStep, Context
-from procedures.reading_model import together
 from procedures.results import Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Temperatures, Wavelength, quantity
-from procedures.traceability import Reliance
 from sequencer.steps import Row
 from uncertainty.quantities import parse
 

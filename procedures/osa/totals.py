@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from procedures.bands import SPREAD, largest
 from procedures.capability import within_scope
 from procedures.grouping import TEMPERATURE
+from procedures.methods.bands import SPREAD, largest
+from procedures.methods.reference_meter import GROUP
 from procedures.osa import room
 from procedures.osa.osa_procedure import STANDARD, count_osas
 from procedures.procedure import Context, Summary
-from procedures.reference_meter import GROUP
 from procedures.results import Evaluation, Result, Table, for_people
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import dbm_to_w, deviation_in_db

@@ -7,12 +7,12 @@ from drivers.by_hand import HandOsa
 from drivers.errors import DoubtfulReading
 from drivers.kinds import Osa, Sensitivity
 from drivers.settings import Number
-from procedures.bench.bench import Instrument
-from procedures.bench.rig import Rig
-from procedures.bench.state import State, Target
+from procedures.control.live_bench import Rig
+from procedures.control.state import State, Target
+from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError
-from procedures.osa import spectrum
-from procedures.osa.spectrum import Samples
+from procedures.methods import spectrum
+from procedures.methods.spectrum import Samples
 from uncertainty.decibels import db_to_ratio
 
 SAMPLES_PER_RESOLUTION = 10  # equation 39 asks for more than this

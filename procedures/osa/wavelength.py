@@ -8,11 +8,12 @@ from typing import Any
 from pydantic import Field
 
 from procedures import columns, grouping
-from procedures.bands import Point, plot, sweep
 from procedures.errors import PlanError, ReadingsError
-from procedures.osa import absorption, fits
+from procedures.methods import fits
+from procedures.methods.bands import Point, plot, sweep
+from procedures.methods.repeatability import OF_WAVELENGTH, borrowed, scatters
+from procedures.osa import absorption
 from procedures.osa.osa_procedure import STANDARD
-from procedures.osa.repeatability import OF_WAVELENGTH, borrowed, scatters
 from procedures.osa.setups import WavelengthProcedure, clear_lines
 from procedures.procedure import BenchStep, Context, grouped
 from procedures.results import Evaluation

@@ -8,9 +8,9 @@ import tomli_w
 from drivers.errors import DoubtfulReading
 from drivers.request import Request
 from fibrecal import catalogue
-from fibrecal.files.bench_file import read_bench
-from fibrecal.files.inputs import Inputs
-from procedures.bench.hands import carry_out
+from fibrecal.config.bench_file import read_bench
+from fibrecal.formats.inputs import Inputs
+from procedures.control.operator import carry_out
 
 POWER = Request("Type the power that meter shows", {}, "W", (-1e-6, 10))
 WAVELENGTH = Request("Type the wavelength", {}, "nm", (1549, 1551))

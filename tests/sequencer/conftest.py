@@ -5,7 +5,7 @@ import pytest
 from sequencer.clock import VirtualClock
 from sequencer.journal import Journal
 from sequencer.session import Session
-from sequencer.vigil import Vigil
+from sequencer.sleep_watch import SleepWatch
 
 
 class Pc:
@@ -31,7 +31,9 @@ def journal(tmp_path):
 
 @pytest.fixture
 def session(journal, pc):
-    made = Session(journal, VirtualClock(0), vigil=Vigil(lambda: pc.steady, lambda: pc.wall))
+    made = Session(
+        journal, VirtualClock(0), sleep_watch=SleepWatch(lambda: pc.steady, lambda: pc.wall)
+    )
     made.control.reset()
     made.raise_if_lapsed()
     return made

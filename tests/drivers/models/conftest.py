@@ -10,10 +10,10 @@ import tomli_w
 from drivers.driver import Setup
 from drivers.scripted import ScriptedLink
 from fibrecal import catalogue
-from fibrecal.files.bench_file import read_bench
-from fibrecal.files.inputs import Inputs
-from fibrecal.runs.stage import staged
-from procedures.bench.connections import Connections
+from fibrecal.config.bench_file import read_bench
+from fibrecal.formats.inputs import Inputs
+from fibrecal.station.bench_source import open_bench
+from procedures.control.connections import Connections
 from sequencer.clock import VirtualClock
 
 GPIB, SERIAL, LAN = "GPIB0::9::INSTR", "COM9", "TCPIP::127.0.0.1::9::SOCKET"  # never opened
@@ -103,15 +103,15 @@ def on_bench(tmp_path):
                 tomli_w.dumps({"instruments": instruments, "simulation": simulation}), "utf-8"
             )
             file = read_bench(Inputs.from_disk("bench", path))
-            stage = stack.enter_context(staged(file, simulate=True))
+            source = stack.enter_context(open_bench(file, simulate=True))
             names = ["it", *others]
-            connections = stack.enter_context(Connections(stage.bench, names, stage.clock))
+            connections = stack.enter_context(Connections(source.bench, names, source.clock))
             for driver in connections.drivers.values():
                 driver.timeout_s = 60  # however busy the machine is
             if prepare:
                 connections.connect()
                 connections.prepare()
-            return OnBench(connections, stage.rack, stage.clock)
+            return OnBench(connections, source.rack, source.clock)
 
         yield connect
 

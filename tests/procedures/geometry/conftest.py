@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import fibrecal
-from fibrecal.files.inputs import Inputs
-from fibrecal.files.plan_file import read_plan
-from fibrecal.runs.typed import preview
+from fibrecal.config.plan_file import read_plan
+from fibrecal.execution.typed import preview
+from fibrecal.formats.inputs import Inputs
 from simulators.microscope import Optics, png, render
 
 # The artefacts and readings of IEC 61745, Annexes C and E.

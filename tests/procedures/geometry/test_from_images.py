@@ -12,12 +12,12 @@ from pytest import approx
 
 import fibrecal
 from fibrecal import Refused, Stopped, examples
-from fibrecal.runs.issuing import recompute
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.stage import Stage
-from fibrecal.validation.trial import trial
-from fibrecal.validation.truths import true_values
+from fibrecal.execution.live import start
+from fibrecal.issuing.editions import recompute
+from fibrecal.planning.job import load_job
+from fibrecal.station.bench_source import BenchSource
+from fibrecal.tools.validation.trial import trial
+from fibrecal.tools.validation.truths import true_values
 from sequencer.clock import VirtualClock
 from simulators.microscope import FibreEnd, Mask, Speck
 
@@ -167,7 +167,7 @@ def attended(files, tmp_path):
                 shutil.copy(path, tmp_path / "saved" / f"{len(prompts)}-{number}.PNG")
             return prompt.default
 
-        start(job, Stage(job.bench.bench, VirtualClock(), operator), tmp_path / "run")
+        start(job, BenchSource(job.bench.bench, VirtualClock(), operator), tmp_path / "run")
         return fibrecal.open_run("run"), prompts
 
     (tmp_path / "saved").mkdir()

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from fibrecal import Refused
-from fibrecal.validation.truths import true_values
+from fibrecal.tools.validation.truths import true_values
 from procedures.geometry.extension import Period
 
 STATE = 'edge = "50 %"\nfit = "ellipse"\n'

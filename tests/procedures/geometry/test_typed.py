@@ -9,7 +9,7 @@ from pytest import approx
 
 import fibrecal
 from fibrecal import Refused
-from fibrecal.runs.issuing import recompute
+from fibrecal.issuing.editions import recompute
 
 STATE = 'edge = "50 %"\nfit = "ellipse"\n'
 MEASUREMENT = '[[procedure]]\nname = "geometry-measurement"\nreadings = "items.csv"\n'

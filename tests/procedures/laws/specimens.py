@@ -13,9 +13,9 @@ from dataclasses import dataclass, field, replace
 import tomli_w
 
 from fibrecal import Refused, catalogue
-from fibrecal.files.inputs import Inputs
-from fibrecal.files.plan_file import read_plan
-from fibrecal.runs.typed import preview
+from fibrecal.config.plan_file import read_plan
+from fibrecal.execution.typed import preview
+from fibrecal.formats.inputs import Inputs
 
 REPEATS = 10
 CONDITIONS = {

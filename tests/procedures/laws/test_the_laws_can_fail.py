@@ -8,9 +8,9 @@ import pytest
 
 from fibrecal import catalogue
 from procedures import columns, grouping
-from procedures.bands import Point, scatter, sweep
+from procedures.methods.bands import Point, scatter, sweep
+from procedures.methods.reading_model import PowerReadings
 from procedures.procedure import Procedure, grouped
-from procedures.reading_model import PowerReadings
 from procedures.screening import Repeats
 from procedures.settings import Wavelengths
 from tests.procedures.laws.laws import LAWS
@@ -76,6 +76,6 @@ def test_a_law_holds_for_a_new_procedure_until_it_is_broken(registered, monkeypa
     LAWS[law](NAME, 1)
     monkeypatch.setattr(TapRatio, "fault", law)
     if law == "stated conditions":
-        monkeypatch.setattr("fibrecal.files.tables._unread", lambda *_: [])
+        monkeypatch.setattr("fibrecal.formats.tables._unread", lambda *_: [])
     with pytest.raises(AssertionError):
         LAWS[law](NAME, 1)

@@ -4,7 +4,7 @@ import statistics
 import numpy as np
 import pytest
 
-from procedures.meters.substitution import repeatability, responses
+from procedures.methods.substitution import repeatability, responses
 
 PLAN = '[[procedure]]\nname = "meter-calibration"\nwavelengths = ["1310 nm", "1550 nm"]\n'
 TABLE = """wavelength (nm),reference (uW),device (uW)

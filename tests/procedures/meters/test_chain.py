@@ -9,23 +9,23 @@ import pytest
 
 from drivers.driver import Identity
 from fibrecal import examples
+from fibrecal.config.bench_file import read_bench
 from fibrecal.errors import Refused
-from fibrecal.files.bench_file import read_bench
-from fibrecal.files.inputs import Inputs
-from fibrecal.runs.job import load_job
-from fibrecal.runs.live import start
-from fibrecal.runs.record import open_run
-from fibrecal.runs.stage import staged
-from fibrecal.runs.standards import check_certificates
+from fibrecal.execution.live import start
+from fibrecal.formats.inputs import Inputs
+from fibrecal.planning.job import load_job
+from fibrecal.planning.standards import check_certificates
+from fibrecal.station.bench_source import open_bench
+from fibrecal.store.stored_run import open_run
 
 TABLE = "wavelength (nm),reference (uW),device (uW)\n1550,100,80.000\n1550,100,80.000\n"
 
 
 def run_link(folder, stem, out, seed):
     job = load_job(folder / f"{stem}plan.toml", folder / f"{stem}bench.toml")
-    with staged(job.bench, simulate=True, seed=seed) as stage:
-        start(job, stage, folder / out)
-    return open_run(folder / out), stage.rack.bench
+    with open_bench(job.bench, simulate=True, seed=seed) as bench_source:
+        start(job, bench_source, folder / out)
+    return open_run(folder / out), bench_source.rack.bench
 
 
 @pytest.fixture(scope="module")

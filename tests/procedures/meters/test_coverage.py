@@ -3,8 +3,8 @@
 import pytest
 
 from fibrecal import examples
-from fibrecal.runs.job import load_job
-from fibrecal.validation.trial import trial
+from fibrecal.planning.job import load_job
+from fibrecal.tools.validation.trial import trial
 
 RUNS = {
     "meter-calibration": 15,

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from fibrecal.runs.record import open_run
+from fibrecal.store.stored_run import open_run
 from procedures.meters.superposition import Branches
 from sequencer.errors import Stopped
 

@@ -4,7 +4,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from procedures.meters.time_series import TimeSeries
+from procedures.methods.time_series import TimeSeries
 
 STABILITY = """
 [[procedure]]

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from fibrecal import examples
-from fibrecal.validation.truths import true_values
+from fibrecal.tools.validation.truths import true_values
 
 ROOM = '[conditions]\ntemperature = "23 degC"\nhumidity = "35 %"\nwarm_up = "2 h"\n'
 

@@ -7,7 +7,7 @@ import pytest
 
 import fibrecal
 from procedures.conditions import dew_point_c
-from procedures.osa.settling import Approach, drifts
+from procedures.methods.settling import Approach, drifts
 from simulators.parts.chamber import Chamber
 
 SIX = 'temperatures = { from = "10 degC", to = "35 degC", step = "5 K" }'

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from fibrecal import Stopped
+from procedures.equipment import line_tables
 from procedures.errors import ReadingsError
-from procedures.osa import line_tables, spectrum
+from procedures.methods import spectrum
 from procedures.osa.absorption import match
 
 ACETYLENE_NM = np.array([nm for _, nm, _ in line_tables.ACETYLENE])

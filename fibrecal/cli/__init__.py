@@ -1,0 +1,60 @@
+"""The `fibrecal` command."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from fibrecal.cli import commands
+from fibrecal.console import streams
+from fibrecal.errors import Refused, Stopped
+from fibrecal.version import __version__
+
+REFUSED, STOPPED = 2, 3
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fibrecal {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Runs a fibre-optic calibration bench from a plan file and ends with a certificate.
+
+    Start with `fibrecal demo`. Exit status: 0 done; 1 done, and a verdict is not a pass;
+    2 refused, with nothing touched; 3 stopped early, and resumable.
+    """
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    modules = (
+        f"{commands.__name__}.{each.name}" for each in pkgutil.iter_modules(commands.__path__)
+    )
+    found = [command for module in modules for command in import_module(module).COMMANDS]
+    for command in sorted(found, key=lambda command: command.__name__):
+        app.command()(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        streams.harden()
+    try:
+        application()(arguments, prog_name="fibrecal")
+    except (Refused, Stopped) as error:
+        print(error, file=sys.stderr)
+        sys.exit(REFUSED if isinstance(error, Refused) else STOPPED)

@@ -1,0 +1,71 @@
+"""The dry run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fibrecal.cli import options
+
+if TYPE_CHECKING:
+    from fibrecal.execution.expectation import Expected
+
+MOST_OF_ONE_NAME = 3
+
+
+def check(
+    plan: options.Plan,
+    bench: options.Bench,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Also identify each instrument, emitting no light.")
+    ] = False,
+    particulars: options.Particulars = None,
+    override: options.Override = None,
+    as_json: options.Json = False,
+) -> None:
+    """Validate a plan; list its steps, prompts, duration and uncertainties."""
+    from dataclasses import asdict
+
+    from fibrecal import results_json, wording
+    from fibrecal.execution import checking
+
+    given = options.particulars_of(particulars)
+    outlook = checking.check(plan, bench, connect=connect, particulars=given, override=override)
+    if as_json:
+        print(results_json.dumps(asdict(outlook)))
+        return
+    for number, step in enumerate(outlook.steps, start=1):
+        print(f"{number:4}. {step.title} ({wording.duration(step.seconds)})")
+        for action in step.operator_actions:
+            print(f"        operator: {action}")
+    for name, identity in outlook.instruments.items():
+        print(f"{name}: {identity}")
+    for line in _expectations(outlook.expected):
+        print(line)
+    for warning in outlook.warnings:
+        print(f"Warning: {warning}")
+    actions = sum(len(step.operator_actions) for step in outlook.steps)
+    print(
+        f"{len(outlook.steps)} steps, {actions or 'no'} operator actions, "
+        f"about {wording.duration(outlook.seconds)}."
+    )
+
+
+def _expectations(expected: "list[Expected]") -> Iterator[str]:
+    """Of many results with one name, the least sure stands for all."""
+    from fibrecal import wording
+
+    if expected:
+        yield "Expected U, without the device's own scatter:"
+    for name in dict.fromkeys(each.name for each in expected):
+        alike = [each for each in expected if each.name == name]
+        many = len(alike) > MOST_OF_ONE_NAME
+        for each in [max(alike, key=lambda one: one.U)] if many else alike:
+            item = f"the largest of {len(alike)}" if many else each.item
+            yield f"  {name}{f', {item}' if item else ''}: {wording.expanded(each.U, each.unit)}"
+            for one in each.declarations:
+                at_best = wording.expanded(one.U, each.unit)
+                yield f"      declare {one.key}: {at_best} at best"
+
+
+COMMANDS = [check]

@@ -1,0 +1,164 @@
+"""Commands that write, authorise, amend and verify a finished run's certificate."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fibrecal.cli import options
+
+if TYPE_CHECKING:
+    from fibrecal.store.stored_run import Run
+
+DIFFERS = 1
+
+Number = Annotated[str | None, typer.Option(metavar="TEXT", help="The certificate's number.")]
+
+
+def report(
+    folder: options.RunFolder,
+    formats: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMS",
+            help="Any of html,pdf,dcc,xlsx,csv, or all. By default html and those already there.",
+        ),
+    ] = None,
+    number: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="An earlier certificate, since replaced.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a run's certificate from its journal."""
+    from fibrecal import results_json
+    from fibrecal.certificate.report import FILE_NAMES, forms_present
+    from fibrecal.store.stored_run import Run
+
+    run = Run(folder, number)
+    forms = formats.lower().replace(",", " ").split() if formats else ["html", *forms_present(run)]
+    files = [str(path) for path in run.report(list(FILE_NAMES) if forms == ["all"] else forms)]
+    if as_json:
+        print(results_json.dumps({**_standing(run), "files": files}))
+    else:
+        print(*files, _standing_in_words(run), sep="\n")
+
+
+def authorise(
+    folder: options.RunFolder,
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who authorises the certificate.")],
+    number: Number = None,
+    particulars: options.Particulars = None,
+    as_json: options.Json = False,
+) -> None:
+    """Issue a certificate that is still a draft."""
+    from fibrecal.issuing import amending
+
+    given = options.particulars_of(particulars)
+    _conclude(amending.authorise(folder, by, number=number, particulars=given), as_json)
+
+
+def amend(
+    folder: options.RunFolder,
+    particulars: options.Particulars = None,
+    number: Number = None,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who authorises it.")] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why it is replaced.")] = None,
+    bench: Annotated[
+        Path | None,
+        typer.Option("--bench", metavar="BENCH", help="Recompute with a corrected bench file."),
+    ] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Evaluate the readings again with this release.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Change a draft, or replace an issued certificate."""
+    from fibrecal.issuing import amending
+
+    run = amending.amend(
+        folder,
+        particulars=options.particulars_of(particulars),
+        number=number,
+        by=by,
+        reason=reason,
+        bench=bench,
+        recompute=recompute,
+    )
+    _conclude(run, as_json)
+
+
+def verify(
+    folder: options.RunFolder,
+    digest: Annotated[
+        str | None, typer.Option(metavar="HEX", help="The digest printed on a certificate.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Recompute a run's digest and results, and name any difference."""
+    from dataclasses import asdict
+
+    from fibrecal import results_json
+    from fibrecal.issuing import verifying
+
+    found = verifying.verify(folder, digest)
+    if as_json:
+        print(results_json.dumps({"verified": not found.differences, **asdict(found)}))
+    else:
+        if found.digest:
+            mark = " (SIMULATED)" if found.simulated else ""
+            print(f"The journal's chain is whole{mark}. Digest: {found.digest}")
+        for difference in found.differences:
+            print(
+                f"{'CORRECTION' if difference in found.corrections else 'DIFFERENCE'}: {difference}"
+            )
+        if found.corrections:
+            print(
+                f"The results stand as fibrecal {found.software} issued them. "
+                "`fibrecal amend --recompute` replaces them with this release's."
+            )
+        if found.added:
+            print(f"This release would also add, which corrects nothing: {_listed(found.added)}.")
+        if not found.differences:
+            print("The readings give the results as issued.")
+            print(f"Files that agree with the journal: {_listed(found.files)}.")
+            print(
+                "The digest is the one given."
+                if digest
+                else "Compare the digest with the certificate's."
+            )
+    if found.differences:
+        raise typer.Exit(DIFFERS)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names) or "none"
+
+
+def _standing(run: "Run") -> dict[str, object]:
+    edition = run.finished()
+    return {
+        "number": run.number,
+        "simulated": run.simulated,
+        "draft": run.draft,
+        "missing": edition.data["missing"],
+        "replaces": (edition.data["amendment"] or {}).get("number"),
+        "digest": edition.digest,
+    }
+
+
+def _standing_in_words(run: "Run") -> str:
+    data, mark = run.finished().data, "SIMULATED. " if run.simulated else ""
+    if run.draft:
+        return f"{mark}DRAFT, without {_listed(data['missing'])}. See `fibrecal authorise`."
+    replacing = f", and replaces {data['amendment']['number']}" if data["amendment"] else ""
+    return f"{mark}Certificate {run.number} was issued on {data['day']}{replacing}."
+
+
+def _conclude(run: "Run", as_json: bool) -> None:
+    from fibrecal import results_json
+
+    print(results_json.dumps(_standing(run)) if as_json else _standing_in_words(run))
+
+
+COMMANDS = [report, authorise, amend, verify]

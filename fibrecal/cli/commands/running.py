@@ -1,0 +1,135 @@
+"""Commands that take readings."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fibrecal import examples
+from fibrecal.cli import options
+from fibrecal.errors import Refused
+
+if TYPE_CHECKING:
+    from fibrecal.store.stored_run import Run
+
+
+def run(
+    plan: options.Plan,
+    bench: options.Bench,
+    out: options.Out = None,
+    settings: options.Particulars = None,
+    override: options.Override = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate the instruments.")] = False,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    headless: options.Headless = False,
+    ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Run a plan, to its certificate."""
+    from fibrecal.execution import checking
+
+    how = _how(speed, headless, ask, web, port)
+    given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
+    if web and simulate:
+        how = _watchable(how, checking.check(plan, bench, expect=False, **given).seconds)
+    _conclude(_run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
+
+
+def demo(
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME]", help=f"One of: {', '.join(examples.names())}.")
+    ] = examples.DEFAULT,
+    out: options.Out = None,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    headless: options.Headless = False,
+    ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Run a packaged example on the simulated bench."""
+    from fibrecal.cli.chain_demo import run_chain
+    from fibrecal.execution import checking
+    from fibrecal.store.folder import new_folder
+
+    example, kept = examples.folder(name), new_folder(out, f"demo-{name}")
+    shown = _how(speed, headless, ask, web, port)
+
+    def simulate(plan: Path, bench: Path, folder: Path) -> "Run":
+        how = _watchable(shown, checking.check(plan, bench, expect=False).seconds) if web else shown
+        if folder != kept:  # it only prepares the run that is shown
+            how = {"headless": headless}
+        return _run(plan, bench, folder, simulate=True, seed=seed, **how)
+
+    if name == "chain":
+        _conclude(run_chain(kept, simulate), as_json)
+    else:
+        _conclude(simulate(example / "plan.toml", example / "bench.toml", kept), as_json)
+
+
+def resume(
+    folder: options.RunFolder,
+    bench: Annotated[
+        Path | None,
+        typer.Option(
+            "--bench", metavar="BENCH", help="Take new addresses and logins from this bench file."
+        ),
+    ] = None,
+    override: options.Override = None,
+    speed: options.Speed = None,
+    headless: options.Headless = False,
+    ask: options.Ask = False,
+    web: options.Web = False,
+    port: options.PagePort = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Continue an interrupted run."""
+    from fibrecal.execution import live
+    from fibrecal.store.stored_run import open_run
+
+    how = _how(speed, headless, ask, web, port)
+    if web and (header := open_run(folder).header)["seed"] is not None:
+        how = _watchable(how, header["expected_s"])
+    _conclude(live.resume(folder, bench=bench, override=override, **how), as_json)
+
+
+def _how(speed: float | None, headless: bool, ask: bool, web: bool, port: int) -> dict[str, Any]:
+    """The arguments that running and resuming share."""
+    how: dict[str, Any] = {"speed": speed, "headless": headless, "ask": ask}
+    if web:
+        from fibrecal.web.beside_terminal import with_page
+
+        how["display"] = with_page(port)
+    elif port:
+        raise Refused("--port is the port of the page. Add --web, or leave it out.")
+    return how
+
+
+def _watchable(how: dict[str, Any], bench_s: float) -> dict[str, Any]:
+    """A simulation on the page goes slowly enough to see, and the viewer is its operator."""
+    from fibrecal.web.pace import watchable_speed
+
+    return {**how, "speed": how["speed"] or watchable_speed(bench_s), "ask": not how["headless"]}
+
+
+def _run(plan: Path, bench: Path, out: Path | None, *, simulate: bool, **how: Any) -> "Run":
+    """Only commands keep to one core: a program's threads and processes are its own affair."""
+    from fibrecal.execution import live
+    from fibrecal.station.one_core import on_one_core
+
+    with on_one_core() if simulate and not how.get("speed") else nullcontext():
+        return live.run(plan, bench, out, simulate=simulate, **how)
+
+
+def _conclude(finished: "Run", as_json: bool) -> None:
+    from fibrecal.cli.results import conclude_run
+
+    conclude_run(finished, as_json)
+
+
+COMMANDS = [run, demo, resume]

@@ -1,0 +1,38 @@
+"""How far a run has come."""
+
+from fibrecal.cli import options
+
+
+def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
+    """Show a run's progress."""
+    from fibrecal import results_json, wording
+    from fibrecal.store.stored_run import open_run
+    from sequencer.control import Control
+
+    run = open_run(folder)
+    now = run.status()
+    if as_json:
+        print(results_json.dumps({**now, "simulated": run.simulated}))
+        return
+    mark = " (SIMULATED)" if run.simulated else ""
+    print(f"{now['state']}{mark}: {now['steps_done']} of {now['steps_total']} steps done")
+    if now["state"] == "interrupted":
+        from sequencer.safe_state import last_safety
+
+        with run.journal() as journal:
+            stop, resumed = (journal.last("event", name) for name in ("stopped", "resumed"))
+            safety = last_safety(journal)
+        if stop and not (resumed and resumed.seq > stop.seq):
+            print(stop.data["text"])
+        if safety:
+            print(safety.data["text"])
+        elif run.header["live"] and run.header["seed"] is None:
+            print("The bench may not be safe. See `fibrecal safe`.")
+        print(f"Continue with `fibrecal resume {folder}`.")
+    elif now["state"] != "complete" and "title" in (live := Control(folder).published()):
+        print(f"{live['title']}; about {wording.duration(live['remaining_s'])} left")
+        if live["prompt"] or live.get("paused"):
+            print(f"Waiting for: {live['prompt']['text']}" if live["prompt"] else "Paused.")
+
+
+COMMANDS = [status]

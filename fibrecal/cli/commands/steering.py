@@ -1,0 +1,85 @@
+"""Commands that act on a run, or on its bench, from outside."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fibrecal.cli import options
+from fibrecal.errors import Refused, Stopped, refusing
+
+if TYPE_CHECKING:
+    from sequencer.control import Control
+
+_ABORT_WAIT_S = 60.0
+
+
+def pause(folder: options.RunFolder) -> None:
+    """Pause a run after its present step, with the light blocked."""
+    with refusing(OSError, where=str(folder)):
+        _running(folder).request("pause")
+    print(f"The run pauses after its present step. Go on with `fibrecal continue {folder}`.")
+
+
+def continue_(folder: options.RunFolder) -> None:
+    """Let a paused run go on."""
+    if not (control := _running(folder)).is_requested("pause"):
+        raise Refused(f"{folder} is not paused.")
+    with refusing(OSError, where=str(folder)):
+        control.withdraw("pause")
+    print("The run goes on. Any soak or reference reading is taken again.")
+
+
+def abort(folder: options.RunFolder) -> None:
+    """Stop a run and make its bench safe. It can be resumed."""
+    from fibrecal.store.stored_run import open_run
+    from sequencer.safe_state import last_safety
+
+    with refusing(OSError, where=str(folder)):
+        (control := _running(folder)).request("abort")
+    deadline = time.monotonic() + _ABORT_WAIT_S
+    while control.runner_is_alive():
+        if time.monotonic() > deadline:
+            raise Stopped(f"{folder} has not stopped yet. Use `fibrecal safe --bench BENCH`.")
+        time.sleep(0.1)
+    run = open_run(folder)
+    with run.journal() as journal:
+        last = last_safety(journal)
+    if last is None:
+        raise Stopped("The run has stopped, with the bench's state unknown. Use `fibrecal safe`.")
+    if last.name == "unsafe":
+        raise Stopped(last.data["text"])
+    after = "had finished." if run.complete else f"can be resumed: `fibrecal resume {folder}`."
+    print(f"{last.data['text']} The run {after}")
+
+
+def safe(bench: options.Bench, as_json: options.Json = False) -> None:
+    """Switch lasers off, close shutters and send chambers to their safe temperature."""
+    from fibrecal import results_json
+    from fibrecal.station.make_safe import make_bench_safe
+
+    safety = make_bench_safe(bench)
+    if as_json:
+        goals = [{"goal": goal, "failure": why} for goal, why in safety.outcomes.items()]
+        print(results_json.dumps({"safe": safety.reached, "goals": goals}))
+    else:
+        for goal, why in safety.outcomes.items():
+            if not why:
+                print(goal)
+    if not safety.reached:
+        raise Stopped(safety.text)
+    if not as_json:
+        print("The bench is safe.")
+
+
+def _running(folder: Path) -> "Control":
+    from fibrecal.store.stored_run import open_run
+    from sequencer.control import Control
+
+    if (state := open_run(folder).status()["state"]) in ("complete", "interrupted"):
+        advice = f" Continue it with `fibrecal resume {folder}`." if state == "interrupted" else ""
+        raise Refused(f"{folder} is not running: it is {state}.{advice}")
+    return Control(folder)
+
+
+continue_.__name__ = "continue"
+COMMANDS = [pause, continue_, abort, safe]

@@ -1,0 +1,1 @@
+"""Bench and plan files, and the earlier runs that they name."""

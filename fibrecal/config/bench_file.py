@@ -1,0 +1,132 @@
+"""The bench file: what stands on the bench."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from fibrecal import catalogue
+from fibrecal.config.parent_run import with_parent_certificate
+from fibrecal.formats import toml
+from fibrecal.formats.inputs import Inputs
+from fibrecal.formats.secrets import Secrets
+from fibrecal.store.job_details import Lab
+from procedures.equipment.instruments import Bench, Instrument
+from procedures.settings import Settings, quantity, unknown
+from sequencer.clock import AcceleratedClock
+
+
+class Served(Settings):
+    """Written by `fibrecal simulate`, so that a run shares the simulated bench's clock."""
+
+    speed: float = Field(gt=0)
+    epoch: float
+    hands_port: int
+
+    def clock(self) -> AcceleratedClock:
+        return AcceleratedClock(self.speed, self.epoch)
+
+
+class PlannedFault(Settings):
+    kind: str
+    instrument: str | None = None
+    at_s: Annotated[float, Field(ge=0), quantity("s")] = 0.0
+    lasts_s: Annotated[float, Field(gt=0, le=30 * 86400), quantity("s")] | None = None
+    command: str = ""
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, kind: str) -> str:
+        from simulators.faults import KINDS
+
+        if kind not in KINDS:
+            raise ValueError(unknown("fault", kind, KINDS))
+        return kind
+
+
+class Simulation(Settings):
+    """Any other key is an instrument's name, with the hidden errors chosen for it."""
+
+    model_config = ConfigDict(extra="allow")
+
+    seed: int = 1
+    ideal: bool = False
+    served: Served | None = None
+    fault: list[PlannedFault] = Field(default_factory=list, max_length=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in cls.known_keys() and not isinstance(value, dict):
+                raise ValueError(unknown("key", key, cls.known_keys()))
+        return table
+
+
+class BenchSettings(Settings):
+    lab: Lab = Field(default_factory=Lab)
+    visa_library: str = "@py"
+    notify: Any = Field(default_factory=list, repr=False)  # one apprise URL, or a list
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    inputs: Inputs
+    settings: BenchSettings
+    bench: Bench
+    secrets: Secrets
+    notify: tuple[str, ...] = field(repr=False)
+
+    @property
+    def is_served(self) -> bool:
+        return self.settings.simulation.served is not None
+
+
+def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
+    """Without `paperwork`, a faulty certificate or logo is no obstacle to reaching the bench."""
+    whole = toml.load(inputs)
+    if not paperwork:
+        whole.pop("lab", None)
+    settings = toml.validated(BenchSettings, whole, inputs)
+    secrets, instruments = Secrets(inputs), {}
+    for name, table in settings.instruments.items():
+        if not paperwork:
+            table.pop("certificate", None)
+        login = {
+            key: secrets.read(f"instruments.{name}.{key}", table[key])
+            for key in table.keys() & {"password"}
+        }
+        instruments[name] = _instrument(name, {**table, **login}, inputs)
+    listed = settings.notify if isinstance(settings.notify, list) else [settings.notify]
+    urls = [secrets.read("notify", each) for each in listed]
+    if not all(isinstance(url, str) and (not url or "://" in url) for url in urls):
+        raise toml.refusal(inputs, "notify", 'give an apprise URL, such as "ntfy://topic"')
+    bench = Bench(instruments, settings.visa_library)
+    return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)))
+
+
+def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
+    where, drivers = f"instruments.{name}", catalogue.drivers()
+    if (model := str(table.get("model", "")).lower()) not in drivers:
+        reason = unknown("model", model, drivers) if model else "it needs a `model`"
+        raise toml.refusal(inputs, where, reason)
+    try:
+        driver = drivers[model].variant({"name": name, **table})
+    except ValueError as error:
+        raise toml.refusal(inputs, where, str(error)) from None
+    declaration, option_keys = catalogue.declarations()[driver.kind], driver.Options.model_fields
+    defaults = {key: each.default for key, each in option_keys.items() if not each.is_required()}
+    table = with_parent_certificate(name, table, inputs, defaults)
+    for key in table:
+        if key not in (known := [*declaration.known_keys(), *option_keys]):
+            raise toml.refusal(inputs, where, unknown("key", key, known))
+    options = {key: value for key, value in table.items() if key in option_keys}
+    declared = {key: value for key, value in table.items() if key not in option_keys}
+    return Instrument(
+        name,
+        driver,
+        toml.validated(declaration, declared, inputs, where),
+        toml.validated(driver.Options, options, inputs, where).model_dump(),
+    )

@@ -1,0 +1,72 @@
+"""The plan file: what to measure."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from fibrecal import catalogue
+from fibrecal.config.as_found import AsFound, read_as_found
+from fibrecal.formats import toml
+from fibrecal.formats.inputs import Inputs
+from fibrecal.store.job_details import Line, Particulars, merged
+from fibrecal.store.stored_run import PARTICULARS
+from procedures.conditions import Conditions, Reference
+from procedures.procedure import Procedure
+from procedures.settings import unknown
+from uncertainty.decision import DecisionRule, RuleName
+
+MAX_PROCEDURES = 200
+
+
+class PlanSettings(Particulars):
+    as_found: Line = None  # the folder of the run before the adjustment
+    reference: Reference = Field(default_factory=Reference)
+    conditions: Conditions = Field(default_factory=Conditions)
+    decision_rule: RuleName = "simple"
+    guard_band: float = Field(1.0, ge=0, le=10)  # as a multiple of U
+    procedure: list[dict[str, Any]] = Field(min_length=1, max_length=MAX_PROCEDURES)
+
+    @property
+    def rule(self) -> DecisionRule:
+        return DecisionRule(self.decision_rule, self.guard_band)
+
+
+@dataclass(frozen=True)
+class PlanFile:
+    inputs: Inputs
+    settings: PlanSettings
+    procedures: dict[str, Procedure]  # by the prefix of their steps' ids
+    as_found: AsFound | None = None
+
+
+def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> PlanFile:
+    """`particulars` take the place of the plan's own. What results is kept with the inputs."""
+    table = merged(toml.load(inputs), json.loads(inputs.named.get(PARTICULARS, b"{}")))
+    if particulars:
+        toml.validated(Particulars, dict(particulars), Inputs("plan", "--set", b""))
+    settings = toml.validated(PlanSettings, merged(table, particulars or {}), inputs)
+    inputs.named[PARTICULARS] = json.dumps(settings.as_json()).encode()
+    procedures: dict[str, Procedure] = {}
+    for number, entry in enumerate(settings.procedure, start=1):
+        procedure = _procedure(dict(entry), inputs, number)
+        if any((p.name, p.label) == (procedure.name, procedure.label) for p in procedures.values()):
+            reason = f"{procedure.name} comes twice; give each its own `label`"
+            raise toml.refusal(inputs, f"procedure {number}", reason)
+        procedures[f"{number}.{procedure.name}/"] = procedure
+    guarded = any(getattr(each, "guard_banded", False) for each in procedures.values())
+    if guarded and "decision_rule" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"decision_rule": "guard-band"})
+    before = settings.as_found
+    as_found = read_as_found(before, inputs, settings.device) if before else None
+    return PlanFile(inputs, settings, procedures, as_found)
+
+
+def _procedure(table: dict[str, Any], inputs: Inputs, number: int) -> Procedure:
+    known = catalogue.procedures()
+    if (name := str(table.pop("name", ""))) not in known:
+        reason = unknown("procedure", name, known) if name else "it needs a `name`"
+        raise toml.refusal(inputs, f"procedure {number}", reason)
+    return toml.validated(known[name], table, inputs, f"procedure {number} ({name})")

@@ -1,0 +1,1 @@
+"""Runs, resumes and rehearses a plan, and evaluates typed tables."""

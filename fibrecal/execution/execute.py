@@ -1,0 +1,111 @@
+"""Takes a job's steps, leaves the bench safe whatever happens, and issues the results."""
+
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
+
+from drivers.errors import InstrumentError
+from fibrecal.errors import Refused, Stopped
+from fibrecal.issuing.editions import issue
+from fibrecal.planning.job import Job
+from fibrecal.station.bench_lock import guardian_locks
+from fibrecal.station.bench_source import BenchSource
+from fibrecal.station.logs import RUN_LOG, Log, logged
+from fibrecal.station.make_safe import Rescue, hazards
+from fibrecal.version import __version__
+from procedures.control.connections import Connections
+from procedures.control.dry_run import highest_level_dbm
+from procedures.control.live_bench import Rig
+from procedures.errors import PlanError, ReadingsError
+from sequencer.awake import kept_awake
+from sequencer.errors import JournalError, Lapse
+from sequencer.guardian import guarded
+from sequencer.journal import Journal
+from sequencer.runner import Runner
+from sequencer.safe_state import Safety, leave_safe
+from sequencer.session import Session
+from sequencer.signals import stop_requests
+
+# Shows a session to someone for as long as it is open, such as on a terminal.
+Display = Callable[[Session], AbstractContextManager[object]]
+Event = tuple[str, Mapping[str, Any]]  # its name, and its text with any details
+
+_FORESEEN = (InstrumentError, JournalError, Lapse, PlanError, ReadingsError, Refused, Stopped)
+
+
+def execute(
+    job: Job,
+    source: BenchSource,
+    connections: Connections,
+    journal: Journal,
+    display: Display,
+    opening: Sequence[Event],
+    *,
+    fibres_moved: bool = False,
+) -> None:
+    """`opening` is recorded first. Raises Stopped unless the run is complete and the bench safe."""
+    session, folder, safety = source.session(journal), journal.folder, Safety({})
+    with (
+        stop_requests(session.request_stop),
+        session.published(),
+        logged(session, connections, job.bench.secrets.values, not source.throwaway) as log,
+        display(session),
+    ):
+        log.write(f"begun: fibrecal {__version__}, {job.plan.inputs.name}, {len(job.steps)} steps")
+        for warning in (*job.warnings, *job.bench.secrets.warnings()):
+            session.tell("warning", {"text": warning})
+        try:
+            with _looked_after(job, source, session):
+                try:
+                    for name, data in opening:
+                        session.event(name, **data)
+                    _take_steps(job, connections, session, fibres_moved)
+                finally:
+                    safety = leave_safe(session, connections.safe_actions())
+                    if safety.reached:
+                        session.live.update(laser_on=False, shutter_open=False)
+            issue(journal, session.clock.now())
+        except Exception as error:
+            reason = _explained(error, log)
+            session.event_if_possible("stopped", reason)
+            unsafe = "" if safety.reached else f"{safety.text} "
+            raise Stopped(f"{unsafe}{reason} Continue with `fibrecal resume {folder}`.") from error
+        log.write("complete: the results are issued")
+    if not safety.reached:
+        raise Stopped(
+            f"{safety.text} The readings are complete; `fibrecal report {folder}` gives the "
+            "certificate."
+        )
+
+
+@contextmanager
+def _looked_after(job: Job, source: BenchSource, session: Session) -> Iterator[None]:
+    """A bench simulated in this process dies and sleeps with it, so it needs no looking after."""
+    with ExitStack() as stack:
+        if not source.rack:
+            stack.enter_context(kept_awake(lambda text: session.tell("note", {"text": text})))
+            bench = hazards(source.bench, job.forecast.instruments)
+            if any(each.driver.has_link for each in bench.instruments.values()):
+                folder, simulated = session.journal.folder.resolve(), job.bench.is_served
+                rescue = Rescue(bench, source.clock, folder, job.bench.notify, simulated)
+                stack.enter_context(guarded(session, rescue, guardian_locks(source.bench)))
+        yield
+
+
+def _take_steps(job: Job, connections: Connections, session: Session, fibres_moved: bool) -> None:
+    rig = Rig(connections, session, highest_level_dbm(job.steps))
+    if fibres_moved:
+        rig.forget_hookup()
+    runner = Runner(job.steps, rig, session, job.forecast.seconds)
+    runner.prepare(rig.prepare)
+    runner.run()
+
+
+def _explained(error: Exception, log: Log) -> str:
+    if isinstance(error, JournalError) and "full" in str(error):
+        return f"{error} Free some space."
+    if isinstance(error, _FORESEEN):
+        return str(error)
+    log.write("".join(traceback.format_exception(error)).rstrip())
+    return f"An unforeseen error stopped the run ({error!r}); {RUN_LOG} has the details."

@@ -1,0 +1,1 @@
+"""Text, TOML and tables, as users save them."""

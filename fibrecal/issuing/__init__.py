@@ -1,0 +1,1 @@
+"""Turns results into a certificate's entry in the journal, and checks it later."""

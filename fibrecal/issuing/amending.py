@@ -1,0 +1,258 @@
+"""Completes, authorises and amends a certificate, by appending an edition to the journal."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from fibrecal import results_json
+from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present
+from fibrecal.config.bench_file import BenchFile, read_bench
+from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.formats import toml
+from fibrecal.formats.inputs import Inputs
+from fibrecal.issuing import editions
+from fibrecal.issuing.run_conditions import Circumstances, circumstances_of
+from fibrecal.issuing.upgrading import changed_conformity, upgrade
+from fibrecal.planning.standards import check_certificates
+from fibrecal.store.differences import differences
+from fibrecal.store.folder import held
+from fibrecal.store.job_details import MAX_LINE, Lab, Particulars, merged
+from fibrecal.store.stored_run import Run, number_of
+from fibrecal.version import __version__
+from procedures.errors import PlanError, ReadingsError
+from sequencer.journal import Journal
+
+MAX_LISTED = 20  # changed results that an amendment names
+
+
+class _WithLab(Particulars):
+    lab: Lab
+
+
+@dataclass(frozen=True)
+class _Edition:
+    data: dict[str, Any]
+    logo: bytes
+    results: dict[str, Any] | None  # as stored, if they are not those issued before
+    bench: BenchFile | None  # if it is a corrected one
+    changes: list[str]
+
+
+def authorise(
+    folder: str | Path,
+    by: str,
+    *,
+    number: str | None = None,
+    particulars: Mapping[str, Any] | None = None,
+) -> Run:
+    """Turns a draft into an issued certificate. Raises Refused while a field is missing."""
+    run = _opened(folder)
+    if not run.draft:
+        raise Refused(
+            f"Certificate {run.number} is issued already. Replace it with `fibrecal amend`."
+        )
+    edition = _next_edition(run, _with_signature(particulars, number, by), None, recompute=False)
+    _refuse_missing(edition)
+    return _append(run, "authorised", edition)
+
+
+def amend(
+    folder: str | Path,
+    *,
+    particulars: Mapping[str, Any] | None = None,
+    number: str | None = None,
+    by: str | None = None,
+    reason: str | None = None,
+    bench: str | Path | None = None,
+    recompute: bool = False,
+) -> Run:
+    """Changes a draft, or replaces an issued certificate, which takes `number`, `by` and `reason`.
+
+    `recompute` evaluates the readings again, and so does a corrected `bench` file.
+    """
+    run, reason = _opened(folder), " ".join((reason or "").split())
+    if not run.draft and not (number and by and reason):
+        raise Refused(
+            f"Certificate {run.number} is issued, so a change replaces it. Give the new "
+            "certificate's --number, who authorises it (--by), and the --reason."
+        )
+    corrected = read_bench(Inputs.from_disk("bench", bench)) if bench else None
+    changes = _with_signature(particulars, number, by)
+    edition = _next_edition(run, changes, corrected, recompute=recompute)
+    signature = ("certificate.number:", "certificate.authorised_by:")
+    only_signed = all(change.startswith(signature) for change in edition.changes)
+    if not edition.changes or (only_signed and (recompute or corrected)):
+        raise Refused(f"{run.folder}: nothing would change, so there is nothing to amend.")
+    if not run.draft:
+        _refuse_missing(edition)
+        edition.data["amendment"] = _amendment(run, edition, reason)
+    return _append(run, "changed" if run.draft else "amended", edition)
+
+
+def _opened(folder: str | Path) -> Run:
+    run = Run(Path(folder))
+    run.finished()
+    run.refuse_if_altered()
+    return run
+
+
+def _with_signature(
+    particulars: Mapping[str, Any] | None, number: str | None, by: str | None
+) -> dict[str, Any]:
+    given = {"number": number, "authorised_by": by}
+    paperwork = {key: value for key, value in given.items() if value is not None}
+    return merged({"certificate": paperwork}, particulars or {})
+
+
+def _next_edition(
+    run: Run, changes: Mapping[str, Any], bench: BenchFile | None, *, recompute: bool
+) -> _Edition:
+    particulars, logo, changed = _changed_particulars(run, changes, bench)
+    sections, around, results = run.sections, editions.circumstances_issued(run), None
+    typed_day = particulars["certificate"]["calibrated"]
+    day = date.fromisoformat(typed_day) if typed_day else run.local(run.begun).date()
+    if recompute or bench or day != run.day:  # the day sets the drift of the standards
+        sections, around = _evaluated(run, bench, day)
+        stored = editions.stored(sections, around)
+        if altered := _changed_results(run, sections, stored):
+            results, changed = stored, changed + altered
+    data = editions.edition_of(run, particulars, sections, around, _now(run))
+    data["simulated"] = data["simulated"] or run.simulated
+    data["bench"] = f"bench {len(run.editions) + 1}" if bench else run.finished().data["bench"]
+    return _Edition(data, logo, results, bench, changed)
+
+
+def _changed_particulars(
+    run: Run, changes: Mapping[str, Any], bench: BenchFile | None
+) -> tuple[dict[str, Any], bytes, list[str]]:
+    """The new particulars and logo, and a sentence for each change."""
+    old, lab = run.particulars, bench.settings.lab if bench else Lab()
+    table = merged(merged(old, {"lab": lab.model_dump(mode="json", exclude_none=True)}), changes)
+    checked = toml.validated(_WithLab, table, Inputs("plan", "--set", b"", Path()))
+    new = checked.model_dump(mode="json")
+    if new["device"]["instrument"] != old["device"]["instrument"]:
+        raise Refused("--set: device.instrument cannot be changed after the run.")
+    if run.header["live"] and checked.certificate.calibrated:
+        raise Refused("--set: certificate.calibrated is for typed readings; a run has its dates.")
+    before, after = dict(_flat(old)), dict(_flat(new))
+    changed = [
+        f"{key}: {before.get(key) or '(none)'} → {value or '(none)'}"
+        for key, value in after.items()
+        if value != before.get(key)
+    ]
+    with run.journal() as journal:
+        logo = journal.content(run.finished())
+    if (named := checked.lab.logo or lab.logo) and named.content != logo:
+        logo, changed = named.content, [*changed, "The logo was changed."]
+    return new, logo, changed
+
+
+def _flat(particulars: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in particulars.items():
+        if isinstance(value, dict):
+            yield from ((f"{key}.{name}", each) for name, each in value.items())
+        else:
+            yield key, value
+
+
+def _evaluated(
+    run: Run, bench: BenchFile | None, day: date
+) -> tuple[list[editions.Section], Circumstances]:
+    if bench and run.bench:
+        for name in run.identities:
+            model, found = run.bench.bench.instruments[name].driver.model, bench.bench.instruments
+            if name not in found or found[name].driver.model != model:
+                reason = f"the run used a {model} of that name, so the corrected file must hold it"
+                raise toml.refusal(bench.inputs, f"instruments.{name}", reason)
+    if bench:
+        identities = run.identities if run.header["live"] else None
+        check_certificates(bench.bench, identities, simulated=run.simulated)
+    with refusing(PlanError, ReadingsError, where=str(run.folder)):
+        sections, used = editions.evaluate_run(run, bench or run.bench, day)
+    return sections, circumstances_of(run, [each.evaluation for each in sections], used, day)
+
+
+def _changed_results(
+    run: Run, sections: list[editions.Section], results: Mapping[str, Any]
+) -> list[str]:
+    old = [results_json.entry(result) for result in run.results]
+    new = [results_json.entry(each) for section in sections for each in section.evaluation.results]
+    if (software := run.issued.data["software"]) == __version__:
+        found = list(differences(old, new, "now"))
+    else:
+        now = [each for section in sections for each in section.evaluation.results]
+        upgraded = upgrade(run.results, now, software)
+        found = [*upgraded.corrections, *(f"Added: {name}." for name in upgraded.added)]
+    if len(found) > MAX_LISTED:
+        found[MAX_LISTED:] = [f"{len(found) - MAX_LISTED} more results have changed."]
+    found += changed_conformity(run.verdict, [each.evaluation for each in sections])
+    if results["circumstances"] != run.issued.data["circumstances"]:
+        found.append("The statement of standards and conditions has changed.")
+    if [each.evaluation.departures for each in sections] != [
+        each.evaluation.departures for each in run.sections
+    ]:
+        found.append("The departures have changed.")
+    return found
+
+
+def _refuse_missing(edition: _Edition) -> None:
+    if missing := edition.data["missing"]:
+        raise Refused(
+            f"The certificate cannot be issued without {', '.join(missing)}. "
+            f'Give each with --set, as in --set "{missing[0]}=...".'
+        )
+
+
+def _amendment(run: Run, edition: _Edition, reason: str) -> dict[str, Any]:
+    number, old = edition.data["particulars"]["certificate"]["number"], run.finished()
+    taken = {
+        (number_of(each) or "").casefold() for each in run.editions if not each.data["missing"]
+    }
+    if number.casefold() in taken:
+        raise Refused(
+            f"{number} has been issued before. An amended certificate needs a new number."
+        )
+    if len(reason) > MAX_LINE:
+        raise Refused(f"--reason: it is longer than {MAX_LINE} characters.")
+    return {
+        "number": run.number,
+        "day": old.data["day"],
+        "digest": old.digest,
+        "reason": reason,
+        "changes": edition.changes,
+    }
+
+
+def _append(run: Run, name: str, edition: _Edition) -> Run:
+    """Commits the edition, and writes again every form that the folder holds."""
+    now = _now(run)
+    with held(run.folder), refusing(), Journal.reopen(run.folder) as journal, journal.together():
+        if journal.last("certificate") != run.edition:
+            raise Refused(f"{run.folder} was amended by someone else just now. Look at it again.")
+        if edition.bench:
+            replace(edition.bench.inputs, role=edition.data["bench"]).store(journal, now)
+        if edition.results:
+            journal.append(now, "results", "recomputed", edition.results)
+        journal.append(now, "certificate", name, edition.data, edition.logo or None)
+    changed = Run(run.folder)
+    forms = ["html", *forms_present(changed)]
+    try:
+        changed.report(forms)
+    except Refused as error:
+        for name in (RESULTS_FILE, *FILE_NAMES.values()):  # none may pass for the new edition
+            with suppress(OSError):
+                (run.folder / name).unlink()
+        raise Stopped(
+            f"The change is in the journal, but its files are not written: {error} Then run "
+            f"`fibrecal report {run.folder} --format {','.join(dict.fromkeys(forms))}`."
+        ) from error
+    return changed
+
+
+def _now(run: Run) -> float:
+    """A simulated night ends after the present."""
+    return max(time.time(), run.finished().time)

@@ -1,0 +1,143 @@
+"""What a certificate says of the bench and the room. It is stored with the results."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from drivers.driver import Identity
+from fibrecal.config.as_found import AsFound
+from fibrecal.planning import standards
+from fibrecal.store.stored_run import Run
+from procedures.equipment.certificates import Certificate
+from procedures.equipment.instruments import Instrument
+from procedures.results import Evaluation
+
+
+@dataclass(frozen=True)
+class Equipment:
+    name: str
+    kind: str
+    model: str
+    serial: str | None
+    firmware: str | None
+    certificate: dict[str, Any] | None  # its number, issuer, date, due, expanded and chain
+
+
+@dataclass(frozen=True)
+class Ambient:
+    """The mean and range of a log, or one figure as the plan gives it."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+    readings: int = 0
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    tested: Equipment | None  # the device, if the bench file holds it
+    equipment: list[Equipment]  # everything else that was used
+    ambient: dict[str, Ambient]  # temperature_c, humidity_percent, pressure_hpa
+    warm_up_s: float | None
+    rule: str
+    as_found: AsFound | None
+    departures: list[str]
+
+    @property
+    def simulated(self) -> bool:
+        certificates = [each.certificate for each in self.equipment if each.certificate]
+        before = self.as_found and self.as_found.simulated
+        return bool(before) or any(each["simulated"] for each in certificates)
+
+
+def circumstances_of(
+    run: Run, evaluations: Sequence[Evaluation], used: Sequence[Instrument], day: date
+) -> Circumstances:
+    settings, as_found = run.plan.settings, run.plan.as_found
+    name = standards.under_test(settings.device, used, run.identities)
+    devices = {each.data["device"] for each in evaluations if each.data.get("device")}
+    name = name or (devices.pop() if len(devices) == 1 else None)
+    equipment = {each.name: _equipment(each, run.identities.get(each.name)) for each in used}
+    tested = equipment.pop(name or "", None)
+    artefacts = [
+        Equipment(description, "artefact", "", each.serial, None, _stated(each))
+        for description, each in standards.artefacts_of(run.plan).items()
+    ]
+
+    # A run can outlast its forecast, and typed readings are never checked beforehand.
+    steps = run.entries("step")
+    last = run.local(steps[-1].time).date() if steps and run.header["live"] else day
+    told = {event.data.get("finding") for event in run.entries("event")}
+    findings = [
+        *standards.out_of_date(standards.certificates_of(run.plan, used, name), day, last),
+        *standards.wrong_serials(
+            {each.name: each.declared.serial for each in used},
+            run.identities,
+            rehearsal=run.header["seed"] is not None,
+        ),
+    ]
+    departures = [each.text for each in findings if each.key not in told]
+    serial = settings.device.serial or (tested.serial if tested else None)
+    if as_found and (mismatch := as_found.other_device(serial)):
+        departures.append(mismatch)
+    return Circumstances(
+        tested,
+        [*equipment.values(), *artefacts],
+        _ambient(run),
+        settings.conditions.warm_up_s,
+        settings.rule.describe(),
+        as_found,
+        departures,
+    )
+
+
+def with_identity(run: Run, around: Circumstances) -> dict[str, Any]:
+    """The run's particulars, with what the device itself reported where the plan is silent."""
+    device = dict(run.particulars["device"])
+    for key in ("model", "serial") if around.tested else ():
+        device[key] = device[key] or getattr(around.tested, key)
+    return {**run.particulars, "device": device}
+
+
+def ambient_log(run: Run) -> dict[str, list[float]]:
+    logged: dict[str, list[float]] = defaultdict(list)
+    for sample in run.samples.get("ambient", ()):
+        for key in ("temperature_c", "humidity_percent", "pressure_hpa"):
+            if key in sample:
+                logged[key].append(sample[key])
+    return dict(logged)
+
+
+def _ambient(run: Run) -> dict[str, Ambient]:
+    typed = run.plan.settings.conditions
+    figures = {
+        "temperature_c": typed.temperature_c,
+        "humidity_percent": None if typed.humidity is None else round(100 * typed.humidity, 9),
+        "pressure_hpa": typed.pressure_hpa,
+    }
+    ambient = {key: Ambient(value) for key, value in figures.items() if value is not None}
+    for key, values in ambient_log(run).items():
+        ambient[key] = Ambient(statistics.fmean(values), min(values), max(values), len(values))
+    return ambient
+
+
+def _equipment(instrument: Instrument, identity: Identity | None) -> Equipment:
+    declared, told = instrument.declared, identity or Identity("", "", "", "")
+    certificate = declared.certificate
+    return Equipment(
+        instrument.name,
+        instrument.kind,
+        told.model or declared.model,
+        told.serial or declared.serial,
+        told.firmware or None,
+        _stated(certificate) if certificate else None,
+    )
+
+
+def _stated(certificate: Certificate) -> dict[str, Any]:
+    keys = {"number", "issuer", "date", "due", "chain", "simulated"}
+    in_words = getattr(certificate, "expanded_in_words", str)
+    return {**certificate.model_dump(mode="json", include=keys), "expanded": in_words()}

@@ -1,0 +1,156 @@
+"""Checks a run folder: the journal's chain, the results, and the files written from them."""
+
+import io
+import json
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fibrecal import results_json
+from fibrecal.certificate import report
+from fibrecal.certificate.content import content_of
+from fibrecal.errors import Refused, refusing
+from fibrecal.formats.inputs import read_file
+from fibrecal.issuing.editions import recompute
+from fibrecal.issuing.upgrading import Upgrade, changed_conformity, upgrade
+from fibrecal.planning.standards import INHERITED
+from fibrecal.store.differences import differences
+from fibrecal.store.stored_run import Run, number_of
+from fibrecal.version import __version__
+from procedures.errors import PlanError, ReadingsError
+from sequencer.journal import Journal
+
+
+@dataclass(frozen=True)
+class Verification:
+    number: str | None
+    digest: str | None  # None if the chain is broken
+    simulated: bool
+    files: list[str]  # those that were compared with the journal
+    differences: list[str]  # empty if all is well
+    software: str | None = None  # the release that issued the results
+    corrections: list[str] = field(default_factory=list)  # the differences that an upgrade makes
+    added: list[str] = field(default_factory=list)  # results that it would only add
+
+
+def verify(folder: str | Path, digest: str | None = None) -> Verification:
+    """Writes nothing. `digest` is the one printed on a certificate, or its first 16 digits."""
+    folder, printed = Path(folder), None if digest is None else "".join(digest.lower().split())
+    if printed is not None and not re.fullmatch("[0-9a-f]{16,64}", printed):
+        raise Refused("--digest: give the certificate's digest, or at least its first 16 digits.")
+    with refusing(), Journal.read(folder) as journal:
+        if (broken := journal.first_broken()) is not None:
+            kind, name = journal.describe(broken)
+            text = (
+                f"Entry {broken} of the journal ({kind} {name}) does not match its digest: it was "
+                "changed, or an entry just before it was removed. Nothing after it can be trusted."
+            )
+            return Verification(None, None, False, [], [text])
+    run = Run(folder)
+    forms = report.forms_present(run)
+    if not run.complete and (printed or forms):
+        text = "The journal holds no certificate, though one was written: its end was cut off."
+        return Verification(None, None, run.simulated, [], [text])
+    has_json = (folder / report.RESULTS_FILE).is_file()
+    files = [report.RESULTS_FILE] * has_json + [report.FILE_NAMES[form] for form in forms]
+    software = run.issued.data["software"]
+    is_own = software == __version__
+    upgraded = Upgrade([], []) if is_own else _upgraded(run, software)
+    found = [
+        *(_against_print(run, printed) if printed else ()),
+        *(_recomputed(run) if is_own else upgraded.corrections),
+        *(_against_json(run) if has_json else ()),
+        *_against_forms(run, forms),
+    ]
+    return Verification(
+        run.number,
+        run.finished().digest,
+        run.simulated,
+        files,
+        found,
+        software,
+        upgraded.corrections,
+        upgraded.added,
+    )
+
+
+def _against_print(run: Run, printed: str) -> Iterator[str]:
+    matching = [each for each in run.editions if each.digest.startswith(printed)]
+    if not matching:
+        yield f"No certificate in this journal has the digest {printed}."
+    elif (old := matching[0]) != run.edition:
+        which = "a draft" if old.data["missing"] else f"certificate {number_of(old)}"
+        yield f"That digest is of {which}, which was replaced by {run.number or 'a later draft'}."
+
+
+def _recomputed(run: Run) -> Iterator[str]:
+    issued = [results_json.entry(result) for result in run.results]
+    try:
+        sections = recompute(run)
+    except (PlanError, ReadingsError, Refused) as error:
+        software = run.issued.data["software"]
+        yield f"The results, issued by fibrecal {software}, cannot be recomputed here: {error}"
+        return
+    now = [results_json.entry(each) for section in sections for each in section.evaluation.results]
+    yield from differences(issued, now, "when recomputed")
+
+
+def _upgraded(run: Run, software: str) -> Upgrade:
+    try:
+        evaluations = [section.evaluation for section in recompute(run)]
+    except (Refused, PlanError, ReadingsError, ArithmeticError, LookupError, ValueError) as error:
+        text = f"This release refuses the run's plan or readings, so recheck its results: {error}"
+        return Upgrade([text], [])
+    found = upgrade(run.results, [r for each in evaluations for r in each.results], software)
+    told = {text for section in run.sections for text in section.evaluation.departures}
+    new = dict.fromkeys(text for each in evaluations for text in each.departures)
+    corrections = [
+        *found.corrections,
+        *(text for text in new if found.corrections and "outlier" in text and text not in told),
+        *changed_conformity(run.verdict, evaluations),
+        *(text for text in new if text.startswith(INHERITED) and text not in told),
+    ]
+    return Upgrade(corrections, found.added)
+
+
+def _against_json(run: Run) -> Iterator[str]:
+    issued = results_json.document(run.results, simulated=run.simulated)
+    try:
+        written = json.loads(read_file(run.folder / report.RESULTS_FILE))
+        found = list(differences(issued["results"], written["results"], "in results.json"))
+    except (ValueError, LookupError, TypeError, RecursionError):
+        yield "results.json no longer holds results."
+        return
+    if written.get("simulated") != run.simulated:
+        found.append("results.json differs from the journal on whether the run is simulated.")
+    yield from found
+
+
+def _against_forms(run: Run, forms: list[str]) -> Iterator[str]:
+    content = content_of(run)
+    for form in forms:
+        path = run.folder / report.FILE_NAMES[form]
+        if _essence(read_file(path), form) != _essence(report.rendered(content, form), form):
+            if content.software != __version__:
+                yield (
+                    f"{path.name} cannot be confirmed, since fibrecal {content.software} laid it "
+                    "out otherwise. `fibrecal report` writes it again, with the figures as issued."
+                )
+                continue
+            yield (
+                f"{path.name} is not what the journal gives: it was edited, or written by another "
+                "release of fibrecal or its libraries. `fibrecal report` writes it again."
+            )
+
+
+def _essence(data: bytes, form: str) -> object:
+    """A workbook also holds the time at which it was saved."""
+    if form != "xlsx":
+        return data
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as book:
+            return {p.filename: p.CRC for p in book.infolist() if p.filename.startswith("xl/")}
+    except zipfile.BadZipFile:
+        return None

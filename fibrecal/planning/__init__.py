@@ -1,0 +1,1 @@
+"""Turns a plan and a bench into checked steps."""

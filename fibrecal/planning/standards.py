@@ -1,0 +1,156 @@
+"""Whether the standards that a run uses can be relied on, and are the ones declared."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+from drivers.driver import Identity
+from fibrecal.config.plan_file import PlanFile
+from fibrecal.errors import Refused
+from fibrecal.store.job_details import Device
+from procedures.equipment.certificates import Certificate
+from procedures.equipment.instruments import Bench, Instrument
+from procedures.procedure import Procedure
+
+INHERITED = "From certificate"
+
+
+@dataclass(frozen=True)
+class Finding:
+    key: str  # the same for as long as the cause is, so that an override outlasts a resume
+    text: str
+
+
+@dataclass(frozen=True)
+class WatchedBench(Bench):
+    """Notes what the procedures look up, since a standard need not be connected to be used."""
+
+    consulted: set[str] = field(default_factory=set)
+    outer: "WatchedBench | None" = None  # which is told too
+
+    @classmethod
+    def within(cls, bench: Bench) -> "WatchedBench":
+        """For one procedure of a plan."""
+        outer = bench if isinstance(bench, WatchedBench) else None
+        return cls(bench.instruments, bench.visa_library, outer=outer)
+
+    def find(self, kind: str, name: str | None = None) -> Instrument | None:
+        if instrument := super().find(kind, name):
+            self.consulted.add(instrument.name)
+            if self.outer:
+                self.outer.consulted.add(instrument.name)
+        return instrument
+
+    def inherited(self, procedure: Procedure, tested: str | None) -> list[str]:
+        """The departures of the runs that certify its standards, and so of those above them."""
+        on_bench = {each.name: each.declared.certificate for each in self.used(None)}
+        return [
+            f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
+            for name, certificate in (on_bench | procedure.standards()).items()
+            if certificate and name != tested
+            for text in certificate.departures
+        ]
+
+    def used(self, connected: Collection[str] | None) -> list[Instrument]:
+        """`connected` is None for typed readings."""
+        return [
+            each
+            for name, each in self.instruments.items()
+            if name in (connected or ())
+            or (name in self.consulted and (connected is None or not each.driver.has_link))
+        ]
+
+
+def under_test(
+    device: Device, used: Collection[Instrument], identities: Mapping[str, Identity]
+) -> str | None:
+    """The instrument that the plan names, or else the only uncertified one of the plan's model."""
+    if device.instrument or not device.model:
+        return device.instrument
+    alike = [
+        each.name
+        for each in used
+        if each.name in identities
+        and not each.declared.certificate
+        and _same(identities[each.name].model, device.model)
+    ]
+    return alike[0] if len(alike) == 1 else None
+
+
+def artefacts_of(plan: PlanFile) -> dict[str, Certificate]:
+    """The standards that the plan itself declares, by description."""
+    return {
+        description: certificate
+        for procedure in plan.procedures.values()
+        for description, certificate in procedure.standards().items()
+    }
+
+
+def certificates_of(
+    plan: PlanFile, used: Collection[Instrument], tested: str | None
+) -> dict[str, Certificate]:
+    """Of every standard. The device's own last certificate may well be overdue."""
+    on_bench = {each.name: each.declared.certificate for each in used if each.name != tested}
+    return {name: each for name, each in on_bench.items() if each} | artefacts_of(plan)
+
+
+def out_of_date(
+    certificates: Mapping[str, Certificate], first: date, last: date
+) -> Iterator[Finding]:
+    """For work from `first` to `last`. A certificate holds to the end of its due date."""
+    for name, certificate in certificates.items():
+        subject = f"Certificate {certificate.number} of the standard {name!r}"
+        if certificate.due and certificate.due < first:
+            text = f"{subject} is overdue: it was due on {certificate.due}."
+            yield Finding(f"{name}/due", text)
+        elif certificate.due and certificate.due < last:
+            text = f"{subject} falls due on {certificate.due}, before the run ends on {last}."
+            yield Finding(f"{name}/due", text)
+        elif certificate.date and certificate.date > last:
+            text = f"{subject} is dated {certificate.date}, after the work on {last}."
+            yield Finding(f"{name}/date", text)
+
+
+def wrong_serials(
+    declared: Mapping[str, str | None], identities: Mapping[str, Identity], *, rehearsal: bool
+) -> Iterator[Finding]:
+    """In a rehearsal simulators stand in for the instruments, and cannot have their serials."""
+    for name, identity in identities.items():
+        serial = declared.get(name)
+        if not (serial and identity.serial) or (rehearsal and not serial.upper().startswith("SIM")):
+            continue
+        if not _same(serial, identity.serial):
+            text = f"The {name} has the serial number {identity.serial}, not {serial} as declared."
+            yield Finding(f"{name}/serial/{serial}", text)
+
+
+def check_certificates(
+    bench: Bench, identities: Mapping[str, Identity] | None, *, simulated: bool = False
+) -> None:
+    """Refuses, with no override, a certificate that cannot hold for the instruments at hand.
+
+    `identities` is None for typed readings. `simulated`: the whole bench is known to be.
+    """
+    if simulated:
+        return
+    real = identities is None or not all(each.simulated for each in identities.values())
+    for name, instrument in bench.instruments.items():
+        certificate = instrument.declared.certificate
+        if certificate is None or (identities is not None and name not in identities):
+            continue
+        if certificate.simulated and real:
+            raise Refused(
+                f"The certificate of {name} ({certificate.number}) comes from a simulated run, "
+                "which cannot certify a real instrument or typed readings. Name a real "
+                "calibration in the bench file, or run with --simulate."
+            )
+        serial = (identities[name].serial if identities else "") or instrument.declared.serial
+        if real and serial and not _same(certificate.serial or serial, serial):
+            raise Refused(
+                f"The certificate of {name} ({certificate.number}) is for serial number "
+                f"{certificate.serial}, but this is {serial}. Name this instrument's certificate."
+            )
+
+
+def _same(one: str, other: str) -> bool:
+    return one.strip().casefold() == other.strip().casefold()

@@ -1,1 +1,0 @@
-"""Starts, resumes, evaluates and opens runs."""

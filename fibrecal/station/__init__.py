@@ -1,0 +1,1 @@
+"""This PC and its instruments, real or simulated."""

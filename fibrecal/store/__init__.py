@@ -1,0 +1,1 @@
+"""A run folder, and what was issued from it."""

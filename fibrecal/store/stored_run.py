@@ -1,0 +1,238 @@
+"""A run folder, read from its journal alone."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, datetime, timedelta, timezone
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fibrecal.errors import Refused, refusing
+from fibrecal.formats.inputs import Inputs
+from sequencer.control import Control
+from sequencer.journal import FILE_NAME, Entry, Journal
+
+if TYPE_CHECKING:
+    from drivers.driver import Identity
+    from fibrecal.config.bench_file import BenchFile
+    from fibrecal.config.plan_file import PlanFile
+    from fibrecal.issuing.editions import Section
+    from procedures.results import Result
+    from sequencer.steps import Row
+    from uncertainty.decision import Verdict
+
+
+PARTICULARS = "<particulars>"  # among a plan's inputs: its own, with those given at the start
+MAX_DEPTH = 8  # of folders searched for runs
+
+
+class Run:
+    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, and the
+    methods `result`, `status` and `report`. Each part is read when first asked for.
+
+    Each issue or change of the certificate is an edition: a small journal entry that holds the
+    particulars, and covers every entry before it. `number` opens an earlier one than the last.
+    """
+
+    def __init__(self, folder: Path, number: str | None = None) -> None:
+        self.folder = folder
+        with self.journal() as journal:
+            begun = next(journal.entries("run"), None)
+            self.editions = list(journal.entries("certificate"))
+            last = self.editions[0] if self.editions else journal.last()
+        if begun is None or last is None:
+            raise Refused(f"{folder} was cut off before its first step. Run its plan again.")
+        self.header: dict[str, Any] = begun.data
+        self.begun, self.ended = begun.time, last.time
+        chosen = [each for each in self.editions if number in (None, number_of(each))]
+        if number and not chosen:
+            known = ", ".join(dict.fromkeys(filter(None, map(number_of, self.editions))))
+            raise Refused(f"{folder} has no certificate {number}. It has: {known or 'none'}.")
+        self.edition = chosen[-1] if chosen else None
+
+    @contextmanager
+    def journal(self) -> Iterator[Journal]:
+        damaged = refusing(json.JSONDecodeError, where=f"The journal in {self.folder} is damaged")
+        with damaged, refusing(), Journal.read(self.folder) as journal:
+            yield journal
+
+    @property
+    def complete(self) -> bool:
+        return self.edition is not None
+
+    @property
+    def simulated(self) -> bool:
+        """Also if it rests on a simulated certificate, run or image."""
+        return bool(self.header["simulated"] or (self.edition and self.edition.data["simulated"]))
+
+    @cached_property
+    def particulars(self) -> dict[str, Any]:
+        """The plan's particulars as JSON, with later changes. Once issued, also `lab`."""
+        if self.edition:
+            return dict(self.edition.data["particulars"])
+        with self.journal() as journal:
+            named = journal.entries("input", "named in plan")
+            kept = next(entry for entry in named if entry.data["name"] == PARTICULARS)
+            return dict(json.loads(journal.content(kept)))
+
+    @property
+    def number(self) -> str | None:
+        """Of the certificate."""
+        number: str | None = self.particulars["certificate"]["number"]
+        return number
+
+    @property
+    def draft(self) -> bool:
+        return self.edition is None or bool(self.edition.data["missing"])
+
+    @property
+    def day(self) -> date:
+        """The day on which it began, in the bench's own time zone, or as typed readings say."""
+        if not self.header["live"] and (typed := self.particulars["certificate"]["calibrated"]):
+            return date.fromisoformat(typed)
+        return self.local(self.begun).date()
+
+    def local(self, time: float) -> datetime:
+        return datetime.fromtimestamp(
+            time, timezone(timedelta(seconds=self.header["utc_offset_s"]))
+        )
+
+    @property
+    def results(self) -> list["Result"]:
+        return [result for section in self.sections for result in section.evaluation.results]
+
+    @property
+    def verdict(self) -> "Verdict | None":
+        """The worst of the results' verdicts; None if no tolerance was given."""
+        verdict: Verdict | None = self.finished().data["verdict"]
+        return verdict
+
+    def result(self, name: str, item: str | None = None) -> "Result":
+        for result in self.results:
+            if (result.name, result.item) == (name, item):
+                return result
+        raise KeyError(f"{self.folder} has no result {name!r}" + (f" for {item!r}" if item else ""))
+
+    def status(self) -> dict[str, Any]:
+        """`state` is running, waiting, interrupted or complete."""
+        control = Control(self.folder)
+        alive = control.runner_is_alive()  # first: a runner that has just left has finished writing
+        with self.journal() as journal:
+            done, complete = len(journal.counts("step")), bool(journal.counts("certificate"))
+        running = control.published().get("state", "running") if alive else "interrupted"
+        state = "complete" if complete else running
+        return {"state": state, "steps_done": done, "steps_total": len(self.header["steps"])}
+
+    def report(self, formats: Sequence[str] = ("html",)) -> list[Path]:
+        """Writes results.json and the certificate in these forms, and returns the files."""
+        from fibrecal.certificate.report import write_report
+
+        return write_report(self, formats)
+
+    @cached_property
+    def sections(self) -> list["Section"]:
+        """The results as they were issued."""
+        from fibrecal.issuing.editions import restore
+
+        return restore(self.issued.data["sections"])
+
+    @cached_property
+    def issued(self) -> Entry:
+        """The entry that holds this edition's results."""
+        self.finished()
+        return self.entries("results")[-1]
+
+    def finished(self) -> Entry:
+        """The edition. Refuses a run that has none yet."""
+        if self.edition is None:
+            raise Refused(f"{self.folder} is not finished. Continue it with `fibrecal resume`.")
+        return self.edition
+
+    def refuse_if_altered(self) -> None:
+        with self.journal() as journal:
+            if (broken := journal.first_broken()) is not None:
+                raise Refused(
+                    f"{self.folder}: entry {broken} of the journal was altered after it was "
+                    "written. See `fibrecal verify`, and restore the folder from a backup."
+                )
+
+    @cached_property
+    def plan(self) -> "PlanFile":
+        from fibrecal.config.plan_file import read_plan
+
+        inputs = self._inputs("plan")
+        assert inputs, "a journal begins with its plan"
+        return read_plan(inputs)
+
+    @cached_property
+    def bench(self) -> "BenchFile | None":
+        from fibrecal.config.bench_file import read_bench
+
+        inputs = self._inputs(self.edition.data["bench"] if self.edition else "bench")
+        return read_bench(inputs) if inputs else None
+
+    def as_driven(self, bench: "BenchFile") -> "BenchFile":
+        """With the lasers set as the release that began this run set them."""
+        if self.header["live"] and self.header["software"] == "0.1.0":
+            return replace(bench, bench=bench.bench.with_plain_lasers())
+        return bench
+
+    @cached_property
+    def rows(self) -> dict[str, list["Row"]]:
+        """The readings that count, by step, in the order planned."""
+        from sequencer.runner import latest_rows
+
+        with self.journal() as journal:
+            latest = latest_rows(journal)
+        return {step: latest[step] for step in self.header["steps"] if step in latest}
+
+    @cached_property
+    def samples(self) -> dict[str, list["Row"]]:
+        channels = defaultdict(list)
+        for entry in self.entries("sample"):
+            channels[entry.name].append({"time": entry.time, **entry.data})
+        return dict(channels)
+
+    @cached_property
+    def identities(self) -> dict[str, "Identity"]:
+        from drivers.driver import Identity
+
+        return {entry.name: Identity(**entry.data) for entry in self.entries("instrument")}
+
+    def entries(self, kind: str) -> list[Entry]:
+        """Those that this edition's digest covers; in an unfinished run, all."""
+        with self.journal() as journal:
+            found = journal.entries(kind)
+            return [each for each in found if not self.edition or each.seq <= self.edition.seq]
+
+    def _inputs(self, role: str) -> Inputs | None:
+        with self.journal() as journal:
+            return Inputs.from_journal(role, journal)
+
+
+def open_run(folder: str | Path) -> Run:
+    return Run(Path(folder))
+
+
+def number_of(edition: Entry) -> str | None:
+    number: str | None = edition.data["particulars"]["certificate"]["number"]
+    return number
+
+
+def find_runs(folder: Path, depth: int = MAX_DEPTH) -> Iterator[Path]:
+    """`folder` if it is a run, or else the runs below it. Links and hidden folders are skipped."""
+    if os.path.isfile(folder / FILE_NAME):  # noqa: PTH113 (Path raises where access is denied)
+        yield folder
+    elif depth:
+        try:
+            with os.scandir(folder) as found:
+                names = [each.name for each in found if each.is_dir(follow_symlinks=False)]
+        except OSError:
+            return
+        for name in sorted(names):
+            if not name.startswith("."):
+                yield from find_runs(folder / name, depth - 1)

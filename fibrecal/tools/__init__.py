@@ -1,0 +1,1 @@
+"""What stands apart from a run."""

@@ -1,0 +1,86 @@
+"""Sends light to each detector by the same route as a run, and judges what it reads."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fibrecal.tools.selftest.exercises import USUAL_NM, within
+from fibrecal.tools.selftest.operations import Operations
+from procedures.control.live_bench import LEVEL_SLACK_DB
+from procedures.control.state import State, Target
+from procedures.control.transitions import Transitions
+from procedures.equipment.instruments import Bench, Instrument
+from procedures.equipment.source_power import max_input_dbm
+from sequencer.prompts import Prompt
+from uncertainty.decibels import w_to_dbm
+
+DETECTORS = ("meter", "wavemeter", "osa")
+_USUAL_DBM = -10.0
+_WAVEMETER_SLACK_NM = 0.2  # half of what air in place of vacuum would make
+_OSA_SLACK_NM = 1.0
+
+
+def level_dbm(bench: Bench) -> float:
+    """Below every detector's limit."""
+    return min([_USUAL_DBM, *(max_input_dbm(each) - 1 for each in bench.instruments.values())])
+
+
+class Lighting(Transitions):
+    def __init__(self, operations: Operations, ask: Callable[[Prompt], str]) -> None:
+        # A self-test needs no pure light, so the laser gives no more than it must.
+        super().__init__(operations.bench.with_plain_lasers(), level_dbm(operations.bench))
+        self._operations = operations
+        self._prompt = ask
+        self._level_dbm = level_dbm(operations.bench)
+        laser = self.bench.need("laser").name
+        self._wavelength_nm = within(USUAL_NM, operations.require(laser, "limits", "wavelength_nm"))
+        self._power_limits_dbm = operations.require(laser, "limits", "power_dbm")
+
+    def light(self, detector: Instrument | None) -> None:
+        route = detector.name if detector else None
+        settings: tuple[Target, ...] = ()
+        if detector and detector.kind == "osa":
+            settings = ((detector.name, "centre_nm", self._wavelength_nm),)
+        self.go(State(route, self._wavelength_nm, self._level_dbm, settings=settings))
+        if detector:
+            readings: dict[str, tuple[str, Callable[[Any], str | None]]] = {
+                "meter": ("read_power_w", self._doubt_power),
+                "wavemeter": ("read_wavelength_nm", self._doubt_wavelength),
+                "osa": ("sweep", self._doubt_sweep),
+            }
+            action, doubt = readings[detector.kind]
+            self._operations.attempt(detector.name, action, doubt=doubt)
+
+    def _doubt_level(self, read_dbm: float) -> str | None:
+        sent_dbm = self._level_dbm if self.expected_dbm is None else self.expected_dbm
+        if abs(read_dbm - sent_dbm) <= LEVEL_SLACK_DB:
+            return None
+        return f"It reads {read_dbm:.1f} dBm where {sent_dbm:.1f} dBm is sent. Check the fibres."
+
+    def _doubt_power(self, power_w: Any) -> str | None:
+        return self._doubt_level(w_to_dbm(max(power_w, 1e-18)))
+
+    def _doubt_wavelength(self, read_nm: Any, slack_nm: float = _WAVEMETER_SLACK_NM) -> str | None:
+        if abs(read_nm - self._wavelength_nm) <= slack_nm:
+            return None
+        return f"It reads {read_nm:.3f} nm where the laser is set to {self._wavelength_nm:g} nm."
+
+    def _doubt_sweep(self, sweep: Any) -> str | None:
+        level = self._doubt_level(sweep["peak_dbm"])
+        return level or self._doubt_wavelength(sweep["peak_nm"], _OSA_SLACK_NM)
+
+    def _change(self, targets: Sequence[Target]) -> None:
+        for name, setting, value in targets:
+            self._operations.require(name, "set", setting, value)
+
+    def _ask(self, prompt: Prompt) -> str:
+        return self._prompt(prompt)
+
+    def _zero(self, meter: str) -> None:
+        self._operations.require(meter, "zero")
+
+    def _survey_reading_w(self, meter: str) -> float:
+        return float(self._operations.require(meter, "read_power_w"))
+
+    def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
+        low, high = self._power_limits_dbm if setting == "power_dbm" else (0.0, 0.0)
+        return low, high

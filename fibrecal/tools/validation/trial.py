@@ -1,0 +1,48 @@
+"""One run on one simulated bench, held against the truth."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from fibrecal.execution.rehearsal import rehearsed
+from fibrecal.planning.job import Job
+from fibrecal.tools.validation.truths import true_values
+from procedures.results import Result
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    item: str | None
+    error: float  # the result less the truth; NaN if no truth is known
+    u: float
+    expanded: float
+    shares: Mapping[str, float] = field(default_factory=dict)  # of u², by source
+
+    @property
+    def covered(self) -> bool:
+        return abs(self.error) <= self.expanded + 1e-12
+
+    def without(self, source: str) -> "Comparison":
+        """As it would have come out had the budget lacked this term. The value stays the same."""
+        left = math.sqrt(max(0.0, 1 - self.shares.get(source, 0.0)))
+        return replace(self, u=self.u * left, expanded=self.expanded * left, shares={})
+
+
+def trial(job: Job, seed: int) -> list[Comparison]:
+    with rehearsed(job, seed) as (bench, run):
+        results = run.results
+        return [
+            Comparison(result.name, result.item, result.value - truth, result.u, result.U, shares)
+            for result in results
+            for shares in [_shares(result)]
+            for truth in true_values(bench, result, results) or [math.nan]
+        ]
+
+
+def _shares(result: Result) -> dict[str, float]:
+    shares: dict[str, float] = defaultdict(float)
+    for term in result.budget if result.u else ():
+        shares[term.source] += term.variance / result.u**2
+    return dict(shares)

@@ -1,1 +1,0 @@
-"""The bench as procedures see it: what is declared, and how a state is reached."""

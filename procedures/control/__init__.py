@@ -1,0 +1,1 @@
+"""Brings the bench to the state that a step needs."""

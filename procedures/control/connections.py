@@ -1,0 +1,160 @@
+"""The drivers of a bench, and their links."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+from drivers.driver import Driver, Identity, Setup
+from drivers.errors import (
+    CommandRefused,
+    InstrumentError,
+    LinkError,
+    NeedsAttention,
+    WrongInstrument,
+)
+from drivers.links.address import link_to
+from drivers.links.link import Link
+from drivers.request import Request
+from procedures.equipment.instruments import Bench, Instrument
+from procedures.errors import PlanError
+from sequencer.clock import Clock
+from sequencer.safe_state import SafeAction
+from sequencer.session import Session
+
+_SAFE_TIMEOUT_S = 2.0  # so that one lost reply leaves time for another try
+
+
+class _DriversClock:
+    """While a session watches, a driver's long sleep neither delays a stop nor looks hung."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.session: Session | None = None
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    def sleep(self, seconds: float) -> None:
+        (self.session.wait if self.session else self._clock.sleep)(seconds)
+
+
+class Connections:
+    def __init__(self, bench: Bench, names: Iterable[str], clock: Clock) -> None:
+        self.bench = bench
+        self.links: dict[str, Link] = {}  # by address: modules in one mainframe share theirs
+        self.identities: dict[str, Identity] = {}
+        self.ask: Callable[[Request], float] | None = None  # set once there is an operator
+        self._clock = _DriversClock(clock)
+        wanted = set(names)
+        self.drivers: dict[str, Driver] = {
+            name: self._driver(each) for name, each in bench.instruments.items() if name in wanted
+        }
+
+    def connect(self) -> None:
+        """Identifies every instrument. Each must be the one that was there before."""
+        for name in self.drivers:
+            self._connect(name)
+
+    def prepare(self) -> None:
+        for driver in self.drivers.values():
+            driver.prepare()
+
+    def close(self) -> None:
+        for driver in self.drivers.values():
+            driver.close()
+
+    def watch(self, session: Session | None) -> None:
+        """Lets `session` see every wait on an instrument, and cut it short to stop."""
+        self._clock.session = session
+        for link in self.links.values():
+            link.watcher = session
+
+    def safe_actions(self) -> list[SafeAction]:
+        """From here on, nothing can cut a wait short."""
+        self.watch(None)
+        actions = []
+        for name, driver in self.drivers.items():
+            if goal := safe_goal(self.bench.instruments[name]):
+                force = _have_done if driver.worked_by_hand else _force
+                act = partial(force, driver, *goal[1:])
+                actions.append(SafeAction(f"{name}: {goal[0]}", act, driver.worked_by_hand))
+        return actions
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.watch(None)
+        self.close()
+
+    def _connect(self, name: str) -> None:
+        identity = self.drivers[name].connect()
+        before = self.identities.setdefault(name, identity)
+        if (identity.model, identity.serial) != (before.model, before.serial):
+            raise WrongInstrument(
+                f"{name} is now {identity.model} {identity.serial}, but the run began with "
+                f"{before.model} {before.serial}. Put that instrument back."
+            )
+
+    def _ask(self, request: Request) -> float:
+        if self.ask is None:
+            raise InstrumentError(f"Nobody is there to do this: {request.text}")
+        return self.ask(request)
+
+    def _driver(self, instrument: Instrument) -> Driver:
+        link, timeout_s = self._link(instrument), instrument.declared.timeout_s
+        return instrument.driver(
+            Setup(instrument.name, link, self._clock, instrument.options, timeout_s, self._ask)
+        )
+
+    def _link(self, instrument: Instrument) -> Link | None:
+        if not instrument.driver.has_link:
+            return None
+        if not (address := instrument.declared.address):
+            raise PlanError(
+                f"instruments.{instrument.name} has no address. Add it to the bench file."
+            )
+        settings = instrument.driver.serial_settings
+        settings = replace(settings, baud=instrument.declared.baud or settings.baud)
+        return self.links.setdefault(address, link_to(address, settings, self.bench.visa_library))
+
+
+def safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
+    """What safe means for an instrument, in words and as a setting with its value."""
+    if instrument.kind == "chamber":
+        safe_c = instrument.declared.safe_temperature_c
+        return f"set to {safe_c:g} °C", "setpoint_c", safe_c
+    if instrument.driver.setting("output"):
+        return "output off", "output", False
+    if instrument.driver.setting("shutter_open"):
+        return "shutter closed", "shutter_open", False
+    return None
+
+
+def _force(driver: Driver, name: str, value: Any) -> None:
+    """Trusts nothing about the link, which may have been left in the middle of an exchange."""
+    setting = getattr(type(driver), name)
+    driver.timeout_s = min(driver.timeout_s, _SAFE_TIMEOUT_S)
+    try:
+        driver.connect()
+    except LinkError:
+        # It may hear, though it cannot answer.
+        with driver.link.lock, suppress(InstrumentError), closing(driver.link):
+            driver.link.open(driver.timeout_s)
+            driver.greet()
+            setting.send(driver, value)
+        raise
+    try:
+        driver.clear_errors()
+        setattr(driver, name, value)
+    except (CommandRefused, NeedsAttention):
+        # A locked laser refuses even to be switched off, but is off.
+        if not setting.matches(value, getattr(driver, name)):
+            raise
+
+
+def _have_done(driver: Driver, name: str, value: Any) -> None:
+    if driver.applied.get(name) != value:
+        setattr(driver, name, value)

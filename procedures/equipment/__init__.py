@@ -1,0 +1,1 @@
+"""What stands on the bench, and what is known of it."""

@@ -1,0 +1,433 @@
+"""Attenuation of installed links and channels, with a light source and a power meter."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from procedures import columns, grouping
+from procedures.control.live_bench import Rig
+from procedures.control.state import Hookup, State
+from procedures.equipment.sizes import Size
+from procedures.equipment.sizes import stated as given
+from procedures.errors import PlanError, ReadingsError
+from procedures.loss import batch
+from procedures.loss.batch import read_reference
+from procedures.loss.cable_budget import CableModel, CableUncertainty, CordGrade, Way
+from procedures.loss.cable_hookups import REFERENCE_MATINGS, Direction, Hookups, Method, Tested
+from procedures.methods.bands import plot
+from procedures.methods.reading_model import in_db
+from procedures.procedure import BenchStep, Context, grouped, judge
+from procedures.results import Evaluation, Result, Table
+from procedures.settings import (
+    LossSpread,
+    Settings,
+    Spectral,
+    Wavelengths,
+    by_wavelength,
+    quantity,
+)
+from sequencer.prompts import Prompt
+from sequencer.steps import Row, Validity
+from uncertainty.budget import Term
+from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db, ratio_to_db, w_to_dbm
+from uncertainty.decision import Limits
+
+_KEYS = ("reference_w", "output_w")
+_WINDOW_NM = 10.0  # a limit for a nominal wavelength holds for a source that is nearer than this
+_MOST_DB_PER_KM = 1.0  # tells a long link from a broken one, where there is no limit
+
+
+class Allowances(Settings):
+    """What the cabling's specification allows."""
+
+    cable: Annotated[Spectral, by_wavelength("dB/km", signed=False)]
+    connection_db: LossSpread
+    end_connection_db: LossSpread | None = None  # to a test cord, if less than `connection`
+    splice_db: LossSpread | None = None
+
+    def per_km(self, wavelength_nm: float) -> float | None:
+        """Never interpolated: between two windows lies the water peak."""
+        if not isinstance(self.cable, tuple):
+            return self.cable
+        nm, db = min(self.cable, key=lambda pair: abs(pair[0] - wavelength_nm))
+        return db if abs(nm - wavelength_nm) < _WINDOW_NM else None
+
+    def lacking(self, found_nm: Sequence[float]) -> list[float]:
+        """The wavelengths that have a limit, and none of these near them."""
+        listed_nm = [nm for nm, _ in self.cable] if isinstance(self.cable, tuple) else []
+        return [nm for nm in listed_nm if all(abs(nm - each) >= _WINDOW_NM for each in found_nm)]
+
+
+class CablePlant(batch.Batch):
+    name = "cable-plant"
+    title = "Attenuation of the cabling"
+    method = "Light source and power meter, against a reference taken through test cords"
+    columns = (
+        columns.label("item", required=True),
+        columns.wavelength(),
+        columns.group("direction"),
+        columns.power("reference"),
+        columns.power("output"),
+        columns.quantity("length", "km", required=False),
+        columns.count("connections"),
+        columns.count("splices"),
+    )
+    guard_banded: ClassVar[bool] = True  # unless the plan names a decision rule
+
+    fibre: Literal["single-mode", "multimode"] = "single-mode"
+    tested: Tested = "link"
+    reference: Method | None = None  # by default one-cord for a link, three-cord for a channel
+    cords: CordGrade = "reference"
+    wavelengths_nm: Wavelengths = ()
+    both_directions: bool = False
+    length_km: Annotated[float, Field(ge=0), quantity("km")] | None = None
+    connections: int | None = Field(None, ge=2, le=1000)  # with the two at its ends
+    splices: int = Field(0, ge=0, le=10_000)
+    limit: Allowances | None = None
+    uncertainty: CableUncertainty = Field(default_factory=CableUncertainty)
+
+    @model_validator(mode="after")
+    def _has_one_limit(self) -> Self:
+        if self.limit and self.tolerance:
+            raise ValueError("give limit or tolerance, not both")
+        return self
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        hookups, steps = Hookups(self._method(), self.tested, self.port(context)), []
+        for nm in self._wavelengths_nm(context):  # refuses now what could not be evaluated later
+            self._result([{"item": "", "wavelength_nm": nm, **_NO_LOSS}], context)
+        for direction in self._directions(context):
+            states = self._states(context, direction.reference_meter, hookups.reference(direction))
+            reference = context.step(
+                f"{direction.name}/reference",
+                f"Reference at end {direction.start}",
+                states,
+                partial(read_reference, states),
+                validity=Validity(self.reference_lasts_s, self.reference_every),
+            )
+            steps.append(reference)
+            for place, fibre in enumerate(self.names("F")):
+                prompt = hookups.test(direction, fibre, first=not place)
+                states = self._states(context, direction.output_meter, prompt)
+                labels = {"item": fibre, "direction": direction.name}
+                steps.append(
+                    context.step(
+                        f"{direction.name}/item/{fibre}",
+                        f"Fibre {fibre}, {direction.name}",
+                        states,
+                        partial(_read_fibre, states, labels, reference.id),
+                        relies_on=(reference.id,),
+                        review=partial(self._review, context, reference.id),
+                    )
+                )
+        return steps
+
+    def warnings(self, context: Context) -> list[str]:
+        stated = self.uncertainty
+        needed = {"mating": stated.mating_db, f"{self.cords}_cord": stated.cord_db(self.cords)}
+        if self.fibre == "multimode":
+            needed["launch"] = bool(stated.launch_db)
+        return [
+            f"uncertainty.{key} is not stated, so the cabling's uncertainty is too small."
+            for key, size in needed.items()
+            if not (size or context.bench.instruments or given(stated, key) is not None)
+        ] + self._not_judged(self._wavelengths_nm(context) if context.live else ())
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        readings = batch.with_one_display([row for row in rows if "output_w" in row], _KEYS)
+        at_each = grouping.WAVELENGTH.groups(readings, self.wavelengths_nm)
+        for nm, own in at_each.items():
+            for row in own:
+                row["wavelength_nm"] = nm
+        fibres = {name: _with_its_facts(own) for name, own in grouped(readings, "item").items()}
+        groups = [
+            same
+            for fibre in fibres.values()
+            for _, same in sorted(grouped(fibre, "wavelength_nm").items())
+        ]
+        found = [(same, self._result(same, context)) for same in groups]
+        lit = [(same, result) for same, result in found if result]
+        results = [result for _, result in lit]
+        evaluation = Evaluation(list(results), state=self._state())
+        evaluation.unmeasured += self.missing_items(fibres, context)
+        evaluation.unmeasured += self._missing_rows(fibres, list(at_each))
+        evaluation.departures += self._not_judged(at_each)
+        for nm in sorted({each.at["wavelength_nm"] for each in results}):
+            here = [each for each in results if each.at["wavelength_nm"] == nm]
+            drawn = plot(f"{self.title} at {nm:g} nm", "Fibre", [e.at["fibre"] for e in here], here)
+            shared = len({each.limits for each in here}) == 1
+            evaluation.plots.append(
+                replace(drawn, y_label="Loss (dB)", limits=drawn.limits if shared else [])
+            )
+        self._compare_directions(evaluation, [same for same, _ in lit], context)
+        references: dict[object, list[tuple[Result, float]]] = defaultdict(list)
+        for same, result in lit if context.live else ():
+            for row in same:
+                series = references[row["direction"], row["wavelength_nm"]]
+                series.append((result, row["reference_w"]))
+        for series in references.values():
+            evaluation.departures += batch.reference_jumps(series)
+        if self.uncertainty.source_stability_db is None:
+            evaluation.departures += self.stability_departures(context)
+        dark = [_item(same[0]) for same, result in found if result is None]
+        batch.report_doubts(evaluation, self.name, dark)
+        return evaluation
+
+    def _not_judged(self, wavelengths_nm: Iterable[float]) -> list[str]:
+        return [
+            f"limit.cable has no figure for {nm:g} nm, so the losses there are not judged."
+            for nm in wavelengths_nm
+            if self.limit and self.limit.per_km(nm) is None
+        ]
+
+    def _missing_rows(self, fibres: Mapping[str, list[Row]], found_nm: list[float]) -> list[str]:
+        """Where there is a limit, every fibre is wanted wherever any other was measured."""
+        judged, planned_nm = self.limit or self.tolerance, list(self.wavelengths_nm)
+        if judged and not planned_nm:
+            planned_nm = found_nm + (self.limit.lacking(found_nm) if self.limit else [])
+        ways = {_ends(row) for own in fibres.values() for row in own}
+        wanted = {"AB", "BA"} if self.both_directions else ways if judged else set()
+        is_mixed = all(len({_ends(row) for row in own}) == 1 for own in fibres.values())
+        missing = []
+        for name, own in fibres.items():
+            measured = grouped(own, "wavelength_nm")
+            missing += grouping.WAVELENGTH.unmeasured(planned_nm, measured, f" for {name}")
+            missing += [
+                f"{_item(same[0])} has no reading from {' to '.join(ends)}."
+                for same in measured.values()
+                for ends in sorted(wanted - {_ends(row) for row in same})
+                if self.both_directions or not is_mixed
+            ]
+        return missing
+
+    def _method(self) -> Method:
+        return self.reference or ("one-cord" if self.tested == "link" else "three-cord")
+
+    def _wavelengths_nm(self, context: Context) -> list[float]:
+        return list(dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm]))
+
+    def _directions(self, context: Context) -> list[Direction]:
+        """Each meter stays at its end, and the source goes across."""
+        at_a = context.bench.need("meter", self.meter).name
+        at_b = context.bench.need("meter", self.output_meter or at_a).name
+        both = [Direction("A", "B", at_a, at_b), Direction("B", "A", at_b, at_a)]
+        return both if self.both_directions else both[:1]
+
+    def _states(self, context: Context, meter: str, prompt: Prompt) -> list[State]:
+        hookup, port = Hookup(prompt, setup=context.prefix), self.port(context)
+        return [
+            State(meter, nm, self.level(context), port=port, hookup=hookup)
+            for nm in self._wavelengths_nm(context)
+        ]
+
+    def _review(self, context: Context, reference: str, rig: Rig, rows: list[Row]) -> bool:
+        results, fibre = [self._result([row], context) for row in rows], rows[0]["item"]
+        cleaning = {"part": "cable", "do": "clean", "fibre": fibre}
+        name = f"{fibre}, {rows[0]['direction']}"
+        return self.wants_another_go(rig, name, results, reference, cleaning)
+
+    def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
+        """Of one fibre at one wavelength, from a row for each direction. None if it is dark."""
+        if len(rows) > len({_ends(row) for row in rows}):
+            raise ReadingsError(
+                f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
+            )
+        nm, matings = rows[0]["wavelength_nm"], REFERENCE_MATINGS[self._method()]
+        length_km, meters = (
+            _fact(rows, "length_km", self.length_km),
+            self._calibrations(context, nm),
+        )
+        stated, undeclared = self._stated(context, nm, has_length=length_km is not None)
+        spectral = stated.attenuation_slope or stated.attenuation_curvature
+        if length_km is None and (spectral or self.limit):
+            raise PlanError("the limit and the wavelength terms need the cabling's `length`.")
+        limit_db = self._limit_db(self.limit, rows, length_km or 0.0) if self.limit else None
+        most_db = limit_db or self.tolerated_db() or _MOST_DB_PER_KM * (length_km or 0.0)
+        if any(self.is_dark(context, r["reference_w"], r["output_w"], most_db) for r in rows):
+            return None
+        u_db = {name: u for name, (_, u) in meters.items()}
+        model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db, undeclared)
+        budget = model.budget(
+            [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
+        )
+        at = {
+            "fibre": rows[0]["item"],
+            "wavelength_nm": nm,
+            "tested": self.tested,
+            "end_connections": 2 - matings,
+        }
+        singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
+        if any(each and batch.is_gain(each) for each in singly):
+            at[batch.WITH_A_GAIN] = True
+        result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
+        if limit_db is not None:
+            result = judge(result, Limits(upper=limit_db), context.rule)
+        return batch.failed_if_gain(result)
+
+    def _limit_db(self, allowed: Allowances, rows: Sequence[Row], length_km: float) -> float | None:
+        usual = 2 if self.tested == "link" else 4
+        inner = (_fact(rows, "connections", self.connections or usual) or 0) - 2
+        splices = _fact(rows, "splices", self.splices) or 0
+        if inner < 0:
+            raise ReadingsError(
+                f"{_item(rows[0])}: `connections` counts both ends, so is 2 or more."
+            )
+        if splices and allowed.splice_db is None:
+            raise PlanError("there are splices, so `limit` needs an allowance for each `splice`.")
+        if (per_km := allowed.per_km(rows[0]["wavelength_nm"])) is None:
+            return None
+        end_db = allowed.end_connection_db
+        ends = 2 - REFERENCE_MATINGS[self._method()]
+        return (
+            length_km * per_km
+            + inner * allowed.connection_db
+            + ends * (allowed.connection_db if end_db is None else end_db)
+            + splices * (allowed.splice_db or 0.0)
+        )
+
+    def _stated(
+        self, context: Context, nm: float, *, has_length: bool
+    ) -> tuple[CableUncertainty, dict[str, str]]:
+        """The plan's figures with the rest filled in, and the keys that would declare those."""
+        relative = {
+            "source_stability": self.source_stability(context, nm),
+            "linearity": self.of_meters(context, "linearity"),
+            "polarization": self.of_meters(context, "polarization"),
+            "noise": self.usual(context, "noise", "repeatability"),
+            "reference_cord": self.usual(context, "reference_cord", "reference_connector"),
+            **{key: self.usual(context, key) for key in ("uniformity", "mating", "standard_cord")},
+            **({"launch": self.usual(context, "launch")} if self.fibre == "multimode" else {}),
+        }
+        found = {(key, f"{key}_db"): _in_db(size) for key, size in relative.items()}
+        if has_length:
+            found["wavelength", "wavelength_nm"] = self.usual(context, "wavelength")
+            found["attenuation_slope", "attenuation_slope"] = self.usual(
+                context, "attenuation_slope"
+            )
+        lacking = {
+            field: found[key, field] for key, field in found if given(self.uncertainty, key) is None
+        }
+        filled = self.uncertainty.model_copy(update={f: lacking[f].half_width for f in lacking})
+        undeclared = {field: size.assumed for field, size in lacking.items() if size.assumed}
+        if key := undeclared.get("attenuation_slope"):  # the two make one row
+            undeclared.setdefault("wavelength_nm", key)
+        return filled, undeclared
+
+    def _calibrations(self, context: Context, nm: float) -> dict[str, tuple[float, Size]]:
+        """With two meters, each one's correction and standard uncertainty in dB, end A first."""
+        stated_db, found = self.uncertainty.meter_calibration_db, {}
+        if not self.output_meter and stated_db is None:
+            return {}
+        if not self.output_meter and context.live:
+            raise PlanError("uncertainty.meter_calibration is for two meters; name `output_meter`.")
+        for end, meter in zip("AB", self.meter_readings(context), strict=True):
+            correction_db, u_db = 0.0, None if stated_db is None else Size(stated_db)
+            if self.output_meter and meter.certificate:
+                correction_db = ratio_to_db(meter.factor(nm))
+                u_db = u_db or _in_db(meter.whole_scale(nm))
+            if u_db is None:
+                raise PlanError(
+                    "with two meters, each needs a certificate, or uncertainty.meter_calibration."
+                )
+            found[f"the meter at end {end}"] = (correction_db, u_db)
+        return found
+
+    def _way(
+        self, row: Row, meters: dict[str, tuple[float, Size]], context: Context, *, named: bool
+    ) -> Way:
+        letters, stated = _ends(row), self.uncertainty
+        at_end = dict(zip("AB", self.meter_readings(context), strict=True))
+        random_db = Term.within("", math.hypot(stated.mating_db, stated.noise_db)).u
+        scatter = batch.known_scatter([row], random_db / DB_PER_FRACTION)
+        of_readings = []
+        for end, key in zip(letters, _KEYS, strict=True):
+            zero, rounding = at_end[end].indication([row], key, scatter)
+            own = [zero] if stated.resolution_db else [zero, rounding]
+            own.append(at_end[end].saturation(row[key]))
+            of_readings.append([in_db(term) for term in own if term.u])
+        first, second = (f"the meter at end {end}" if meters else "the meter" for end in letters)
+        return Way(
+            " to ".join(letters) if named else "",
+            w_to_dbm(row["reference_w"]) + meters.get(first, (0.0,))[0],
+            w_to_dbm(row["output_w"]) + meters.get(second, (0.0,))[0],
+            first,
+            second,
+            *of_readings,
+        )
+
+    def _compare_directions(
+        self, evaluation: Evaluation, groups: Sequence[Sequence[Row]], context: Context
+    ) -> None:
+        lines = []
+        for rows in (each for each in groups if len(each) == 2):
+            there, back = (self._result([row], context) for row in sorted(rows, key=_ends))
+            assert there and back, "neither is dark"
+            lines.append([_item(rows[0]), f"{there.value:.3f}", f"{back.value:.3f}"])
+            if abs(there.value - back.value) > there.U + back.U:
+                evaluation.departures.append(
+                    f"The two directions of {_item(rows[0])} differ by more than their uncertainty."
+                )
+        if lines:
+            header = ("Fibre", "A to B (dB)", "B to A (dB)")
+            evaluation.tables.append(Table("Loss in each direction", header, lines))
+
+    def _state(self) -> dict[str, str]:
+        ends = ("both end connections", "one end connection", "neither end connection")
+        return {
+            "cabling": f"{self.fibre} {self.tested}",
+            "reference": f"{self._method()}, with {self.cords}-grade cords",
+            "the loss includes": ends[REFERENCE_MATINGS[self._method()]],
+        }
+
+
+_NO_LOSS = {"reference_w": 1.0, "output_w": 1.0}
+
+
+def _in_db(relative: Size) -> Size:
+    return replace(relative, half_width=fraction_to_db(relative.half_width))
+
+
+def _item(row: Row) -> str:
+    return f"{row['item']}, {row['wavelength_nm']:g} nm"
+
+
+def _ends(row: Row) -> str:
+    """Where the light starts and ends: "AB" or "BA"."""
+    letters = "".join(filter(str.isalpha, row.get("direction", "AB").upper().replace("TO", "")))
+    if letters not in ("AB", "BA"):
+        raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
+    return letters
+
+
+def _with_its_facts(rows: list[Row]) -> list[Row]:
+    """A fibre's length and counts may be typed once, and hold for all its rows."""
+    facts = {}
+    for key in ("length_km", "connections", "splices"):
+        if not (typed := [row[key] for row in rows if key in row]):
+            continue
+        if max(typed) - min(typed) > 0.01 * abs(max(typed)):
+            what = key.removesuffix("_km")
+            raise ReadingsError(f"{rows[0]['item']}: give one {what}, and not below zero.")
+        facts[key] = min(typed)
+    return [{**row, **facts} for row in rows]
+
+
+def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:
+    """A fibre's length or count: as its typed rows agree on it, or else as the plan says."""
+    typed: set[float] = {row[key] for row in rows if key in row}
+    if len(typed) > 1 or any(value < 0 for value in typed):
+        what = key.removesuffix("_km")
+        raise ReadingsError(f"{_item(rows[0])}: give one {what}, and not below zero.")
+    return next(iter(typed), planned)
+
+
+def _read_fibre(states: Sequence[State], labels: Row, reference: str, rig: Rig) -> list[Row]:
+    return [
+        {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=math.inf)}
+        for state, row in zip(states, rig.session.references[reference], strict=True)
+    ]

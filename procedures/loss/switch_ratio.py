@@ -1,0 +1,185 @@
+"""The loss of each switch port relative to the meter's, found by moving one meter between them."""
+
+import json
+import re
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
+
+from pydantic import Field
+
+from procedures import columns, grouping
+from procedures.control.live_bench import Rig
+from procedures.control.state import Hookup, State
+from procedures.display import DisplayStep, DisplaySteps
+from procedures.errors import PlanError, ReadingsError
+from procedures.loss.batch import AT_ANY_LEVEL, read_reference, with_one_display
+from procedures.methods.bands import Point, scatter, sweep
+from procedures.methods.reading_model import PowerReadings, in_db, mean_of, together
+from procedures.methods.reference_meter import ReferenceMeter
+from procedures.procedure import BenchStep, Context, Procedure, grouped
+from procedures.results import Evaluation, Result
+from procedures.screening import Repeats
+from procedures.settings import Level, Wavelengths, unknown
+from sequencer.prompts import Prompt
+from sequencer.steps import Row, Validity
+from uncertainty.decibels import ratio_to_db
+
+REFERENCE_LASTS_S = 900.0
+
+
+class SwitchRatio(Procedure):
+    name = "switch-ratio"
+    title = "Loss of the switch's ports"
+    method = "One meter moved between each port and the meter's own, reconnected for each repeat"
+    columns = (
+        columns.label("port", required=True),
+        columns.wavelength(),
+        columns.power("reference"),
+        columns.power("output"),
+    )
+    units = ("dB",)
+    varies = (grouping.LEVEL, grouping.RANGE, *grouping.PORTS)
+    law_exceptions: ClassVar[Mapping[str, str]] = {"pooling": AT_ANY_LEVEL}
+
+    ports: tuple[str, ...] = ()  # by default all but the meter's
+    wavelengths_nm: Wavelengths = ()
+    level_dbm: Level | None = None
+    repeats: int = Field(5, ge=3, le=100)
+    meter: str | None = None
+    display_step: DisplaySteps = DisplayStep()  # of the meter
+
+    def steps(self, context: Context) -> list[BenchStep]:
+        meter = context.bench.need("meter", self.meter).name
+        declared = context.bench.need("switch").declared.ports
+        others = self.ports or [name for name in declared if name != meter]
+        for name in {meter, *others} - declared.keys():
+            raise PlanError(f"{unknown('switch port', name, declared)}.")
+        if not others or meter in others:
+            raise PlanError("name ports other than the meter's own.")
+        steps = []
+        for repeat in range(1, self.repeats + 1):
+            states = self._states(context, meter, meter, declared[meter].port)
+            reference = context.step(
+                f"{repeat}/{meter}",
+                f"Switch ratio, the meter's own port, round {repeat} of {self.repeats}",
+                states,
+                partial(read_reference, states),
+                validity=Validity(REFERENCE_LASTS_S),
+            )
+            steps.append(reference)
+            for name in others:
+                states = self._states(context, meter, name, declared[name].port)
+                steps.append(
+                    context.step(
+                        f"{repeat}/{name}",
+                        f"Switch ratio, the port for {name}, round {repeat} of {self.repeats}",
+                        states,
+                        partial(_read_port, states, name, reference.id),
+                        relies_on=(reference.id,),
+                    )
+                )
+        return [*steps, context.step("restore", "Restore the fibres", [State()], lambda _: [])]
+
+    def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
+        for at_port in self._groups(rows).values():
+            for own in at_port.values():
+                ratios = [row["output_w"] / row["reference_w"] for row in own]
+                yield Repeats.of_ratios([[row] for row in own], ratios, "output_w")
+
+    def _groups(self, rows: Sequence[Row]) -> dict[str, dict[float, list[Row]]]:
+        """By port, then by wavelength."""
+        readings = [row for row in rows if "port" in row]
+        groups: dict[str, dict[float, list[Row]]] = {row["port"]: {} for row in readings}
+        for nm, own in grouping.WAVELENGTH.groups(readings, self.wavelengths_nm).items():
+            for port, same in grouped(own, "port").items():
+                groups[port][nm] = same
+        return groups
+
+    def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
+        evaluation, lines = Evaluation([]), []
+        switch = context.bench.find("switch")
+        groups = self._groups(rows)
+        evaluation.unmeasured += [
+            f"{name} has no readings." for name in self.ports if name not in groups
+        ]
+        found_nm = sorted({nm for own in groups.values() for nm in own})
+        planned_nm = self.wavelengths_nm or (found_nm if self.tolerance else ())
+        for port, own in groups.items():
+            points = [self._point(port, nm, same, context) for nm, same in own.items()]
+            evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(planned_nm, own, f" for {port}")
+            for nm, same in own.items():
+                evaluation.unmeasured += self.too_few(len(same), f" for {port} at {nm:g} nm")
+            part = sweep(
+                self,
+                context,
+                points,
+                "Wavelength (nm)",
+                title=f"Loss of the port for {port}",
+                item=port,
+            )
+            evaluation.results += part.results
+            evaluation.plots += part.plots
+            declared = switch.declared.ports.get(port) if switch else None
+            lines.append(_bench_line(port, declared.port if declared else None, part.results[1:]))
+        heading = f"[instruments.{_key(switch.name) if switch else 'switch'}.ports]"
+        evaluation.snippet = "\n".join([f"# For the bench file, under {heading}", *lines])
+        return evaluation
+
+    def _states(self, context: Context, meter: str, name: str, port: int) -> list[State]:
+        prompt = Prompt(
+            f"Connect the fibre from switch port {port} (for the {name}) to the {meter}.",
+            ("source", f"switch port {port}", meter),
+            action={"part": "wiring", "do": "connect", "to": meter, "port": port},
+        )
+        level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+        return [
+            State(meter, nm, level_dbm, port=port, hookup=Hookup(prompt))
+            for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm])
+        ]
+
+    def _point(self, port: str, nm: float, rows: Sequence[Row], context: Context) -> Point:
+        if len(rows) < 2:
+            raise ReadingsError(f"{port} at {nm:g} nm needs at least two rows, each reconnected.")
+        losses_db = [ratio_to_db(row["reference_w"] / row["output_w"]) for row in rows]
+        meter = context.bench.find("meter", self.meter)
+        readings = PowerReadings(context, meter, "meter", self.display_step)
+        keys = ("reference_w", "output_w")
+        rows = with_one_display(rows, keys)
+        relative = [
+            # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
+            ReferenceMeter(context, meter, None).switching(2 / len(rows)),
+            ReferenceMeter(context, meter, None).switch_polarization(),
+            replace(readings.polarization(), sensitivity=2**0.5),
+            readings.linearity_between(*(mean_of(rows, key) for key in keys)),
+            together(*(readings.zero(mean_of(rows, key)) for key in keys)),
+            readings.rounding_of_loss(rows, keys),
+        ]
+        terms = [scatter("reconnection and switching", losses_db), *map(in_db, relative)]
+        at = {"port": port, "wavelength_nm": nm}
+        return Point(f"{port}, {nm:g} nm", nm, statistics.fmean(losses_db), at, terms, k=None)
+
+
+def _read_port(states: Sequence[State], name: str, reference: str, rig: Rig) -> list[Row]:
+    return [
+        {"port": name, **row, "output_w": rig.read_power_w(state)}
+        for state, row in zip(states, rig.session.references[reference], strict=True)
+    ]
+
+
+def _bench_line(name: str, number: int | None, points: Sequence[Result]) -> str:
+    def table(values: Sequence[float]) -> str:
+        pairs = zip(points, values, strict=True)
+        cells = [f'"{point.at["wavelength_nm"]:g} nm" = "{db:.4f} dB"' for point, db in pairs]
+        return f"{{ {', '.join(cells)} }}"
+
+    loss, u = table([point.value for point in points]), table([point.U / 2 for point in points])
+    return (
+        f"{_key(name)} = {{ port = {'N' if number is None else number}, loss = {loss}, u = {u} }}"
+    )
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name)

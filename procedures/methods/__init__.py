@@ -1,0 +1,1 @@
+"""Ways of measuring and evaluating that several procedures share."""

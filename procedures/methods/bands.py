@@ -1,0 +1,145 @@
+"""A sweep's points, and the band that spans them (IEC PAS 62129, equations 16 and 17)."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from procedures.methods.reading_model import ONE_READING
+from procedures.procedure import Context, Procedure
+from procedures.results import Evaluation, Plot, Result, Series, for_people
+from uncertainty.budget import Term
+from uncertainty.decision import worst
+
+SPREAD = "spread of the points"
+# The group of a term that a point takes from the test under reference conditions. A band leaves
+# it out, since equations 32 and 52 add that test's uncertainty to the bands'.
+BORROWED = "reference conditions"
+
+
+@dataclass(frozen=True)
+class Point:
+    item: str
+    x: float
+    value: float
+    at: Mapping[str, Any]
+    terms: Sequence[Term] = ()  # the references' errors, which the band takes on too
+    own_terms: Sequence[Term] = ()  # scatter, which the band's width holds already
+    k: float | None = 2.0  # None: Student's t
+
+
+def sweep(
+    procedure: Procedure,
+    context: Context,
+    points: Sequence[Point],
+    x_label: str,
+    *,
+    name: str | None = None,
+    title: str | None = None,
+    unit: str | None = None,
+    item: str | None = None,
+) -> Evaluation:
+    """The band, then each point. The band's verdict is its worst point's, not its middle's."""
+    name, title = name or procedure.name, title or procedure.title
+
+    def result_of(point: Point, terms: Sequence[Term]) -> Result:
+        return procedure.result(
+            context,
+            point.value,
+            terms,
+            unit=unit,
+            name=f"{name}-point",
+            item=point.item,
+            title=title,
+            at=point.at,
+            k=point.k,
+        )
+
+    def band_of(terms: Sequence[Term]) -> Result:
+        return procedure.result(
+            context, middle, terms, unit=unit, name=name, item=item, title=title, judged=False
+        )
+
+    budgets = [[*point.terms, *point.own_terms] for point in points]
+    results = list(map(result_of, points, budgets))
+    alone = [
+        result_of(point, own) if len(own) < len(terms) else result
+        for point, terms, result in zip(points, budgets, results, strict=True)
+        for own in [[term for term in terms if term.group != BORROWED]]
+    ]
+    low, high = min(point.value for point in points), max(point.value for point in points)
+    middle = (high + low) / 2
+    spread = Term.within(f"{SPREAD}: {title[0].lower()}{title[1:]}", (high - low) / 2)
+    shared = [term for point in points for term in point.terms if term.group != ONE_READING]
+    band = band_of(terms := [spread, *largest(shared)])
+    needed = _holding_its_ends(band, (high - low) / 2, spread)
+    least_sure = max(alone, key=lambda each: (each.u, each.U))
+    if least_sure.u > band.u * (1 + 1e-9):  # a few points can agree by luck
+        rest = math.sqrt(least_sure.u**2 - band.u**2)
+        band = band_of([*terms, Term("scatter of the least sure point", rest, dof=least_sure.dof)])
+    needed = max(needed, *(each.U for each in alone))
+    k = max(band.k, math.ceil(100 * needed / band.u - 1e-9) / 100) if band.u else band.k
+    verdict, limits = worst(each.verdict for each in results), results[0].limits
+    band = replace(band, k=k, U=k * band.u, verdict=verdict, limits=limits, sums_up=True)
+    evaluation = Evaluation(
+        [band, *results], [plot(title, x_label, [point.x for point in points], results, band)]
+    )
+    if band.k > 2:
+        evaluation.notes.append(
+            "The band's k is above 2 so that it holds its outermost points with their uncertainty."
+        )
+    return evaluation
+
+
+def _holding_its_ends(band: Result, half_range: float, spread: Term) -> float:
+    """The U that holds the outermost points and twice the references' uncertainty.
+
+    The tested conditions include the two ends of the range. With k = 2, a reference error of a
+    third of the half-range would push one of them out of the band on a third of all benches.
+    """
+    return half_range + 2 * math.sqrt(max(0.0, band.u**2 - spread.u**2))
+
+
+def largest(terms: Sequence[Term]) -> list[Term]:
+    """Each source once, where it contributes most."""
+    kept: dict[str, Term] = {}
+    for term in terms:
+        if term.source not in kept or term.contribution > kept[term.source].contribution:
+            kept[term.source] = term
+    return list(kept.values())
+
+
+def scatter(source: str, values: Sequence[float], sensitivity: float = 1.0) -> Term:
+    """The standard deviation of the mean of two or more values."""
+    u = statistics.stdev(values) / math.sqrt(len(values))
+    return Term(source, u, sensitivity=sensitivity, dof=len(values) - 1)
+
+
+def plot(
+    title: str,
+    x_label: str,
+    x: Sequence[float] | Sequence[str],
+    points: Sequence[Result],
+    overall: Result | None = None,
+    quantity: str = "Deviation",
+) -> Plot:
+    scale, symbol = for_people(points[0].unit)
+    limits = points[0].limits
+    errors = [point.U * scale for point in points]
+    series = Series(
+        "value ± U" if any(errors) else "readings",
+        x,
+        [point.value * scale for point in points],
+        errors if any(errors) else None,
+    )
+    return Plot(
+        title,
+        x_label,
+        f"{quantity} ({symbol})",
+        [series],
+        band=(overall.value * scale, overall.U * scale) if overall else None,
+        limits=[y * scale for y in (limits.lower, limits.upper) if math.isfinite(y)]
+        if limits
+        else [],
+    )

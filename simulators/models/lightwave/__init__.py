@@ -1,0 +1,1 @@
+"""Sources, attenuators, switches, polarization controllers and power meters."""

@@ -1,0 +1,1 @@
+"""Spectrum analyzers and wavelength meters."""
