@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -10,7 +10,16 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, ConfigDict
 
 from drivers.conversation import Conversation
-from drivers.errors import LinkError, NoReply, OutOfRange, SettingNotTaken, WrongInstrument
+from drivers.errors import (
+    CommandRefused,
+    DoubtfulReading,
+    LinkError,
+    NeedsAttention,
+    NoReply,
+    OutOfRange,
+    SettingNotTaken,
+    WrongInstrument,
+)
 from drivers.links.link import Link
 from drivers.links.serial_port import SerialSettings
 from drivers.request import Request
@@ -18,6 +27,7 @@ from drivers.settings import Setting
 from drivers.waiting import Clock, Waiter
 
 _MAX_STRAY_LINES = 50
+_REFUSALS = (CommandRefused, DoubtfulReading, NeedsAttention, OutOfRange, SettingNotTaken)
 
 
 @dataclass(frozen=True)
@@ -26,10 +36,28 @@ class Identity:
     serial: str  # empty if the instrument does not tell
     firmware: str
     text: str  # the replies as they came
+    place: str = ""  # such as "slot 2, channel 1 of 8164B MY123"
+    # The model and serial number of each console, module or mainframe that it is known by too.
+    also: Sequence[Sequence[str]] = ()
+
+    def has_serial(self, serial: str) -> bool:
+        return _among(serial, [self.serial, *(each[1] for each in self.also)])
+
+    def is_model(self, model: str) -> bool:
+        return _among(model, [self.model, *(each[0] for each in self.also)])
+
+    def is_still(self, before: "Identity") -> bool:
+        """A stored run may know only the console or module, and not the detector on it."""
+        names = [(self.model, self.serial), *(() if before.also else map(tuple, self.also))]
+        return (before.model, before.serial) in names
 
     @property
     def simulated(self) -> bool:
         return self.serial.upper().startswith("SIM") or bool(re.search(r"\bSIM\d", self.text))
+
+
+def _among(text: str, known: Sequence[str]) -> bool:
+    return text.strip().casefold() in {each.strip().casefold() for each in known if each}
 
 
 class DriverOptions(BaseModel):
@@ -58,7 +86,12 @@ class Driver(Conversation):
     serial_settings: ClassVar[SerialSettings] = SerialSettings()
     identity_query: ClassVar[str] = "*IDN?"
     identity_pattern: ClassVar[str]  # with groups `model`, and `serial` and `firmware` if told
-    standing: ClassVar[Mapping[str, Any]] = {}  # settings that hold throughout a run
+    standing: ClassVar[Mapping[str, Any]] = {}  # another way to declare settings as `forced`
+    # What cannot be read remotely, as statements for the operator to confirm, by short names.
+    checklist: ClassVar[Mapping[str, str]] = {}
+    # Settings that change when others do. They are read at the start, and put back in this order.
+    coupled: ClassVar[Sequence[str]] = ()
+    left_safe: ClassVar[Sequence[str]] = ()  # these go to the safe state, and are not put back
     settle_limit_s: ClassVar[float] = 60.0
 
     def __init__(self, setup: Setup) -> None:
@@ -68,6 +101,10 @@ class Driver(Conversation):
         self.clock = setup.clock
         self.applied: dict[str, Any] = {}  # each setting as it was last asked for
         self.own_limits: dict[str, tuple[float, float]] = {}
+        # Each changed setting as it was found, oldest first; None if it could not be read.
+        self.found: dict[str, Any] = {}
+        self.on_found: Callable[[Mapping[str, Any]], None] | None = None  # unset, nothing is kept
+        self._is_putting_back = False
         self._lines_skipped = 0  # on the way to the last identity
         self._waiter = Waiter(setup.clock)
         self._moving: tuple[str, float, float] | None = None  # setting, start, expected seconds
@@ -82,6 +119,16 @@ class Driver(Conversation):
         found = getattr(cls, name, None)
         return found if isinstance(found, Setting) else None
 
+    def declared(self) -> dict[str, Setting[Any]]:
+        """The settings that the instrument at hand has, in the order of their declaration."""
+        names = (name for each in reversed(type(self).__mro__) for name in vars(each))
+        settings = ((name, self.setting(name)) for name in dict.fromkeys(names))
+        return {name: each for name, each in settings if each and each.is_present(self)}
+
+    def forced(self) -> dict[str, Any]:
+        held = {name: each.held for name, each in self.declared().items() if each.held is not None}
+        return {**held, **self.standing}
+
     def greet(self) -> None:
         """Whatever a new connection needs before its first query, such as a login."""
 
@@ -92,8 +139,16 @@ class Driver(Conversation):
         return True
 
     def state(self) -> dict[str, str]:
-        """Settings that affect results but are left as found, for the certificate."""
-        return {}
+        """For the certificate: how the settings that affect results were found."""
+        state, forced = {}, self.forced()
+        for name, setting in self.declared().items():
+            if not setting.is_recorded:
+                continue
+            found = self.found[name] if name in self.found else getattr(self, name)
+            state[setting.label] = "unknown" if found is None else setting.show(found)
+            if name in forced and (found is None or not setting.matches(forced[name], found)):
+                state[setting.label] += f" as found, {setting.show(forced[name])} in this run"
+        return state
 
     def connect(self) -> Identity:
         """Opens the link and identifies the instrument. It changes no output."""
@@ -139,9 +194,76 @@ class Driver(Conversation):
 
     def prepare(self) -> None:
         """Puts the instrument into the modes that this driver's numbers assume."""
+        self.check_required()
         self.clear_errors()
-        for name, value in self.standing.items():
-            setattr(self, name, value)
+        for name, value in self.forced().items():
+            self._bring_to(name, value)
+        for name in reversed(self.coupled):
+            self.remember(name)
+
+    def check_required(self) -> None:
+        """Refuses a state that only a person may change. It changes nothing."""
+        for name, setting in self.declared().items():
+            if setting.needed and not setting.matches(setting.needed[0], getattr(self, name)):
+                raise NeedsAttention(f"{self.name}: {setting.needed[1]}")
+
+    def remember(self, name: str, value: Any = None) -> None:
+        """Keeps the owner's value of a setting, which is read unless it is given."""
+        kept = getattr(type(self), name).is_put_back and name not in self.left_safe
+        if self.on_found and kept and name not in self.found:
+            self.found[name] = self._read_twice(name) if value is None else value
+            self.on_found(self.found)
+
+    def put_back(self) -> dict[str, Any]:
+        """Undoes each change, last first, so each is undone in the units that it was read in.
+
+        Returns what the instrument refused. It can be repeated until `forget_found`.
+        """
+        with suppress(*_REFUSALS):
+            self.prepare()
+        refused, self._is_putting_back = {}, True
+        try:
+            for name, value in reversed(list(self.found.items())):
+                try:
+                    if value is not None and self.setting(name):
+                        self._bring_to(name, value)
+                except _REFUSALS:
+                    refused[name] = value
+        finally:
+            self._is_putting_back = False
+            self.applied.clear()
+        return refused
+
+    def forget_found(self) -> None:
+        self.found = {}
+        if self.on_found:
+            self.on_found(self.found)
+
+    def _read_twice(self, name: str) -> Any:
+        """A stale or garbled reply must not pass for the owner's setting."""
+        readings = []
+        for _ in range(2):
+            try:
+                readings.append(getattr(self, name))
+            except (DoubtfulReading, SettingNotTaken):
+                readings.append(None)
+        first, second = readings
+        if first is second is None:
+            return None
+        if None in readings or not getattr(type(self), name).matches(first, second):
+            label = getattr(type(self), name).label
+            raise DoubtfulReading(f"{self.name}: two readings of its {label} differ.")
+        return first
+
+    def _bring_to(self, name: str, value: Any) -> None:
+        """Sends nothing if it is there already: a command may have effects of its own."""
+        if self.on_found:
+            self.remember(name)
+            with suppress(DoubtfulReading, SettingNotTaken):
+                if value == getattr(self, name):
+                    self.applied[name] = value
+                    return
+        setattr(self, name, value)
 
     def close(self) -> None:
         if self._link:
@@ -151,8 +273,9 @@ class Driver(Conversation):
         """Starts a change, so that several instruments can settle at once. See `finish`."""
         self.finish()
         setting = getattr(type(self), name)
-        if objection := setting.objection(value, self):
+        if not self._is_putting_back and (objection := setting.objection(value, self)):
             raise OutOfRange(f"{self.name}: {objection}.")
+        self.remember(name)
         expected_s = setting.seconds(self.applied.pop(name, None), value)
         setting.send(self, value)
         self.applied[name] = value

@@ -22,6 +22,7 @@ Sensitivity = Literal["normal", "high", "highest"]
 
 class Laser(Driver):
     kind = "laser"
+    left_safe = ("output",)
     wavelength_nm: Number
     power_dbm: Number
     output: Setting[bool]
@@ -42,6 +43,7 @@ class MonitoredLaser(Laser):
 
 class Attenuator(Driver):
     kind = "attenuator"
+    left_safe = ("shutter_open",)
     wavelength_nm: Number
     attenuation_db: Number
     shutter_open: Setting[bool]
@@ -142,6 +144,7 @@ class Osa(Detector, ABC):
 
 class Chamber(Driver, ABC):
     kind = "chamber"
+    left_safe = ("setpoint_c", "running")
     setpoint_c: Number
     running: Setting[bool]
 

@@ -1,4 +1,4 @@
-"""An instrument's settings, each declared once with its command, its query and its range."""
+"""An instrument's settings, each declared once: command, query, range, and what a run does."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +13,7 @@ T = TypeVar("T")
 Duration = float | Callable[[Any, Any], float]  # seconds, or seconds from the old and new value
 Limits = tuple[float, float]
 
-_UNITS = {"nm": "nm", "db": "dB", "dbm": "dBm", "s": "s", "c": "°C", "deg": "°"}
+_UNITS = {"nm": "nm", "db": "dB", "dbm": "dBm", "s": "s", "c": "°C", "deg": "°", "m": "m"}
 
 
 class Setting(Generic[T]):
@@ -21,7 +21,16 @@ class Setting(Generic[T]):
 
     `write` and `read` are functions of the driver, or templates that may use `{value}` and the
     driver's options, such as `{slot}`. `seconds` serves only to forecast a run's duration.
+
+    A run reads a setting before it first changes it, and puts it back at the end. The methods
+    `forced`, `recorded` and `required` say what else it does, and can follow one another.
     """
+
+    held: Any = None  # the value that it is forced to
+    needed: tuple[Any, str] | None = None  # the value without which a run is refused, and advice
+    is_recorded = False
+    is_put_back = True
+    _is_present: Callable[[Any], object] | None = None
 
     def __init__(
         self,
@@ -33,6 +42,34 @@ class Setting(Generic[T]):
         self._write = write
         self._read = read
         self._seconds = seconds
+
+    def forced(self, value: T) -> Self:
+        """Holds `value` throughout a run."""
+        self.held = value
+        return self
+
+    def recorded(self) -> Self:
+        """The certificate prints how it was found."""
+        self.is_recorded = True
+        return self
+
+    def required(self, value: T, advice: str) -> Self:
+        """Any other value refuses the run. `advice` follows the instrument's name."""
+        self.needed = (value, advice)
+        return self
+
+    def not_put_back(self) -> Self:
+        """For an activity that cannot be taken up again, such as a scan."""
+        self.is_put_back = False
+        return self
+
+    def only_if(self, is_present: Callable[[Any], object]) -> Self:
+        """For a setting that some of the family lack. It is asked of the identified driver."""
+        self._is_present = is_present
+        return self
+
+    def is_present(self, driver: "Driver") -> bool:
+        return self._is_present is None or bool(self._is_present(driver))
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -74,6 +111,8 @@ class Setting(Generic[T]):
         return None
 
     def show(self, value: object) -> str:
+        if isinstance(value, bool):
+            return "on" if value else "off"
         return f"{value:.10g} {self.unit}".strip() if isinstance(value, float) else str(value)
 
     def _encode(self, value: T) -> object:

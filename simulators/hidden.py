@@ -36,6 +36,14 @@ class Hidden:
         self._asked: set[str] = set()
         self.ideal = scenario.ideal
         self.noise = self.generator("noise")
+        usual = ("clean", "drawn") if self.ideal else ("drawn", "clean")
+        self._panel = self.word("panel", (*usual, "dirty"))
+
+    def was_left(self, name: str) -> bool:
+        """Whether the last user left this behind: one time in two, unless `panel` is chosen."""
+        if self._panel != "drawn":
+            return self._panel == "dirty"
+        return bool(self.generator(f"left {name}").random() < 0.5)
 
     def generator(self, name: str) -> np.random.Generator:
         key = hashlib.sha256(f"{self._scenario.seed}/{self._owner}/{name}".encode()).digest()

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -27,6 +27,8 @@ class SimulatedInstrument:
     default_slot: ClassVar[int] = 1
     single_client: ClassVar[bool] = False
     reply_ending = "\n"
+    # Lines that its last user may have sent, by name. Each is drawn from the seed by itself.
+    leftovers: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, parts: Sequence[Part], serial: str) -> None:
         self.part: Any = parts[0]
@@ -38,6 +40,13 @@ class SimulatedInstrument:
         self.on_serial_line = parts[0].spec.on_serial_line
         self.lock = threading.RLock()
         self.reset()
+        self.leave_used()
+
+    def leave_used(self) -> None:
+        """Takes the state that its last user left. A power cycle does not bring that back."""
+        for name, line in self.leftovers.items():
+            if self.part.hidden.was_left(name):
+                self.respond(line, Client(memory={"logged in": True}))
 
     def reset(self) -> None:
         """Takes the state that it has when switched on."""

@@ -12,11 +12,12 @@ from fibrecal.planning.job import Job
 from fibrecal.station.bench_lock import guardian_locks
 from fibrecal.station.bench_source import BenchSource
 from fibrecal.station.logs import RUN_LOG, Log, logged
-from fibrecal.station.make_safe import Rescue, hazards
+from fibrecal.station.make_safe import Rescue, within_reach
 from fibrecal.version import __version__
 from procedures.control.connections import Connections
 from procedures.control.dry_run import highest_level_dbm
 from procedures.control.live_bench import Rig
+from procedures.control.put_back import keep_found, put_back
 from procedures.errors import PlanError, ReadingsError
 from sequencer.awake import kept_awake
 from sequencer.errors import JournalError, Lapse
@@ -60,11 +61,13 @@ def execute(
                 try:
                     for name, data in opening:
                         session.event(name, **data)
+                    keep_found(connections, journal, source.clock)
                     _take_steps(job, connections, session, fibres_moved)
                 finally:
                     safety = leave_safe(session, connections.safe_actions())
                     if safety.reached:
                         session.live.update(laser_on=False, shutter_open=False)
+                    _put_back(connections, session, safety)
             issue(journal, session.clock.now())
         except Exception as error:
             reason = _explained(error, log)
@@ -85,7 +88,7 @@ def _looked_after(job: Job, source: BenchSource, session: Session) -> Iterator[N
     with ExitStack() as stack:
         if not source.rack:
             stack.enter_context(kept_awake(lambda text: session.tell("note", {"text": text})))
-            bench = hazards(source.bench, job.forecast.instruments)
+            bench = within_reach(source.bench, job.forecast.instruments)
             if any(each.driver.has_link for each in bench.instruments.values()):
                 folder, simulated = session.journal.folder.resolve(), job.bench.is_served
                 rescue = Rescue(bench, source.clock, folder, job.bench.notify, simulated)
@@ -100,6 +103,13 @@ def _take_steps(job: Job, connections: Connections, session: Session, fibres_mov
     runner = Runner(job.steps, rig, session, job.forecast.seconds)
     runner.prepare(rig.prepare)
     runner.run()
+
+
+def _put_back(connections: Connections, session: Session, safety: Safety) -> None:
+    if (returned := put_back(connections, safety, session.expect)).outcomes:
+        session.event_if_possible(returned.event, returned.text)
+    if not returned.complete:
+        session.tell("warning", {"text": returned.text})
 
 
 def _explained(error: Exception, log: Log) -> str:

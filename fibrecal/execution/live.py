@@ -149,6 +149,8 @@ def _taken(
         nullcontext() if source.rack else bench_held(source.bench, "a run", folder),
         connected(source.bench, names, source.clock, expected, source.connections) as found,
     ):
+        with refusing(InstrumentError):
+            found.check_required()
         yield found
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 from drivers.driver import Driver, Identity, Setup
 from drivers.errors import (
     CommandRefused,
+    DoubtfulReading,
     InstrumentError,
     LinkError,
     NeedsAttention,
@@ -52,10 +53,16 @@ class Connections:
             name: self._driver(each) for name, each in bench.instruments.items() if name in wanted
         }
 
-    def connect(self) -> None:
-        """Identifies every instrument. Each must be the one that was there before."""
-        for name in self.drivers:
+    def connect(self, *names: str) -> None:
+        """Identifies these instruments, or all. Each must be the one that was there before."""
+        for name in names or self.drivers:
             self._connect(name)
+
+    def check_required(self) -> None:
+        """A fault on a line is left for `prepare`, which recovers from it."""
+        for driver in self.drivers.values():
+            with suppress(LinkError, CommandRefused, DoubtfulReading):
+                driver.check_required()
 
     def prepare(self) -> None:
         for driver in self.drivers.values():
@@ -92,7 +99,7 @@ class Connections:
     def _connect(self, name: str) -> None:
         identity = self.drivers[name].connect()
         before = self.identities.setdefault(name, identity)
-        if (identity.model, identity.serial) != (before.model, before.serial):
+        if not identity.is_still(before):
             raise WrongInstrument(
                 f"{name} is now {identity.model} {identity.serial}, but the run began with "
                 f"{before.model} {before.serial}. Put that instrument back."

@@ -57,14 +57,17 @@ def safe(bench: options.Bench, as_json: options.Json = False) -> None:
     from fibrecal import results_json
     from fibrecal.station.make_safe import make_bench_safe
 
-    safety = make_bench_safe(bench)
+    safety, returned = make_bench_safe(bench)
     if as_json:
         goals = [{"goal": goal, "failure": why} for goal, why in safety.outcomes.items()]
-        print(results_json.dumps({"safe": safety.reached, "goals": goals}))
+        back = [{"instrument": name, "failure": why} for name, why in returned.outcomes.items()]
+        print(results_json.dumps({"safe": safety.reached, "goals": goals, "put_back": back}))
     else:
         for goal, why in safety.outcomes.items():
             if not why:
                 print(goal)
+        if returned.outcomes:
+            print(returned.text)
     if not safety.reached:
         raise Stopped(safety.text)
     if not as_json:

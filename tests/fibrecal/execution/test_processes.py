@@ -17,7 +17,7 @@ from fibrecal.config.bench_file import read_bench
 from fibrecal.errors import Refused
 from fibrecal.formats.inputs import Inputs
 from fibrecal.station.bench_lock import bench_held
-from fibrecal.station.make_safe import hazards
+from fibrecal.station.make_safe import within_reach
 from procedures.control.connections import safe_goal
 
 RUN = ("run", "plan.toml", "--bench", "served.toml", "--out", "run", "--headless")
@@ -165,7 +165,7 @@ def test_two_bench_files_that_share_an_instrument_share_its_lock(bench_text):
 def test_every_model_with_a_safe_state_can_be_handed_to_a_guardian():
     for model, driver in catalogue.drivers().items():
         if driver.has_link and driver.kind in ("laser", "attenuator", "chamber"):
-            bench = hazards(bench_of(f'[instruments.it]\nmodel = "{model}"\naddress = "COM3"'))
+            bench = within_reach(bench_of(f'[instruments.it]\nmodel = "{model}"\naddress = "COM3"'))
             assert safe_goal(pickle.loads(pickle.dumps(bench)).instruments["it"]), model
 
 
