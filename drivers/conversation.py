@@ -8,11 +8,20 @@ from drivers.links.link import MAX_REPLY_BYTES, Link
 
 SENTINEL = 1e37  # instruments put 9.9e37 or the largest float32 in place of a bad reading
 
+PADDING = b" \t\r\n\0"  # some instruments add a NUL after a number, or after the terminator
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+
+
+def whole_number(text: str) -> int | None:
+    """A code or a flag, however it is spelt: "1", "+1" or "+1.00000E+00"."""
+    is_whole = _NUMBER.fullmatch(text) and abs(float(text)) < SENTINEL and float(text).is_integer()
+    return int(float(text)) if is_whole else None
 
 
 class Conversation:
     default_timeout_s: ClassVar[float] = 5.0
+    # For a model that may send no terminator: the form in which a reply is known to be whole.
+    unterminated_reply: ClassVar[re.Pattern[bytes] | None] = None
 
     def __init__(self, name: str, link: Link | None, timeout_s: float | None) -> None:
         self.name = name
@@ -51,17 +60,20 @@ class Conversation:
 
     def refuse_stray_bytes(self) -> None:
         """For use inside an `exchange`."""
-        if stray := self.link.unread().strip():
+        if stray := self.link.unread().strip(PADDING):
             raise LinkError(f"{stray[:40]!r} arrived unasked, so replies are out of step")
 
     def framed(self, text: str) -> bytes:
         return (self.addressed(text) + self.terminators()[0]).encode("latin-1")
 
     def read_line(self, after: str, timeout_s: float | None = None) -> str:
+        return self._line(after, timeout_s).strip(PADDING).decode("latin-1")
+
+    def _line(self, after: str, timeout_s: float | None = None) -> bytes:
         with self.exchange(after):
             ending = self.terminators()[1].encode("latin-1")
-            line = self.link.read_until(ending, timeout_s or self.timeout_s)
-        return line.decode("latin-1").strip()
+            whole = self.unterminated_reply
+            return self.link.read_until(ending, timeout_s or self.timeout_s, whole=whole)
 
     def query(self, text: str, *, takes_s: float = 0.0) -> str:
         """`takes_s` is how long the instrument may work before it replies."""
@@ -87,13 +99,16 @@ class Conversation:
             self.write(query)
             with self.exchange(query):
                 head = self.link.read_exactly(2, self.timeout_s)
+                if head.startswith(b"\0"):  # it trails the reply before
+                    head = head[1:] + self.link.read_exactly(1, self.timeout_s)
                 if not re.fullmatch(rb"#[1-9]", head):
                     raise LinkError(f"the reply starts {head!r}, not as a block of known length")
                 length = self.link.read_exactly(int(head[1:]), self.timeout_s)
                 if not length.isdigit() or int(length) > MAX_REPLY_BYTES:
                     raise LinkError(f"the block gives its length as {length!r}")
                 data = self.link.read_exactly(int(length), self.timeout_s)
-            if extra := self.read_line(query):
+            # A NUL here may be data, beyond a length that was wrong.
+            if extra := self._line(query).strip().decode("latin-1"):
                 raise LinkError(f"{self.name}: {query} gave {extra[:40]!r} after its block.")
         return data
 

@@ -3,6 +3,7 @@
 import re
 from typing import ClassVar
 
+from drivers.conversation import whole_number
 from drivers.driver import Driver
 from drivers.errors import CommandRefused, LinkError
 
@@ -26,10 +27,17 @@ class ScpiDriver(Driver):
         errors: list[str] = []
         while len(errors) < _QUEUE_LENGTH:
             reply = self.query(self.error_query)
-            if not (code := re.match(r"[+-]? ?(\d+) *(,|$)", reply)):
+            if (code := _error_code(reply)) is None:
                 self.link.close()  # it answers some other query
                 raise LinkError(f"{self.name}: {self.error_query} gave {reply[:60]!r}.")
-            if int(code[1]) == 0:
+            if code == 0:
                 break
             errors.append(reply)
         return errors
+
+
+def _error_code(reply: str) -> int | None:
+    """A float counts only with its text, since a bare one may be a stale reading of zero."""
+    code, _, text = (part.strip() for part in re.sub(r"^([+-]) ", r"\1", reply).partition(","))
+    is_code = re.fullmatch(r"[+-]?\d+", code) or re.match(r'"|[A-Za-z]', text)
+    return whole_number(code) if is_code else None

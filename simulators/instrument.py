@@ -18,6 +18,7 @@ class Client:
     """What an instrument remembers about one connection."""
 
     memory: dict[str, Any] = field(default_factory=dict)
+    on_bus: bool = False  # GPIB has no login
 
 
 class SimulatedInstrument:
@@ -26,6 +27,7 @@ class SimulatedInstrument:
     models: ClassVar[tuple[str, ...]]
     default_slot: ClassVar[int] = 1
     single_client: ClassVar[bool] = False
+    has_gpib: ClassVar[bool] = True
     reply_ending = "\n"
     # Lines that its last user may have sent, by name. Each is drawn from the seed by itself.
     leftovers: ClassVar[Mapping[str, str]] = {}

@@ -35,6 +35,8 @@ REPLY_FAULTS: dict[str, Callable[[bytes, bytes], tuple[bytes, bytes]]] = {
 }
 _ONLY_FOR_BLOCKS = ("block-trailer", "indefinite-block")
 CONNECTION_FAULTS = ("silence", "hang-up", "reset", "unplugged", "deaf", "endless-reply", "chatter")
+NOISE = {"endless-reply": b"1", "chatter": b"1\r\n"}
+NOISE_EVERY_S = 0.01
 IGNORED_SETTING = "ignored-setting"
 
 # A part's settings that are plain values. Its other settings are Travels.

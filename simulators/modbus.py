@@ -14,6 +14,8 @@ class Refusal(Exception):
 
 
 class ModbusInstrument(SimulatedInstrument):
+    has_gpib = False
+
     @property
     def speaks_rtu(self) -> bool:
         return self.on_serial_line

@@ -6,6 +6,10 @@ from typing import Self
 
 from simulators.bench import SimulatedBench
 from simulators.faults import Schedule
+from simulators.fronts.gpib import ADDRESSES, BusDevice
+from simulators.fronts.prologix import PrologixAdapter
+from simulators.fronts.vxi11 import Vxi11Gateway
+from simulators.hidden import SimulationError
 from simulators.instrument import Client, SimulatedInstrument
 from simulators.part import Part
 from simulators.server import Server
@@ -22,12 +26,16 @@ class FibreMover(SimulatedInstrument):
 
 
 class Rack:
-    """`simulator_of(model)` gives the class that speaks for a model, or None if it has no port."""
+    """`simulator_of(model)` gives the class that speaks for a model, or None if it has no port.
+
+    With a `front` of "vxi11" or "prologix", all that can do so stand on one GPIB bus behind it.
+    """
 
     def __init__(
         self,
         bench: SimulatedBench,
         simulator_of: Callable[[str], type[SimulatedInstrument] | None],
+        front: str = "socket",
     ) -> None:
         self.bench = bench
         self.servers: dict[str, Server] = {}
@@ -38,10 +46,34 @@ class Rack:
         for server in self.servers.values():
             server.before_message = self.faults.advance
         self.fibre_mover = Server(FibreMover([bench.part("wiring")], "SIM000000"))
+        self.front: Vxi11Gateway | PrologixAdapter | None = None
+        self._bus: dict[int, BusDevice] = {}
+        if front != "socket":
+            self._join_bus(Vxi11Gateway if front == "vxi11" else PrologixAdapter)
 
     def close(self) -> None:
-        for server in {self.fibre_mover, *self.servers.values()}:
-            server.close()
+        for each in (
+            self.fibre_mover,
+            *set(self.servers.values()),
+            self.front,
+            *self._bus.values(),
+        ):
+            if each:
+                each.close()
+
+    def _join_bus(self, front: type[Vxi11Gateway | PrologixAdapter]) -> None:
+        servers = [
+            server
+            for server in dict.fromkeys(self.servers.values())
+            if server.instrument.has_gpib and not server.instrument.on_serial_line
+        ]
+        if len(servers) > len(ADDRESSES):
+            self.close()
+            raise SimulationError(f"simulation.front: a bus has {len(ADDRESSES)} addresses")
+        self.front = front(self._bus)
+        for number, server in zip(ADDRESSES, servers, strict=False):
+            self._bus[number] = BusDevice(server)
+            server.bus_address = self.front.address_of(number)
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,6 @@
 """Framing and deadlines, common to every transport."""
 
+import re
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -15,7 +16,14 @@ Transport = Literal["serial", "socket", "gpib", "usb", "vxi11"]
 Tap = Callable[[str, str, bytes], None]  # address, ">" for sent or "<" for received, the bytes
 
 MAX_REPLY_BYTES = 16 * 2**20
+BULK_BYTES = 20 * 1024  # a long reply is given its time-out afresh for each so many bytes
 CLOSE_DEADLINE_S = 2.0
+_QUIET_S = 0.2  # ends a reply that has no terminator
+_GPIB_TIMEOUTS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
+
+
+class Ended(bytes):
+    """Bytes of which the last came with IEEE 488's END, which ends a reply as a terminator does."""
 
 
 class Watcher(Protocol):
@@ -37,6 +45,7 @@ class Link(ABC):
         self.lock = threading.RLock()  # held from a command to its reply
         self.is_open = False
         self._received = bytearray()
+        self._ended = False
 
     @abstractmethod
     def _open(self, timeout_s: float) -> None: ...
@@ -51,9 +60,16 @@ class Link(ABC):
     def _receive(self, timeout_s: float) -> bytes:
         """Whatever arrives first. It may give nothing early, and must once the time is up."""
 
+    def longest_wait_s(self, timeout_s: float) -> float:
+        """How long one operation may really block. GPIB knows only a few time-outs."""
+        if self.transport != "gpib":
+            return timeout_s
+        return next((each for each in _GPIB_TIMEOUTS_S if each >= timeout_s), _GPIB_TIMEOUTS_S[-1])
+
     def open(self, timeout_s: float) -> None:
         self.close()
         self._received.clear()
+        self._ended = False
         self._guarded("cannot be opened", self._open, timeout_s)
         self.is_open = True
 
@@ -76,21 +92,37 @@ class Link(ABC):
             self.tap(self.address, ">", b"(password)" if secret else data)
         if not self.is_open:
             raise LinkError(f"{self.address} is not open")
+        self._ended = False
         self._guarded("cannot be reached", partial(self._send, data), timeout_s)
 
-    def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
-        """The bytes before `terminator`. A line without one is never returned."""
-        deadline = time.monotonic() + timeout_s
-        searched = 0
+    def read_until(
+        self, terminator: bytes, timeout_s: float, *, whole: re.Pattern[bytes] | None = None
+    ) -> bytes:
+        """The bytes before `terminator` or END.
+
+        A line with neither is returned only if it matches `whole` and nothing follows it.
+        """
+        started, searched = time.monotonic(), 0
         while (end := self._received.find(terminator, searched)) < 0:
             searched = max(0, len(self._received) - len(terminator))
-            self._fill(deadline, timeout_s)
-        return self._take(end + len(terminator))[:end]
+            if self._ended:
+                self._received += terminator
+            elif (
+                whole and whole.fullmatch(self._received) and time.monotonic() - started < timeout_s
+            ):
+                self._ended = self._falls_quiet()
+            else:
+                self._fill_by(started, timeout_s)
+        line = self._take(end + len(terminator))[:end]
+        self._ended = self._ended and bool(self._received)
+        return line
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
-        deadline = time.monotonic() + timeout_s
+        started = time.monotonic()
         while len(self._received) < count:
-            self._fill(deadline, timeout_s)
+            if self._ended and self._received:
+                raise LinkError(f"the reply from {self.address} ended short of its length")
+            self._fill_by(started, timeout_s)
         return self._take(count)
 
     def unread(self, wait_s: float = 0.0) -> bytes:
@@ -98,6 +130,17 @@ class Link(ABC):
         if self.is_open and self.transport in ("serial", "socket"):
             self._received += self._guarded("was lost", self._receive, wait_s)
         return self._take(len(self._received)) if self._received else b""
+
+    def _fill_by(self, started: float, timeout_s: float) -> None:
+        self._fill(started + timeout_s * (1 + len(self._received) // BULK_BYTES), timeout_s)
+
+    def _falls_quiet(self) -> bool:
+        until = time.monotonic() + _QUIET_S
+        while (left := until - time.monotonic()) > 0:
+            if arrived := self._guarded("was lost", self._receive, left):
+                self._received += arrived
+                return False
+        return True
 
     def _fill(self, deadline: float, timeout_s: float) -> None:
         left = deadline - time.monotonic()
@@ -107,7 +150,10 @@ class Link(ABC):
             raise NoReply(f"{got} came from {self.address} within {round(timeout_s, 2):g} s")
         if len(self._received) > MAX_REPLY_BYTES:
             raise LinkError(f"{self.address} sent more than {MAX_REPLY_BYTES} bytes in one reply")
-        self._received += (arrived := self._guarded("was lost", self._receive, left))
+        self._received += (
+            arrived := self._guarded("was lost", self._receive, min(left, timeout_s))
+        )
+        self._ended = isinstance(arrived, Ended)
         if self.watcher and not arrived:
             self.watcher.raise_if_stopping()
 
@@ -120,7 +166,7 @@ class Link(ABC):
 
     def _guarded(self, what: str, operation: Callable[[float], T], timeout_s: float) -> T:
         if self.watcher:
-            self.watcher.expect(timeout_s)
+            self.watcher.expect(self.longest_wait_s(timeout_s))
         try:
             return operation(timeout_s)
         except InstrumentError:

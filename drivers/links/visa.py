@@ -1,12 +1,15 @@
 """GPIB, USB, VXI-11 and raw sockets, through pyvisa."""
 
+import math
 import select
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from drivers.errors import LinkError, MissingBackend
+from drivers.errors import LinkError, MissingBackend, NoReply
 from drivers.links import backends
-from drivers.links.link import Link, Transport
+from drivers.links.link import BULK_BYTES, Ended, Link, Transport
 
 _CHUNK = 65536
 
@@ -16,21 +19,18 @@ class VisaLink(Link):
         super().__init__(address, transport)
         self._library = library
         self._resource: Any = None
+        self._timeout_ms: int | None = None
         self._socket: socket.socket | None = None
 
     def _open(self, timeout_s: float) -> None:
-        import pyvisa
-
-        # The manager is shared by every link in the process, so it is never closed.
-        try:
-            manager = pyvisa.ResourceManager(self._library)
+        manager = resource_manager(self._library, self.address, self.transport)
+        with _advising(self._library, self.address, self.transport):
             self._resource = manager.open_resource(
                 self.address, open_timeout=round(timeout_s * 1e3)
             )
-        except Exception as error:
-            if advice := backends.advice(self.transport, self._library, error):
-                raise MissingBackend(f"{self.address}: {advice}") from error
-            raise
+        self._timeout_ms = None
+        if self.transport != "socket":
+            self._clear_device(timeout_s)
         self._socket = self._raw_socket()
         if self._socket:
             # pyvisa-py reports success for a refused connection, leaves Nagle's delay on, spins on
@@ -43,11 +43,16 @@ class VisaLink(Link):
                 raise LinkError(f"the connection to {self.address} was refused")
 
     def _close(self) -> None:
+        # pyvisa-py would spin for 5 s, taking leave of a VXI-11 server that has hung up.
+        rpc = getattr(self._interface(), "sock", None)
+        if isinstance(rpc, socket.socket) and select.select([rpc], [], [], 0)[0]:
+            with suppress(OSError):
+                rpc.shutdown(socket.SHUT_RDWR)
         self._resource.close()
 
     def _send(self, data: bytes, timeout_s: float) -> None:
         if not self._socket:
-            self._resource.timeout = timeout_s * 1e3
+            self._allow(timeout_s)
             self._resource.write_raw(data)
             return
         while data:
@@ -68,20 +73,68 @@ class VisaLink(Link):
         return arrived
 
     def _receive_message(self, timeout_s: float) -> bytes:
-        from pyvisa import VisaIOError, constants
+        from pyvisa import VisaIOError
+        from pyvisa.constants import StatusCode
 
-        self._resource.timeout = timeout_s * 1e3
+        resource, more = self._resource, StatusCode.success_max_count_read
+        self._allow(timeout_s)
         try:
             if self.transport == "socket":  # a vendor's VISA: a socket marks no end of message
-                return bytes(self._resource.read_bytes(1))
-            message = bytes(self._resource.read_raw())
+                return bytes(resource.read_bytes(1))
+            with resource.ignore_warning(more):
+                data, status = resource.visalib.read(resource.session, BULK_BYTES)
         except VisaIOError as error:
-            if error.error_code == constants.StatusCode.error_timeout:
+            if error.error_code != StatusCode.error_timeout:
+                raise
+            if self.transport == "socket":
                 return b""
-            raise
-        return message if message.endswith(b"\n") else message + b"\n"  # ended by EOI alone
+            # Any part of the reply that had come is lost, so the rest must never be read.
+            raise NoReply(
+                f"no reply came from {self.address} within {self.longest_wait_s(timeout_s):.3g} s"
+            ) from error
+        return bytes(data) if status == more else Ended(data)
+
+    def _allow(self, timeout_s: float) -> None:
+        if (timeout_ms := math.ceil(self.longest_wait_s(timeout_s) * 1e3)) != self._timeout_ms:
+            self._resource.timeout = self._timeout_ms = timeout_ms
+
+    def _clear_device(self, timeout_s: float) -> None:
+        """Opening sends nothing on a bus, so an instrument stuck in a query would stay stuck."""
+        from pyvisa.constants import StatusCode
+
+        try:
+            self._allow(timeout_s)
+            self._resource.clear()
+        except Exception as error:
+            if getattr(error, "error_code", None) != StatusCode.error_nonsupported_operation:
+                with suppress(Exception):
+                    self._close()
+                raise
+
+    def _interface(self) -> object:
+        """What pyvisa-py holds for this session; None under a vendor's VISA."""
+        sessions = getattr(self._resource.visalib, "sessions", {})
+        return getattr(sessions.get(self._resource.session), "interface", None)
 
     def _raw_socket(self) -> socket.socket | None:
-        sessions = getattr(self._resource.visalib, "sessions", {})
-        interface = getattr(sessions.get(self._resource.session), "interface", None)
-        return interface if isinstance(interface, socket.socket) else None
+        return interface if isinstance(interface := self._interface(), socket.socket) else None
+
+
+def resource_manager(library: str, address: str, transport: Transport) -> Any:
+    """It is shared by every link in the process, so it is never closed."""
+    import pyvisa
+
+    with _advising(library, address, transport):
+        return pyvisa.ResourceManager(library)
+
+
+@contextmanager
+def _advising(library: str, address: str, transport: Transport) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if advice := backends.advice(transport, library, error):
+            raise MissingBackend(f"{address}: {advice}") from error
+        if hint := backends.hint(transport, library):
+            raise LinkError(f"{address} cannot be opened ({error}). {hint}") from error
+        raise

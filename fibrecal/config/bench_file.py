@@ -1,10 +1,11 @@
 """The bench file: what stands on the bench."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from drivers.links.address import is_alias
 from fibrecal import catalogue
 from fibrecal.config.parent_run import with_parent_certificate
 from fibrecal.formats import toml
@@ -51,6 +52,7 @@ class Simulation(Settings):
 
     seed: int = 1
     ideal: bool = False
+    front: Literal["socket", "vxi11", "prologix"] = "socket"  # how GPIB instruments are reached
     served: Served | None = None
     fault: list[PlannedFault] = Field(default_factory=list, max_length=1000)
 
@@ -99,6 +101,14 @@ def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
             for key in table.keys() & {"password"}
         }
         instruments[name] = _instrument(name, {**table, **login}, inputs)
+        address = instruments[name].declared.address
+        if address and is_alias(address) and settings.visa_library == "@py":
+            reason = (
+                f'{address!r} is not an address; write one like "GPIB0::20::INSTR", '
+                '"TCPIP::host::5025::SOCKET" or "COM3". If it is a VISA alias, '
+                'put visa_library = "@ivi" at the top of the file'
+            )
+            raise toml.refusal(inputs, f"instruments.{name}.address", reason)
     listed = settings.notify if isinstance(settings.notify, list) else [settings.notify]
     urls = [secrets.read("notify", each) for each in listed]
     if not all(isinstance(url, str) and (not url or "://" in url) for url in urls):

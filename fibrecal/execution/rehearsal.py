@@ -29,7 +29,7 @@ from simulators.server import Server
 
 class DirectLink(Link):
     def __init__(self, server: Server) -> None:
-        super().__init__(server.address, transport_of(server.address))
+        super().__init__(server.address, transport_of(server.own_address))
         self._instrument = server.instrument
 
     def _open(self, timeout_s: float) -> None:

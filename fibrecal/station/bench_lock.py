@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from drivers.links.address import serial_port_of
+from drivers.links.address import adapter_of, serial_port_of
 from fibrecal.errors import Refused
 from procedures.equipment.instruments import Bench
 
@@ -98,6 +98,7 @@ def _places(bench: Bench) -> dict[Path, str]:
 
 
 def _canonical(address: str) -> str:
+    address = adapter_of(address) or address  # an adapter serves one program at a time
     if port := serial_port_of(address):
         return os.path.realpath(port) if port.startswith("/") else port.upper()
     return re.sub(r"^([A-Z]+)0::", r"\1::", address.upper()).removesuffix("::INSTR")

@@ -102,7 +102,7 @@ def simulated_rack(
     scenario = Scenario(parse, seed, simulation.ideal, simulation.model_extra or {})
     specs = [_spec(each) for each in file.bench.instruments.values()]
     with refusing(SimulationError, where=file.inputs.name), ExitStack() as unless_refused:
-        rack = Rack(SimulatedBench(specs, scenario, clock), simulators.get)
+        rack = Rack(SimulatedBench(specs, scenario, clock), simulators.get, simulation.front)
         unless_refused.enter_context(rack)
         rack.faults.plan([Fault(**dict(each)) for each in simulation.fault], pc, elapsed_s)
         unless_refused.pop_all()

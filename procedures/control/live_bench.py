@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeVar
 
+from drivers.conversation import PADDING
 from drivers.driver import Driver
 from drivers.errors import (
     DoubtfulReading,
@@ -182,7 +183,9 @@ class Rig(Transitions):
     def can_recover_from(self, error: Exception) -> bool:
         if isinstance(error, NeedsAttention):  # a stale reply can pass for an alarm
             with suppress(LinkError):
-                return any(link.unread().strip() for link in self._connections.links.values())
+                return any(
+                    link.unread().strip(PADDING) for link in self._connections.links.values()
+                )
         return isinstance(error, InstrumentError) and error.transient
 
     def recover(self, error: Exception) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from drivers.links.address import transport_of
+from drivers.links.address import is_alias, transport_of
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.equipment.certificates import Certificate, PowerCertificate, WavelengthCertificate
 from procedures.equipment.meter_sheet import MeterSheet
@@ -24,7 +24,8 @@ from procedures.settings import (
 
 
 def _address(address: str) -> str:
-    transport_of(address.strip())
+    if not is_alias(address.strip()):
+        transport_of(address.strip())
     return address.strip()
 
 

@@ -1,5 +1,6 @@
 """Omega iTHX temperature and humidity transmitter, and the iBTHX, which adds pressure."""
 
+import re
 from contextlib import closing
 from typing import Literal
 
@@ -26,6 +27,7 @@ class OmegaIthx(AmbientLogger):
     model = "omega-ithx"
     description = "Omega iTHX or iBTHX temperature and humidity transmitter"
     Options = OmegaOptions
+    unterminated_reply = re.compile(rb"\s*([+-]?\d+\.\d+|(ERROR!|Serial Time Out).*)")
 
     def terminators(self) -> tuple[str, str]:
         return "\r", "\r"

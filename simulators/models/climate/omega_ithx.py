@@ -7,6 +7,7 @@ from simulators.instrument import Client, HangUp, SimulatedInstrument
 
 class Ithx(SimulatedInstrument):
     models = ("omega-ithx",)
+    has_gpib = False
     reply_ending = "\r"
     idle_limit_s = 60.0  # in real time, like every time-out of a link
 

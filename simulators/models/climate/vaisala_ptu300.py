@@ -7,6 +7,7 @@ _PER_HECTOPASCAL = {"hPa": 1, "mbar": 1, "kPa": 0.1, "Pa": 100, "mmHg": 0.750062
 
 class Ptu300(SimulatedInstrument):
     models = ("vaisala-ptu300",)
+    has_gpib = False
     reply_ending = "\r\n"
     echoes = True
     is_metric = False  # as its last user left it

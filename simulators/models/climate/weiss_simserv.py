@@ -10,6 +10,7 @@ _COMMANDS |= {"17002", "17012", "99997"}
 
 class Simserv(SimulatedInstrument):
     models = ("weiss-simserv",)
+    has_gpib = False
     reply_ending = "\r\n"
 
     def respond(self, line: str, client: Client) -> str:

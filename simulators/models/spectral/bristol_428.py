@@ -16,6 +16,7 @@ class Bristol428(ScpiInstrument):
     models = ("bristol-428",)
     identity = "BRISTOL WAVELENGTH METER, 428A, {serial}, 0.79"
     no_error = '0, "No error"'
+    has_gpib = False
     reply_ending = "\r\n"
 
     def reset(self) -> None:

@@ -55,7 +55,7 @@ class Aq6370(spectra.ScpiAnalyzer):
         self._choose_sensitivity(1)
 
     def respond(self, line: str, client: Client) -> str | None:
-        if self.on_serial_line or client.memory.get("logged in"):
+        if self.on_serial_line or client.on_bus or client.memory.get("logged in"):
             if line.upper() == "CLOSE":
                 raise HangUp
             return super().respond(line, client)
