@@ -67,9 +67,9 @@ class Conversation:
         return (self.addressed(text) + self.terminators()[0]).encode("latin-1")
 
     def read_line(self, after: str, timeout_s: float | None = None) -> str:
-        return self._line(after, timeout_s).strip(PADDING).decode("latin-1")
+        return self._padded_line(after, timeout_s).strip(PADDING).decode("latin-1")
 
-    def _line(self, after: str, timeout_s: float | None = None) -> bytes:
+    def _padded_line(self, after: str, timeout_s: float | None = None) -> bytes:
         with self.exchange(after):
             ending = self.terminators()[1].encode("latin-1")
             whole = self.unterminated_reply
@@ -85,7 +85,7 @@ class Conversation:
         return self.as_number(self.query(query, takes_s=takes_s), query)
 
     def as_number(self, reply: str, query: str) -> float:
-        if not _NUMBER.fullmatch(reply.strip()):
+        if not _NUMBER.fullmatch(reply.strip(" \t\r\n")):
             raise DoubtfulReading(f"{self.name}: {query} gave {reply[:60]!r}, not a number.")
         if abs(number := float(reply)) >= SENTINEL:
             raise DoubtfulReading(
@@ -108,7 +108,7 @@ class Conversation:
                     raise LinkError(f"the block gives its length as {length!r}")
                 data = self.link.read_exactly(int(length), self.timeout_s)
             # A NUL here may be data, beyond a length that was wrong.
-            if extra := self._line(query).strip().decode("latin-1"):
+            if extra := self._padded_line(query).strip().decode("latin-1"):
                 raise LinkError(f"{self.name}: {query} gave {extra[:40]!r} after its block.")
         return data
 

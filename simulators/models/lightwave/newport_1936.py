@@ -15,6 +15,7 @@ _OVER_RANGE, _HAS_DETECTOR = 1, 8
 class Newport(ScpiInstrument):
     models = ("newport-1936",)
     no_error = '0,"No Error"'
+    has_gpib = False
     reply_ending = "\r\n"
     reply_separator = ","
     relative_headers = False

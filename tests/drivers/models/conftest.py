@@ -54,7 +54,17 @@ def pytest_generate_tests(metafunc):
                 if driver.has_link and (not kinds or driver.kind in kinds)
                 for number, keys in enumerate(SET_UPS.get(model, [{}]), start=1)
             }
-            metafunc.parametrize(argument, cases.values(), ids=cases.keys())
+            params = [pytest.param(case, id=name) for name, case in cases.items()]
+            if "on_bench" in metafunc.fixturenames:
+                params += [
+                    pytest.param(
+                        {**case, "front": front}, id=f"{name}-{front}", marks=pytest.mark.slow
+                    )
+                    for front in getattr(metafunc.module, "FRONTS", ())
+                    for name, case in cases.items()
+                    if case["address"] != SERIAL and catalogue.simulators()[case["model"]].has_gpib
+                ]
+            metafunc.parametrize(argument, params)
 
 
 @dataclass
@@ -93,11 +103,12 @@ def on_bench(tmp_path):
     with ExitStack() as stack:
 
         def connect(case, *, prepare=True, **others):
-            table = {key: value for key, value in case.items() if key != "hidden"}
+            table = {key: value for key, value in case.items() if key not in ("hidden", "front")}
             if catalogue.drivers()[case["model"]].kind == "switch":
                 table["ports"] = {"meter": {"port": 1}}
             instruments = {"source": {"model": "keysight-n777x"}, "it": table, **others}
             simulation = {"ideal": True, "it": case.get("hidden", {})}
+            simulation["front"] = case.get("front", "socket")
             path = tmp_path / f"bench-{next(numbers)}.toml"
             path.write_text(
                 tomli_w.dumps({"instruments": instruments, "simulation": simulation}), "utf-8"

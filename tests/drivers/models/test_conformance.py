@@ -22,6 +22,7 @@ from fibrecal import catalogue
 from simulators.faults import Fault
 from simulators.light import Light, dot, linear
 
+FRONTS = ("vxi11", "prologix")  # each model that has GPIB is also tried behind these
 # A setting of each kind, with a value that no simulator starts at.
 CHANGES = {
     "laser": ("wavelength_nm", 1567.0),

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from drivers.links.address import transport_of
 from fibrecal import catalogue
 from sequencer import safe_state
-from simulators.faults import KINDS
+from simulators.faults import KINDS, LINE_FAULTS
 
 RECOVERED = [
     ("late-reply", "attenuator", {}),
@@ -182,3 +183,23 @@ def test_a_fault_that_makes_no_sense_is_refused(cli, files, soaks, bench_text, t
     assert outcome.status == 2
     assert "simulation.fault.item 1" in outcome.err
     assert words in outcome.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("front", ["vxi11", "prologix"])
+def test_a_faulty_night_on_gpib(night, audit, is_safe, bench_text, soaks, front):
+    mishaps = [(kind, name) for kind, name, _ in RECOVERED if kind in LINE_FAULTS]
+    mishaps += [("power-cycle", "laser"), ("power-cycle", "osa")]
+    faults = [
+        {"kind": kind, "instrument": name, "at": f"{30 + 600 * number} s"}
+        for number, (kind, name) in enumerate(mishaps)
+    ]
+    plan = soaks.replace('["15 degC"]', str([f"{10 + n} degC" for n in range(24)]))
+    bench = bench_text.replace("[simulation]", f'[simulation]\nfront = "{front}"')
+    done = night(*faults, plan=plan.replace("2 min", "10 min"), bench=bench)
+    assert done.said == ""
+    assert transport_of(done.rack.servers["osa"].address) == "gpib"
+    applied = {kind for server in done.rack.servers.values() for kind in server.line.applied}
+    assert applied == set(LINE_FAULTS)
+    assert audit.wrong_readings(done.run)[1] == audit.lost_or_doubled(done.run) == []
+    assert is_safe(done.rack)
