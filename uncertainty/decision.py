@@ -46,6 +46,13 @@ class DecisionRule:
             return "fail"
         return "conditional pass" if margin >= 0 else "conditional fail"
 
+    def can_decide(self, expanded: float, limits: Limits) -> bool:
+        """Whether a flawless device would lie clear of the limits by U and by the guard band."""
+        room = (limits.upper - limits.lower) / 2
+        if math.isinf(room):
+            room = min(abs(limits.upper), abs(limits.lower)) or math.inf
+        return expanded * (1.0 if self.name == "simple" else max(1.0, self.guard_factor)) < room
+
     def describe(self) -> str:
         guard = f"w = {self.guard_factor:g} U"
         return {

@@ -46,7 +46,12 @@ FLAWLESS: dict[str, Any] = {
         },
     },
     "device": dict(_METER),
-    "osa": {"model": "yokogawa-aq6370", "polarization": "0 %", **_DETECTOR},
+    "osa": {
+        "model": "yokogawa-aq6370",
+        "polarization": "0 %",
+        "resolution_ripple": "0 %",
+        **_DETECTOR,
+    },
     "wavemeter": {"model": "bristol-428", "certificate": {**_CERTIFICATE, "expanded": "0.02 ppm"}},
 }
 _SIMULATION = {"osa": {"wavelength_noise": "0.05 pm"}}
@@ -65,9 +70,12 @@ def _lacking(key: str, procedure: dict[str, Any]) -> tuple[str, str]:
     for part in path:
         table = table[part]
     del table[last]
+    simulation = copy.deepcopy(_SIMULATION)
+    if last == "temperature_coefficient":  # which matters only in such a detector
+        simulation["device"] = {"detector": "germanium"}
     for number, each in enumerate(instruments.values(), start=1):
         each["address"] = f"GPIB0::{number}::INSTR"
-    bench = {"instruments": instruments, "simulation": _SIMULATION}
+    bench = {"instruments": instruments, "simulation": simulation}
     return tomli_w.dumps({"procedure": [procedure]}), tomli_w.dumps(bench)
 
 
@@ -79,6 +87,7 @@ _CASES = {
     "meter.saturation": _meter(level="5 dBm"),
     "meter.polarization": _meter(),
     "meter.zero": _meter(level="-50 dBm"),
+    "device.temperature_coefficient": _meter(),
     "device.connection": _meter(),
     "device.reflections": _meter(),
     "switch.ports.device.loss": _meter(),
@@ -86,6 +95,9 @@ _CASES = {
     "laser.spontaneous_emission": _OSA,
     "osa.polarization": _OSA,
     "osa.connection": _OSA,
+    "osa.reflections": _OSA,
+    "osa.resolution_ripple": {"name": "osa-resolution", "dither": "0 nm"},
+    "wavemeter.certificate": {"name": "osa-wavelength-reference"},
     "wavemeter.certificate.drift": {"name": "osa-wavelength-reference"},
 }
 TERMS = {f"only-{key}": _lacking(key, procedure) for key, procedure in _CASES.items()}

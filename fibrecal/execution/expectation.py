@@ -5,7 +5,7 @@ for the device's own scatter.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from fibrecal import wording
 from fibrecal.config.bench_file import Simulation
 from fibrecal.errors import Refused, Stopped
 from fibrecal.planning.job import Job
+from procedures.capability import FLOOR, within_scope
 from procedures.results import Result
 from uncertainty.decision import DecisionRule
 
@@ -25,7 +26,7 @@ _ANY_WAVELENGTH = {"shortest_wavelength": "1240 nm", "longest_wavelength": "1680
 @dataclass(frozen=True)
 class Declaration:
     key: str
-    U: float  # what would be left if it were declared as negligible
+    U: float  # what would be left if it and those before it proved negligible
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def expectations(job: Job) -> tuple[list[Expected], list[str]]:
         *(text for section in sections for text in section.evaluation.beyond_certificates),
         *(text for _, text in wording.standing(found)),
     ]
-    return [_expected(each) for each in results], warnings
+    return [_expected(each, job) for each in results], warnings
 
 
 def _readings(job: Job) -> int:
@@ -72,29 +73,31 @@ def _flawless(job: Job) -> Job:
     return replace(job, bench=replace(job.bench, settings=settings))
 
 
-def _expected(result: Result) -> Expected:
-    variances: Counter[str] = Counter()
+def _expected(result: Result, job: Job) -> Expected:
+    variances: defaultdict[str, float] = defaultdict(float)
     for term in result.budget:
-        if term.assumed and term.variance:
-            variances[term.assumed] += term.variance  # type: ignore[assignment]
-    declarations = [
-        Declaration(key, result.U * math.sqrt(max(0.0, 1 - variance / result.u**2)))
-        for key, variance in variances.most_common(MOST_DECLARATIONS)
-    ]
+        if term.assumed:
+            variances[term.assumed] += term.variance
+    left = result.u**2 - sum(term.variance for term in result.budget if term.source == FLOOR)
+    declarations, least = [], result.U
+    for key in sorted(variances, key=lambda key: -variances[key])[:MOST_DECLARATIONS]:
+        left = max(0.0, left - variances[key])
+        surer = replace(result, u=math.sqrt(left), U=result.U * math.sqrt(left) / result.u)
+        surer = within_scope(surer, job.bench.settings.lab.capability, job.plan.settings.rule)
+        if least > surer.U and not math.isclose(surer.U, least):
+            declarations.append(Declaration(key, least := surer.U))
     return Expected(result.name, result.item, result.unit, result.U, declarations)
 
 
 def _undecidable(results: list[Result], rule: DecisionRule) -> Iterator[str]:
-    """Once for each name: where even a flawless device lies within U of a limit."""
-    guard = 1.0 if rule.name == "simple" else max(1.0, rule.guard_factor)
-    told = set()
+    """Once for each name."""
+    told = {"meter-error"}  # its correction speaks for it
     for result in sorted(results, key=lambda each: -each.U):
-        if result.name in told or not (limits := result.limits):
-            continue
-        room = (limits.upper - limits.lower) / 2
-        if math.isinf(room):
-            room = min(abs(limits.upper), abs(limits.lower))
-        if guard * result.U >= room:
+        if (
+            result.name not in told
+            and result.limits
+            and not rule.can_decide(result.U, result.limits)
+        ):
             told.add(result.name)
             yield (
                 f"The tolerance of {result.name.removesuffix('-point')}, "

@@ -110,7 +110,7 @@ class PowerReadings(_Readings):
             .times(warmer_k)
             .term(f"{role} temperature, against that of its calibration", float(bool(warmer_k))),
             interpolation.times(distance_nm).term(
-                f"{role} certificate, interpolated in wavelength", float(bool(distance_nm))
+                f"{role} interpolation in wavelength", float(bool(distance_nm))
             ),
         ]
 

@@ -63,9 +63,9 @@ def _expectations(expected: "list[Expected]") -> Iterator[str]:
         for each in [max(alike, key=lambda one: one.U)] if many else alike:
             item = f"the largest of {len(alike)}" if many else each.item
             yield f"  {name}{f', {item}' if item else ''}: {wording.expanded(each.U, each.unit)}"
-            for one in each.declarations:
+            for place, one in enumerate(each.declarations):
                 at_best = wording.expanded(one.U, each.unit)
-                yield f"      declare {one.key}: {at_best} at best"
+                yield f"      {'then' if place else 'declare'} {one.key}: {at_best} at best"
 
 
 COMMANDS = [check]

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import numpy as np
@@ -48,9 +47,18 @@ def test_the_command_files_a_record(cli):
     assert Path("study/validation.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_stripped_bench_holds_and_would_not_without_its_major_term(cli, files, osa_bench):
+    plan, bench = files('[[procedure]]\nname = "osa-power-reference"', osa_bench)
+    options = "--stripped", "--runs", 10, "--processes", 1, "--json"
+    outcome = cli("validate", plan, "--bench", bench, *options)
+    result = outcome.json["studies"][0]["results"][0]
+    (removal,) = result["removals"]
+    assert (outcome.status, removal["source"], removal["holds"]) == (0, "switch port loss", False)
+
+
 @pytest.mark.slow
-def test_leaving_out_the_switch_correction_breaks_coverage(cli, files, osa_bench):
-    bench = re.sub(r"osa = \{ port = 2.*", "osa = { port = 2 }", osa_bench)
+def test_a_meter_worse_than_declared_fails_the_study(cli, files, osa_bench):
+    bench = osa_bench + '[simulation.meter]\npower_offset = "5 %"\n'
     plan, bench = files('[[procedure]]\nname = "osa-power-reference"', bench)
     outcome = cli("validate", plan, "--bench", bench, "--runs", 8, "--processes", 1)
     assert outcome.status == 1
