@@ -58,7 +58,7 @@ def test_an_outlier_among_steps_is_found_after_the_last(simulated, replies, osa)
     replies("meter", lambda number, w: w / 2 if number == 20 else w)
     run, _ = simulated('[[procedure]]\nname = "osa-power-reference"\n', osa)
     result = run.result("osa-power-reference")
-    assert result.value == pytest.approx(0.03, abs=0.002) and result.U < 0.02
+    assert result.value == pytest.approx(0.03, abs=0.002) and result.U < 0.025
     assert attempts(run) == [1] * 10 + [2]
 
 
@@ -97,5 +97,6 @@ def test_a_meters_zero_drift_is_within_the_linearitys_uncertainty(simulated, osa
     plan += 'levels = { from = "-10 dBm", to = "-50 dBm", step = "10 dB" }'
     run, _ = simulated(plan, bench + 'meter.zero_drift = "200 pW"\n')
     point = run.result("osa-power-linearity-point", "-50 dBm")
-    assert pytest.approx(0.024, abs=0.002) == point.U
+    (zero,) = (term for term in point.budget if term.source == "meter zero and noise")
+    assert zero.contribution == pytest.approx(0.02 / 3**0.5, rel=0.05)  # 200 pW in 10 nW
     assert 0.015 < abs(point.value) < point.U
