@@ -55,9 +55,24 @@ def authorise(
         raise Refused(
             f"Certificate {run.number} is issued already. Replace it with `fibrecal amend`."
         )
+    if _is_wrongly_titled(run):
+        raise Refused(
+            f"{run.folder} rests on a reference with no certificate or stated uncertainty, so it "
+            "is no calibration certificate. `fibrecal amend --recompute` makes it a measurement "
+            "report, and `--bench` can supply the certificate."
+        )
     edition = _next_edition(run, _with_signature(particulars, number, by), None, recompute=False)
     _refuse_missing(edition)
     return _append(run, "authorised", edition)
+
+
+def _is_wrongly_titled(run: Run) -> bool:
+    """Release 0.1.0 took every result as traceable."""
+    if run.issued.data["software"] == "0.1.0":
+        with suppress(Refused, PlanError, ReadingsError, ArithmeticError, LookupError, ValueError):
+            sections = editions.recompute(run)
+            return not all(r.traceable for each in sections for r in each.evaluation.results)
+    return False
 
 
 def amend(

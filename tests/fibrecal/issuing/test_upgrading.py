@@ -60,6 +60,14 @@ def test_readings_that_are_refused_today_are_a_correction(name, words, cli):
     )
 
 
+def test_a_draft_on_an_uncertified_reference_is_not_issued_as_a_certificate():
+    with pytest.raises(fibrecal.Refused, match="no calibration certificate"):
+        fibrecal.authorise(stored("uncertified"), "Head of laboratory", number="C-1")
+    assert not any(each.traceable for each in fibrecal.amend("uncertified", recompute=True).results)
+    with pytest.raises(fibrecal.Refused, match="customer"):  # only its paperwork is missing
+        fibrecal.authorise("uncertified", "Head of laboratory", number="C-1")
+
+
 def test_a_false_pass_is_corrected_only_by_amending(cli):
     told = cli("verify", stored("reads-high"), "--json").json
     assert "1310 nm: verdict was issued as pass and is fail" in told["corrections"][0]
