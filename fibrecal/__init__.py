@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fibrecal.execution.typed import evaluate
     from fibrecal.issuing.amending import amend, authorise
     from fibrecal.issuing.verifying import verify
-    from fibrecal.store.stored_run import Run, open_run
+    from fibrecal.runs import Run, open_run
     from fibrecal.tools.budgets.evaluation import BudgetReport, budget
     from fibrecal.tools.endface import Endface, measure_endface
     from fibrecal.tools.traces.analysis import analyse_trace
@@ -29,7 +29,7 @@ _HOMES = {
     "Endface": "fibrecal.tools.endface",
     "Refused": "fibrecal.errors",
     "Result": "procedures.results",
-    "Run": "fibrecal.store.stored_run",
+    "Run": "fibrecal.runs",
     "Stopped": "fibrecal.errors",
     "amend": "fibrecal.issuing.amending",
     "analyse_trace": "fibrecal.tools.traces.analysis",
@@ -39,7 +39,7 @@ _HOMES = {
     "evaluate": "fibrecal.execution.typed",
     "measure_endface": "fibrecal.tools.endface",
     "open_corrections": "fibrecal.tools.traces.correcting",
-    "open_run": "fibrecal.store.stored_run",
+    "open_run": "fibrecal.runs",
     "read_trace": "fibrecal.tools.traces.reading",
     "resume": "fibrecal.execution.live",
     "run": "fibrecal.execution.live",

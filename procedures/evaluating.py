@@ -13,9 +13,8 @@ from procedures.equipment.traceability import beyond_certificates
 from procedures.errors import ReadingsError
 from procedures.grouping import Condition
 from procedures.procedure import BenchStep, Context, Procedure
-from procedures.results import Evaluation, Result
+from procedures.results import Evaluation, unproven
 from sequencer.steps import Row
-from uncertainty.decision import worst
 
 MAX_PARTS = 200  # of one table, at different conditions
 MAX_LISTED = 20  # things that were not measured
@@ -178,13 +177,6 @@ def _tell_doubts(
             unproven(each) if item is None or each.item == own else each
             for each in evaluation.results
         ]
-
-
-def unproven(result: Result) -> Result:
-    """A fail stands. Anything better becomes "incomplete"."""
-    if result.verdict is None or worst([result.verdict, "incomplete"]) != "incomplete":
-        return result
-    return replace(result, verdict="incomplete", probability_of_conformity=None)
 
 
 def _merged(parts: Sequence[Evaluation]) -> Evaluation:

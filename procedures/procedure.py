@@ -17,7 +17,7 @@ from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.criteria import LabTerm, Tolerances
 from procedures.equipment.certificates import Certificate
-from procedures.equipment.instruments import Bench
+from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
 from procedures.grouping import Condition
@@ -76,6 +76,7 @@ class Procedure(Settings):
     columns: ClassVar[Sequence[Column]]
     units: ClassVar[Sequence[str]] = ("1",)  # of the results that tolerances and terms apply to
     one_sided: ClassVar[bool] = False  # a single tolerance is an upper limit
+    guard_banded: ClassVar[bool] = False  # unless the plan names a decision rule
     # Conditions that a table may state differently from one point or item to the next. Rows that
     # differ in any other are evaluated apart.
     varies: ClassVar[Collection[Condition]] = ()
@@ -98,6 +99,18 @@ class Procedure(Settings):
     ) -> list[Row]:
         """A table's rows as they are stored. `read` gives a file that a cell names."""
         return rows
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        """Those whose entries in the bench file its results rest on, besides what its steps drive.
+
+        Unless it says which, typed readings are taken to rest on every certified one.
+        """
+        on_bench = () if context.live else context.bench.instruments.values()
+        return [each for each in on_bench if each.declared.certificate]
+
+    def port_losses_nm(self, context: Context, port: str) -> Sequence[float]:
+        """The wavelengths at which it measures the loss of that port of the switch."""
+        return ()
 
     def standards(self) -> dict[str, Certificate]:
         """By description, the artefacts that the plan itself declares, such as a mask."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from uncertainty.budget import Term
@@ -95,3 +95,10 @@ def for_people(unit: str) -> tuple[float, str]:
     return {"1": (100.0, "%"), "1/K": (100.0, "%/K"), "um": (1.0, "µm"), "degC": (1.0, "°C")}.get(
         unit, (1.0, unit)
     )
+
+
+def unproven(result: Result) -> Result:
+    """A fail stands. Anything better becomes "incomplete"."""
+    if result.verdict is None or worst([result.verdict, "incomplete"]) != "incomplete":
+        return result
+    return replace(result, verdict="incomplete", probability_of_conformity=None)

@@ -13,8 +13,8 @@ from fibrecal import examples
 from fibrecal.cli import main
 from fibrecal.execution.live import start
 from fibrecal.planning.job import load_job
+from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
-from fibrecal.store.stored_run import open_run
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -11,8 +11,8 @@ import typer.main
 
 from fibrecal import catalogue, examples
 from fibrecal.cli import application
-from fibrecal.config.bench_file import read_bench
 from fibrecal.config.plan_file import read_plan
+from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.formats.inputs import Inputs
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -77,7 +77,7 @@ def test_complete_files_are_accepted(page, cli):
         if name == "plan.toml":
             assert read_plan(Inputs.from_disk("plan", name)).procedures
         elif name == "bench.toml":
-            assert read_bench(Inputs.from_disk("bench", name)).bench.instruments
+            assert load_bench(name).bench.instruments
         else:
             assert cli("budget", name, "--json").json["results"]
 

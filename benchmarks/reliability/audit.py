@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
 from fibrecal.tools.validation.truths import true_values
 from simulators.bench import SimulatedBench
 

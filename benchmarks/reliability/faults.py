@@ -21,8 +21,8 @@ from fibrecal.errors import Refused, Stopped
 from fibrecal.execution import resuming
 from fibrecal.execution.live import go_on, start
 from fibrecal.planning.job import load_job
+from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
-from fibrecal.store.stored_run import open_run
 from simulators.faults import KINDS, LINE_FAULTS, POWER_CYCLE
 
 INSTRUMENTS = "laser attenuator polarization switch meter wavemeter osa chamber".split()  # noqa: SIM905

@@ -29,7 +29,7 @@ import audit
 
 from fibrecal import cli
 from fibrecal.errors import Refused
-from fibrecal.store.stored_run import open_run
+from fibrecal.runs import open_run
 
 SPEED = 200
 PROMISED_S = 10.0

@@ -14,8 +14,8 @@ from unittest import mock
 from fibrecal import examples
 from fibrecal.execution.live import start
 from fibrecal.planning.job import load_job
+from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
-from fibrecal.store.stored_run import open_run
 from procedures.control import soak
 from procedures.control.live_bench import Rig
 from sequencer.clock import VirtualClock

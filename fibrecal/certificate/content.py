@@ -8,10 +8,9 @@ from datetime import date
 from typing import Any
 
 from fibrecal import results_json, wording
-from fibrecal.issuing.editions import Section, circumstances_issued
-from fibrecal.issuing.run_conditions import Circumstances
+from fibrecal.store.issued import Circumstances, Section
 from fibrecal.store.job_details import Lab, Particulars
-from fibrecal.store.stored_run import Run
+from fibrecal.store.stored_run import StoredRun
 from procedures.columns import AS_TYPED
 from procedures.results import Result
 from sequencer.journal import Entry
@@ -132,12 +131,12 @@ class Content:
                 yield from ((step.removeprefix(section.prefix), row) for row in rows)
 
 
-def content_of(run: Run) -> Content:
+def content_of(run: StoredRun) -> Content:
     run.refuse_if_altered()
     edition, live = run.finished(), run.header["live"]
     particulars = dict(run.particulars)
     lab = Lab.model_validate(particulars.pop("lab"))
-    around = circumstances_issued(run)
+    around = run.circumstances
     events, steps = run.entries("event"), run.entries("step")
     first_day = run.day if live or particulars["certificate"]["calibrated"] else None
     with run.journal() as journal:
@@ -176,7 +175,7 @@ def content_of(run: Run) -> Content:
     )
 
 
-def _interruptions(run: Run, events: list[Entry]) -> list[tuple[str, str]]:
+def _interruptions(run: StoredRun, events: list[Entry]) -> list[tuple[str, str]]:
     """A text that comes again has one row, from its first time to its last."""
     times: dict[str, list[str]] = {}
     for event in events:

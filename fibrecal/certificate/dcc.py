@@ -13,8 +13,7 @@ from fibrecal.certificate.blocks import joined, printable
 from fibrecal.certificate.content import UNCERTAINTY, Content, coverage
 from fibrecal.certificate.result_tables import name_of
 from fibrecal.certificate.units import dsi, split_key
-from fibrecal.issuing.editions import Section
-from fibrecal.issuing.run_conditions import Equipment
+from fibrecal.store.issued import Equipment, Section
 from procedures.results import Result
 
 Element = Any

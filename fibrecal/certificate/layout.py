@@ -18,8 +18,7 @@ from fibrecal.certificate.blocks import (
     joined,
 )
 from fibrecal.certificate.content import UNCERTAINTY, Content
-from fibrecal.issuing.editions import Section
-from fibrecal.issuing.run_conditions import Ambient, Equipment
+from fibrecal.store.issued import Ambient, Equipment, Section
 from procedures.results import Result
 
 FIRST_PAGE_ROWS = 24  # beyond this, results of one kind are summed up there in one row

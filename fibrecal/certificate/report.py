@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fibrecal.errors import Refused
-from fibrecal.store.stored_run import Run
+from fibrecal.store.stored_run import StoredRun
 
 if TYPE_CHECKING:
     from fibrecal.certificate.content import Content
@@ -22,7 +22,7 @@ FILE_NAMES = {
 }
 
 
-def write_report(run: Run, formats: Sequence[str]) -> list[Path]:
+def write_report(run: StoredRun, formats: Sequence[str]) -> list[Path]:
     """A certificate that has been replaced goes into a folder of its own, under `replaced`."""
     from fibrecal.certificate.content import content_of
     from procedures.settings import unknown
@@ -40,11 +40,11 @@ def write_report(run: Run, formats: Sequence[str]) -> list[Path]:
     return [write_whole(folder / name, data) for name, data in files.items()]
 
 
-def forms_present(run: Run) -> list[str]:
+def forms_present(run: StoredRun) -> list[str]:
     return [form for form, name in FILE_NAMES.items() if (run.folder / name).is_file()]
 
 
-def render(run: Run, form: str) -> bytes:
+def render(run: StoredRun, form: str) -> bytes:
     from fibrecal.certificate.content import content_of
 
     return rendered(content_of(run), form)

@@ -10,7 +10,7 @@ from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
 from fibrecal.certificate.content import CLAIMED_COVERAGE, Content, coverage
 from fibrecal.certificate.pairing import paired
 from fibrecal.certificate.units import split_key
-from fibrecal.issuing.editions import Section
+from fibrecal.store.issued import Section
 from procedures.results import Result, for_people
 from uncertainty.decision import worst
 

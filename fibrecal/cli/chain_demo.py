@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fibrecal import examples, wording
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
 
 PARENT = "working-meter"  # the folder that the example's second bench file names
 

@@ -1,11 +1,9 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-
-from fibrecal.errors import Refused
 
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
 Bench = Annotated[Path, typer.Option("--bench", metavar="BENCH", help="The bench file.")]
@@ -45,16 +43,3 @@ Particulars = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=TEXT", help="A particular: customer, device.serial …"),
 ]
-
-
-def particulars_of(assignments: list[str] | None) -> dict[str, Any]:
-    """Every value is text, so that the serial number 0042 keeps its zeros."""
-    given: dict[str, Any] = {}
-    for assignment in assignments or ():
-        key, equals, text = assignment.partition("=")
-        parent, _, last = key.strip().rpartition(".")
-        table = given.setdefault(parent, {}) if parent else given
-        if not equals or not isinstance(table, dict) or last in table:
-            raise Refused(f"--set {assignment}: write KEY=TEXT, and each key once.")
-        table[last] = text.strip()
-    return given

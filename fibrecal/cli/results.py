@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from fibrecal import results_json, wording
-from fibrecal.issuing.editions import Section
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
+from fibrecal.store.issued import Section
 from procedures.results import Result, conformity
 
 NOT_A_PASS = 1

@@ -1,7 +1,7 @@
 """The run before an adjustment, which a plan names and the new run's journal keeps a copy of."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -10,27 +10,9 @@ from fibrecal.config.run_digest import departures_of
 from fibrecal.errors import Refused
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
+from fibrecal.store.issued import AsFound
 from fibrecal.store.job_details import Device
-from fibrecal.store.stored_run import Run
-from procedures.results import Result
-
-
-@dataclass(frozen=True)
-class AsFound:
-    number: str | None
-    day: str
-    digest: str
-    serial: str | None
-    simulated: bool
-    rule: str  # behind its verdicts
-    departures: list[str]
-    results: list[Result]
-
-    def other_device(self, serial: str | None) -> str | None:
-        """Says so, if it is known to be of another device."""
-        if serial and self.serial and serial.casefold() != self.serial.casefold():
-            return f"The as-found run is of the serial number {self.serial}, not {serial}."
-        return None
+from fibrecal.store.stored_run import StoredRun
 
 
 def read_as_found(name: str, inputs: Inputs, device: Device) -> AsFound:
@@ -45,7 +27,7 @@ def read_as_found(name: str, inputs: Inputs, device: Device) -> AsFound:
 
 
 def _copy(folder: Path) -> bytes:
-    run = Run(folder)
+    run = StoredRun(folder)
     run.refuse_if_altered()
     evaluations = [section["evaluation"] for section in run.issued.data["sections"]]
     around = run.issued.data["circumstances"]

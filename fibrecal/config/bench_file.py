@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from drivers.links.address import is_alias
 from fibrecal import catalogue
-from fibrecal.config.parent_run import with_parent_certificate
+from fibrecal.config.parent_run import ReadParent, with_parent_certificate
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.formats.secrets import Secrets
@@ -86,7 +86,9 @@ class BenchFile:
         return self.settings.simulation.served is not None
 
 
-def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
+def read_bench(
+    inputs: Inputs, *, paperwork: bool = True, read_parent: ReadParent | None = None
+) -> BenchFile:
     """Without `paperwork`, a faulty certificate or logo is no obstacle to reaching the bench."""
     whole = toml.load(inputs)
     if not paperwork:
@@ -100,7 +102,7 @@ def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
             key: secrets.read(f"instruments.{name}.{key}", table[key])
             for key in table.keys() & {"password"}
         }
-        instruments[name] = _instrument(name, {**table, **login}, inputs)
+        instruments[name] = _instrument(name, {**table, **login}, inputs, read_parent)
         address = instruments[name].declared.address
         if address and is_alias(address) and settings.visa_library == "@py":
             reason = (
@@ -117,7 +119,9 @@ def read_bench(inputs: Inputs, *, paperwork: bool = True) -> BenchFile:
     return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)))
 
 
-def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
+def _instrument(
+    name: str, table: dict[str, Any], inputs: Inputs, read_parent: ReadParent | None
+) -> Instrument:
     where, drivers = f"instruments.{name}", catalogue.drivers()
     if (model := str(table.get("model", "")).lower()) not in drivers:
         reason = unknown("model", model, drivers) if model else "it needs a `model`"
@@ -128,7 +132,7 @@ def _instrument(name: str, table: dict[str, Any], inputs: Inputs) -> Instrument:
         raise toml.refusal(inputs, where, str(error)) from None
     declaration, option_keys = catalogue.declarations()[driver.kind], driver.Options.model_fields
     defaults = {key: each.default for key, each in option_keys.items() if not each.is_required()}
-    table = with_parent_certificate(name, table, inputs, defaults)
+    table = with_parent_certificate(name, table, inputs, defaults, read_parent)
     for key in table:
         if key not in (known := [*declaration.known_keys(), *option_keys]):
             raise toml.refusal(inputs, where, unknown("key", key, known))

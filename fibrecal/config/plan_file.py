@@ -8,9 +8,11 @@ from typing import Any
 from pydantic import Field
 
 from fibrecal import catalogue
-from fibrecal.config.as_found import AsFound, read_as_found
+from fibrecal.config.as_found import read_as_found
+from fibrecal.config.run_digest import digest
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
+from fibrecal.store.issued import AsFound
 from fibrecal.store.job_details import Line, Particulars, merged
 from fibrecal.store.stored_run import PARTICULARS
 from procedures.conditions import Conditions, Reference
@@ -56,7 +58,7 @@ def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> P
             reason = f"{procedure.name} comes twice; give each its own `label`"
             raise toml.refusal(inputs, f"procedure {number}", reason)
         procedures[f"{number}.{procedure.name}/"] = procedure
-    guarded = any(getattr(each, "guard_banded", False) for each in procedures.values())
+    guarded = any(each.guard_banded for each in procedures.values())
     if guarded and "decision_rule" not in settings.model_fields_set:
         settings = settings.model_copy(update={"decision_rule": "guard-band"})
     before = settings.as_found
@@ -69,4 +71,10 @@ def _procedure(table: dict[str, Any], inputs: Inputs, number: int) -> Procedure:
     if (name := str(table.pop("name", ""))) not in known:
         reason = unknown("procedure", name, known) if name else "it needs a `name`"
         raise toml.refusal(inputs, f"procedure {number}", reason)
-    return toml.validated(known[name], table, inputs, f"procedure {number} ({name})")
+    return toml.validated(
+        known[name],
+        table,
+        inputs,
+        f"procedure {number} ({name})",
+        read_run=lambda run: json.loads(inputs.read(run, digest)),
+    )

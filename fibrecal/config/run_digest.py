@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fibrecal.store.stored_run import Run, open_run
+from fibrecal.store.stored_run import StoredRun
 
 
 def digest(folder: Path) -> bytes:
     """JSON with the run's certificate, and the `data` that each procedure left for others."""
-    run = open_run(folder)
+    run = StoredRun(folder)
     run.refuse_if_altered()
     sections = [
         {"name": section.name, "data": section.evaluation.data}
@@ -19,7 +19,7 @@ def digest(folder: Path) -> bytes:
     return json.dumps({"certificate": certificate_of(run), "sections": sections}).encode()
 
 
-def certificate_of(run: Run) -> dict[str, Any]:
+def certificate_of(run: StoredRun) -> dict[str, Any]:
     return {
         "number": run.number or run.folder.resolve().name,
         "issuer": run.particulars.get("lab", {}).get("name"),
@@ -30,11 +30,11 @@ def certificate_of(run: Run) -> dict[str, Any]:
     }
 
 
-def is_dated(run: Run) -> bool:
+def is_dated(run: StoredRun) -> bool:
     return bool(run.header["live"] or run.particulars["certificate"]["calibrated"])
 
 
-def departures_of(run: Run) -> list[str]:
+def departures_of(run: StoredRun) -> list[str]:
     """As its certificate lists them."""
     evaluations = [section["evaluation"] for section in run.issued.data["sections"]]
     texts = [
@@ -46,7 +46,7 @@ def departures_of(run: Run) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
-def _shortcomings(run: Run) -> list[str]:
+def _shortcomings(run: StoredRun) -> list[str]:
     """What is no departure of the run itself, but is one for whatever rests on it."""
     found = {
         "It is undated (certificate.calibrated), so its age is not known.": not is_dated(run),

@@ -12,11 +12,11 @@ from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.execution import resuming
 from fibrecal.execution.execute import Display, Event, execute
 from fibrecal.planning.job import Job, connected, load_job
+from fibrecal.runs import Run, open_run
 from fibrecal.station.bench_lock import bench_held
 from fibrecal.station.bench_source import BenchSource, open_bench
 from fibrecal.station.notifying import Notifier
 from fibrecal.store.folder import held, new_folder, new_journal
-from fibrecal.store.stored_run import Run, open_run
 from procedures.control.connections import Connections
 from procedures.control.dry_run import forecast
 from procedures.procedure import BenchStep

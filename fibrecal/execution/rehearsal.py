@@ -16,8 +16,8 @@ from drivers.links.address import transport_of
 from drivers.links.link import Link
 from fibrecal.execution.live import start
 from fibrecal.planning.job import Job
+from fibrecal.runs import Run, open_run
 from fibrecal.station.bench_source import open_bench
-from fibrecal.store.stored_run import Run, open_run
 from procedures.control.connections import Connections
 from procedures.equipment.instruments import Bench, Instrument
 from sequencer.clock import Clock

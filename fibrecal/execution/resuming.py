@@ -9,7 +9,7 @@ from fibrecal.errors import Refused
 from fibrecal.execution.execute import Event
 from fibrecal.formats.inputs import Inputs
 from fibrecal.planning.job import Job, plan_job
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
 from procedures.procedure import BenchStep
 
 _REACHING_KEYS = ("address", "baud", "timeout_s")

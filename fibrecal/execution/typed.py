@@ -8,16 +8,18 @@ from typing import Any
 
 import tomli_w
 
-from fibrecal.config.bench_file import BenchFile, read_bench
+from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.plan_file import PlanFile, read_plan
 from fibrecal.config.readings import typed_rows
 from fibrecal.errors import refusing
+from fibrecal.evaluation.parent_certificate import load_bench
+from fibrecal.evaluation.sections import context_of, evaluate_plan
 from fibrecal.formats.inputs import Inputs
-from fibrecal.issuing.editions import Section, evaluate_plan, issue
-from fibrecal.planning.job import context_of
+from fibrecal.issuing.editions import issue
 from fibrecal.planning.standards import check_certificates
+from fibrecal.runs import Run, open_run
 from fibrecal.store.folder import new_folder, new_journal
-from fibrecal.store.stored_run import Run, open_run
+from fibrecal.store.issued import Section
 from procedures.errors import PlanError, ReadingsError
 from sequencer.steps import Row
 
@@ -31,7 +33,7 @@ def evaluate(
 
 
 def optional_bench(path: str | Path | None) -> BenchFile | None:
-    return read_bench(Inputs.from_disk("bench", path)) if path else None
+    return load_bench(path) if path else None
 
 
 def plan_of_one(procedure: str, table: Path, settings: Mapping[str, Any]) -> PlanFile:

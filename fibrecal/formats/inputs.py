@@ -1,12 +1,11 @@
 """A plan or bench file, and every file that it names, kept as they were when first read."""
 
-import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from fibrecal.errors import Refused
 from fibrecal.formats.text import decode
@@ -71,23 +70,17 @@ class Inputs:
         }
         return cls(role, main.data["name"], journal.content(main), None, named)
 
-    def read(self, name: str, load: Callable[[Path], bytes] = read_file) -> bytes:
+    def read(self, name: str, load: Callable[[Path], bytes] | None = read_file) -> bytes:
         """A file named relative to this one. `load` can keep a digest of a folder instead."""
         name = file_and_sheet(name)[0]
         if name not in self.named:
-            if self.folder is None:
+            if self.folder is None or load is None:
                 raise Refused(f"The journal has no copy of {name}.")
             self.named[name] = load(self.folder / name.replace("\\", "/"))
         return self.named[name]
 
     def read_text(self, name: str) -> str:
         return decode(self.read(name), name)
-
-    def read_run(self, name: str) -> Any:
-        """What a finished run, named relative to this file, leaves for later ones."""
-        from fibrecal.config.run_digest import digest
-
-        return json.loads(self.read(name, digest))
 
     def store(self, journal: Journal, time: float) -> None:
         journal.append(time, "input", self.role, {"name": Path(self.name).name}, self.content)

@@ -73,10 +73,10 @@ def _depth(table: dict[str, Any]) -> int:
     return depth
 
 
-def validated(model: type[M], table: Any, inputs: Inputs, key: str = "") -> M:
-    """`key` says where in the file `table` stands."""
+def validated(model: type[M], table: Any, inputs: Inputs, key: str = "", **context: Any) -> M:
+    """`key` says where in the file `table` stands. `context` is for the model's validators."""
     try:
-        return model.model_validate(table, context={"inputs": inputs})
+        return model.model_validate(table, context={"inputs": inputs, **context})
     except ValidationError as error:
         first = error.errors()[0]
         parts = [f"item {part + 1}" if isinstance(part, int) else part for part in first["loc"]]

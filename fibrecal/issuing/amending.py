@@ -10,18 +10,23 @@ from typing import Any
 
 from fibrecal import results_json
 from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present
-from fibrecal.config.bench_file import BenchFile, read_bench
+from fibrecal.config.bench_file import BenchFile
 from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.evaluation.parent_certificate import load_bench
+from fibrecal.evaluation.sections import evaluate_run
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.issuing import editions
-from fibrecal.issuing.run_conditions import Circumstances, circumstances_of
+from fibrecal.issuing.run_conditions import circumstances_of
 from fibrecal.issuing.upgrading import changed_conformity, upgrade
 from fibrecal.planning.standards import check_certificates
+from fibrecal.runs import Run
+from fibrecal.store import issued
 from fibrecal.store.differences import differences
 from fibrecal.store.folder import held
+from fibrecal.store.issued import Circumstances, Section
 from fibrecal.store.job_details import MAX_LINE, Lab, Particulars, merged
-from fibrecal.store.stored_run import Run, number_of
+from fibrecal.store.stored_run import number_of
 from fibrecal.version import __version__
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal
@@ -95,7 +100,7 @@ def amend(
             f"Certificate {run.number} is issued, so a change replaces it. Give the new "
             "certificate's --number, who authorises it (--by), and the --reason."
         )
-    corrected = read_bench(Inputs.from_disk("bench", bench)) if bench else None
+    corrected = load_bench(bench) if bench else None
     changes = _with_signature(particulars, number, by)
     edition = _next_edition(run, changes, corrected, recompute=recompute)
     signature = ("certificate.number:", "certificate.authorised_by:")
@@ -127,12 +132,12 @@ def _next_edition(
     run: Run, changes: Mapping[str, Any], bench: BenchFile | None, *, recompute: bool
 ) -> _Edition:
     particulars, logo, changed = _changed_particulars(run, changes, bench)
-    sections, around, results = run.sections, editions.circumstances_issued(run), None
+    sections, around, results = run.sections, run.circumstances, None
     typed_day = particulars["certificate"]["calibrated"]
     day = date.fromisoformat(typed_day) if typed_day else run.local(run.begun).date()
     if recompute or bench or day != run.day:  # the day sets the drift of the standards
         sections, around = _evaluated(run, bench, day)
-        stored = editions.stored(sections, around)
+        stored = issued.stored(sections, around)
         if altered := _changed_results(run, sections, stored):
             results, changed = stored, changed + altered
     data = editions.edition_of(run, particulars, sections, around, _now(run))
@@ -174,9 +179,7 @@ def _flat(particulars: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield key, value
 
 
-def _evaluated(
-    run: Run, bench: BenchFile | None, day: date
-) -> tuple[list[editions.Section], Circumstances]:
+def _evaluated(run: Run, bench: BenchFile | None, day: date) -> tuple[list[Section], Circumstances]:
     if bench and run.bench:
         for name in run.identities:
             model, found = run.bench.bench.instruments[name].driver.model, bench.bench.instruments
@@ -187,13 +190,11 @@ def _evaluated(
         identities = run.identities if run.header["live"] else None
         check_certificates(bench.bench, identities, simulated=run.simulated)
     with refusing(PlanError, ReadingsError, where=str(run.folder)):
-        sections, used = editions.evaluate_run(run, bench or run.bench, day)
+        sections, used = evaluate_run(run, bench or run.bench, day)
     return sections, circumstances_of(run, [each.evaluation for each in sections], used, day)
 
 
-def _changed_results(
-    run: Run, sections: list[editions.Section], results: Mapping[str, Any]
-) -> list[str]:
+def _changed_results(run: Run, sections: list[Section], results: Mapping[str, Any]) -> list[str]:
     old = [results_json.entry(result) for result in run.results]
     new = [results_json.entry(each) for section in sections for each in section.evaluation.results]
     if (software := run.issued.data["software"]) == __version__:

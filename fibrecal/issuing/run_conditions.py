@@ -1,56 +1,18 @@
 """What a certificate says of the bench and the room. It is stored with the results."""
 
 import statistics
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from drivers.driver import Identity
-from fibrecal.config.as_found import AsFound
+from fibrecal.evaluation.sections import ambient_log
 from fibrecal.planning import standards
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
+from fibrecal.store.issued import Ambient, Circumstances, Equipment
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Instrument
 from procedures.results import Evaluation
-
-
-@dataclass(frozen=True)
-class Equipment:
-    name: str
-    kind: str
-    model: str
-    serial: str | None
-    firmware: str | None
-    certificate: dict[str, Any] | None  # its number, issuer, date, due, expanded and chain
-
-
-@dataclass(frozen=True)
-class Ambient:
-    """The mean and range of a log, or one figure as the plan gives it."""
-
-    value: float
-    low: float | None = None
-    high: float | None = None
-    readings: int = 0
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    tested: Equipment | None  # the device, if the bench file holds it
-    equipment: list[Equipment]  # everything else that was used
-    ambient: dict[str, Ambient]  # temperature_c, humidity_percent, pressure_hpa
-    warm_up_s: float | None
-    rule: str
-    as_found: AsFound | None
-    departures: list[str]
-
-    @property
-    def simulated(self) -> bool:
-        certificates = [each.certificate for each in self.equipment if each.certificate]
-        before = self.as_found and self.as_found.simulated
-        return bool(before) or any(each["simulated"] for each in certificates)
 
 
 def circumstances_of(
@@ -100,15 +62,6 @@ def with_identity(run: Run, around: Circumstances) -> dict[str, Any]:
     for key in ("model", "serial") if around.tested else ():
         device[key] = device[key] or getattr(around.tested, key)
     return {**run.particulars, "device": device}
-
-
-def ambient_log(run: Run) -> dict[str, list[float]]:
-    logged: dict[str, list[float]] = defaultdict(list)
-    for sample in run.samples.get("ambient", ()):
-        for key in ("temperature_c", "humidity_percent", "pressure_hpa"):
-            if key in sample:
-                logged[key].append(sample[key])
-    return dict(logged)
 
 
 def _ambient(run: Run) -> dict[str, Ambient]:

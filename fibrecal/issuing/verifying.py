@@ -12,12 +12,12 @@ from fibrecal import results_json
 from fibrecal.certificate import report
 from fibrecal.certificate.content import content_of
 from fibrecal.errors import Refused, refusing
+from fibrecal.evaluation.sections import INHERITED, recompute
 from fibrecal.formats.inputs import read_file
-from fibrecal.issuing.editions import recompute
 from fibrecal.issuing.upgrading import Upgrade, changed_conformity, upgrade
-from fibrecal.planning.standards import INHERITED
+from fibrecal.runs import Run
 from fibrecal.store.differences import differences
-from fibrecal.store.stored_run import Run, number_of
+from fibrecal.store.stored_run import number_of
 from fibrecal.version import __version__
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal

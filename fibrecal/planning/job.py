@@ -10,38 +10,25 @@ from typing import Any
 
 from drivers.driver import Driver, Identity
 from drivers.errors import InstrumentError, LinkError
-from fibrecal.config.bench_file import BenchFile, read_bench
+from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.plan_file import PlanFile, read_plan
 from fibrecal.errors import Refused, refusing
+from fibrecal.evaluation.parent_certificate import load_bench
+from fibrecal.evaluation.sections import context_of, instruments_used
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.planning import standards
 from fibrecal.planning.standards import check_certificates
+from fibrecal.runs import Run
 from fibrecal.store.job_details import MAX_LINE
-from fibrecal.store.stored_run import Run
 from procedures.control.connections import Connections
 from procedures.control.dry_run import Forecast, forecast
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.errors import PlanError
 from procedures.evaluating import screened_steps
-from procedures.procedure import BenchStep, Context
+from procedures.procedure import BenchStep
 from procedures.settings import unknown
 from sequencer.clock import Clock
-
-
-def context_of(plan: PlanFile, bench: BenchFile | None, day: date, *, live: bool) -> Context:
-    settings, instruments = plan.settings, bench.bench if bench else Bench()
-    day = day if live else settings.certificate.calibrated or day
-    return Context(
-        day,
-        instruments,
-        settings.reference,
-        settings.conditions,
-        settings.rule,
-        live,
-        scope=bench.settings.lab.capability if bench else (),
-        traceability_stated=bool(settings.certificate.traceability),
-    )
 
 
 @dataclass(frozen=True)
@@ -109,8 +96,7 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
     steps: list[BenchStep] = []
     warnings: list[str] = []
     _refuse_unfit_particulars(plan, bench)
-    watched = standards.WatchedBench(bench.bench.instruments, bench.bench.visa_library)
-    context = replace(context_of(plan, bench, day, live=True), bench=watched)
+    context = context_of(plan, bench, day, live=True)
     for number, (prefix, procedure) in enumerate(plan.procedures.items(), start=1):
         with refusing(
             PlanError, where=f"{plan.inputs.name}: procedure {number} ({procedure.name})"
@@ -122,7 +108,7 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):
         outlook = forecast(bench.bench, steps)
-    used = watched.used(outlook.instruments)
+    used = instruments_used(plan, context, outlook.instruments)
     return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)), used)
 
 
@@ -133,7 +119,7 @@ def load_job(
     override: str | None = None,
 ) -> Job:
     plan_file = read_plan(Inputs.from_disk("plan", plan), particulars)
-    job = plan_job(plan_file, read_bench(Inputs.from_disk("bench", bench)), date.today())
+    job = plan_job(plan_file, load_bench(bench), date.today())
     job = replace(job, override=override)
     job.check_standards(time.time())
     return job

@@ -1,7 +1,7 @@
 """Whether the standards that a run uses can be relied on, and are the ones declared."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 from drivers.driver import Identity
@@ -10,55 +10,12 @@ from fibrecal.errors import Refused
 from fibrecal.store.job_details import Device
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Bench, Instrument
-from procedures.procedure import Procedure
-
-INHERITED = "From certificate"
 
 
 @dataclass(frozen=True)
 class Finding:
     key: str  # the same for as long as the cause is, so that an override outlasts a resume
     text: str
-
-
-@dataclass(frozen=True)
-class WatchedBench(Bench):
-    """Notes what the procedures look up, since a standard need not be connected to be used."""
-
-    consulted: set[str] = field(default_factory=set)
-    outer: "WatchedBench | None" = None  # which is told too
-
-    @classmethod
-    def within(cls, bench: Bench) -> "WatchedBench":
-        """For one procedure of a plan."""
-        outer = bench if isinstance(bench, WatchedBench) else None
-        return cls(bench.instruments, bench.visa_library, outer=outer)
-
-    def find(self, kind: str, name: str | None = None) -> Instrument | None:
-        if instrument := super().find(kind, name):
-            self.consulted.add(instrument.name)
-            if self.outer:
-                self.outer.consulted.add(instrument.name)
-        return instrument
-
-    def inherited(self, procedure: Procedure, tested: str | None) -> list[str]:
-        """The departures of the runs that certify its standards, and so of those above them."""
-        on_bench = {each.name: each.declared.certificate for each in self.used(None)}
-        return [
-            f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
-            for name, certificate in (on_bench | procedure.standards()).items()
-            if certificate and name != tested
-            for text in certificate.departures
-        ]
-
-    def used(self, connected: Collection[str] | None) -> list[Instrument]:
-        """`connected` is None for typed readings."""
-        return [
-            each
-            for name, each in self.instruments.items()
-            if name in (connected or ())
-            or (name in self.consulted and (connected is None or not each.driver.has_link))
-        ]
 
 
 def under_test(

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import tomli_w
 
-from fibrecal.config.bench_file import read_bench
+from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.parent_run import with_parent_certificate
 from fibrecal.errors import Refused, refusing
 from fibrecal.formats import toml
-from fibrecal.formats.inputs import Inputs
 from fibrecal.station.bench_source import simulated_rack
 from sequencer.clock import AcceleratedClock
 from sequencer.signals import stop_requests
@@ -18,9 +17,8 @@ from sequencer.signals import stop_requests
 _HEADING = "# Written by `fibrecal simulate`. Its addresses hold only while that keeps running.\n"
 
 
-def serve_bench(bench: Path, served: Path, speed: float, seed: int | None) -> None:
-    inputs = Inputs.from_disk("bench", bench)
-    file, table, clock = read_bench(inputs), toml.load(inputs), AcceleratedClock(speed)
+def serve_bench(file: BenchFile, served: Path, speed: float, seed: int | None) -> None:
+    table, clock = toml.load(file.inputs), AcceleratedClock(speed)
     if served.is_file() and (size := served.stat().st_size):
         with served.open("rb") as old:
             if old.read(min(size, 20)) != _HEADING.encode()[:20]:
@@ -29,7 +27,7 @@ def serve_bench(bench: Path, served: Path, speed: float, seed: int | None) -> No
     stops: list[str] = []
     with stop_requests(stops.append), simulated_rack(file, clock, seed) as rack:
         table["instruments"] = {  # the served file may stand in another folder
-            name: with_parent_certificate(name, each, inputs)
+            name: with_parent_certificate(name, each, file.inputs)
             for name, each in table.get("instruments", {}).items()
         }
         for name, server in rack.servers.items():

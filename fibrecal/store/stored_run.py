@@ -3,13 +3,12 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict, cast
 
 from fibrecal.errors import Refused, refusing
 from fibrecal.formats.inputs import Inputs
@@ -18,9 +17,7 @@ from sequencer.journal import FILE_NAME, Entry, Journal
 
 if TYPE_CHECKING:
     from drivers.driver import Identity
-    from fibrecal.config.bench_file import BenchFile
-    from fibrecal.config.plan_file import PlanFile
-    from fibrecal.issuing.editions import Section
+    from fibrecal.store.issued import Circumstances, Section
     from procedures.results import Result
     from sequencer.steps import Row
     from uncertainty.decision import Verdict
@@ -30,9 +27,20 @@ PARTICULARS = "<particulars>"  # among a plan's inputs: its own, with those give
 MAX_DEPTH = 8  # of folders searched for runs
 
 
-class Run:
-    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, and the
-    methods `result`, `status` and `report`. Each part is read when first asked for.
+class Header(TypedDict):
+    """A journal's first entry."""
+
+    live: bool  # otherwise its readings were typed
+    simulated: bool
+    seed: int | None  # of a bench that the run itself simulates
+    steps: list[str]
+    expected_s: NotRequired[float]
+    software: str
+    utc_offset_s: int
+
+
+class StoredRun:
+    """Each part is read when first asked for.
 
     Each issue or change of the certificate is an edition: a small journal entry that holds the
     particulars, and covers every entry before it. `number` opens an earlier one than the last.
@@ -46,7 +54,7 @@ class Run:
             last = self.editions[0] if self.editions else journal.last()
         if begun is None or last is None:
             raise Refused(f"{folder} was cut off before its first step. Run its plan again.")
-        self.header: dict[str, Any] = begun.data
+        self.header = cast(Header, begun.data)
         self.begun, self.ended = begun.time, last.time
         chosen = [each for each in self.editions if number in (None, number_of(each))]
         if number and not chosen:
@@ -127,18 +135,18 @@ class Run:
         state = "complete" if complete else running
         return {"state": state, "steps_done": done, "steps_total": len(self.header["steps"])}
 
-    def report(self, formats: Sequence[str] = ("html",)) -> list[Path]:
-        """Writes results.json and the certificate in these forms, and returns the files."""
-        from fibrecal.certificate.report import write_report
-
-        return write_report(self, formats)
-
     @cached_property
     def sections(self) -> list["Section"]:
         """The results as they were issued."""
-        from fibrecal.issuing.editions import restore
+        from fibrecal.store.issued import restore
 
         return restore(self.issued.data["sections"])
+
+    @cached_property
+    def circumstances(self) -> "Circumstances":
+        from fibrecal.store.issued import restore_circumstances
+
+        return restore_circumstances(self.issued.data["circumstances"])
 
     @cached_property
     def issued(self) -> Entry:
@@ -159,27 +167,6 @@ class Run:
                     f"{self.folder}: entry {broken} of the journal was altered after it was "
                     "written. See `fibrecal verify`, and restore the folder from a backup."
                 )
-
-    @cached_property
-    def plan(self) -> "PlanFile":
-        from fibrecal.config.plan_file import read_plan
-
-        inputs = self._inputs("plan")
-        assert inputs, "a journal begins with its plan"
-        return read_plan(inputs)
-
-    @cached_property
-    def bench(self) -> "BenchFile | None":
-        from fibrecal.config.bench_file import read_bench
-
-        inputs = self._inputs(self.edition.data["bench"] if self.edition else "bench")
-        return read_bench(inputs) if inputs else None
-
-    def as_driven(self, bench: "BenchFile") -> "BenchFile":
-        """With the lasers set as the release that began this run set them."""
-        if self.header["live"] and self.header["software"] == "0.1.0":
-            return replace(bench, bench=bench.bench.with_plain_lasers())
-        return bench
 
     @cached_property
     def rows(self) -> dict[str, list["Row"]]:
@@ -209,13 +196,9 @@ class Run:
             found = journal.entries(kind)
             return [each for each in found if not self.edition or each.seq <= self.edition.seq]
 
-    def _inputs(self, role: str) -> Inputs | None:
+    def inputs(self, role: str) -> Inputs | None:
         with self.journal() as journal:
             return Inputs.from_journal(role, journal)
-
-
-def open_run(folder: str | Path) -> Run:
-    return Run(Path(folder))
 
 
 def number_of(edition: Entry) -> str | None:

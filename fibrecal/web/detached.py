@@ -4,21 +4,12 @@ The new process reads its order as JSON on standard input, and gives one line in
 """
 
 import json
-import os
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.errors import Refused, refusing
 from sequencer.detaching import start_detached
-
-if TYPE_CHECKING:
-    from sequencer.session import Session
-
-PAGE_LINGERS_S = 300.0  # a tab in the background may ask only once a minute
 
 
 def start_run(within: Path, **arguments: Any) -> Path:
@@ -37,7 +28,7 @@ def open_page(folder: Path, port: int) -> str:
 
 def _order(task: str, arguments: dict[str, Any], within: Path) -> str:
     with refusing(OSError, where=f"The {task} process cannot be started"):
-        process = start_detached(__name__, [task], within)
+        process = start_detached("fibrecal.web.worker", [task], within)
         threading.Thread(target=process.wait, name="reaper", daemon=True).start()
         assert process.stdin and process.stdout
         with process.stdin:
@@ -50,58 +41,3 @@ def _order(task: str, arguments: dict[str, Any], within: Path) -> str:
     if "refused" in reply:
         raise Refused(reply["refused"])
     return str(reply["ready"])
-
-
-class _Reply:
-    """Keeps the pipe to itself, so that nothing printed later can break on it."""
-
-    def __init__(self) -> None:
-        self._pipe: int | None = os.dup(1)
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-
-    def send(self, **reply: str) -> None:
-        pipe, self._pipe = self._pipe, None
-        if pipe is not None:
-            with suppress(OSError), os.fdopen(pipe, "wb") as stream:  # the asker may be dead
-                stream.write(json.dumps(reply).encode() + b"\n")
-
-
-def _execute(task: str, arguments: dict[str, Any], reply: _Reply) -> None:
-    from fibrecal.execution import live
-
-    @contextmanager
-    def announced(session: "Session") -> Iterator[None]:
-        reply.send(ready=str(session.journal.folder))
-        yield
-
-    finished = (live.run if task == "run" else live.resume)(
-        **arguments, ask=True, display=announced
-    )
-    reply.send(ready=str(finished.folder))  # it had nothing left to do
-
-
-def _serve(arguments: dict[str, Any], reply: _Reply) -> None:
-    from fibrecal.web.guard import Access
-    from fibrecal.web.server import Server
-
-    server = Server(Path(arguments["folder"]), "127.0.0.1", arguments["port"], Access())
-    reply.send(ready=server.url)
-    server.open_in_browser()
-    server.stop_once_unwatched(PAGE_LINGERS_S)
-    server.serve()
-
-
-def _obey(task: str) -> None:
-    arguments, reply = json.load(sys.stdin), _Reply()
-    try:
-        if task == "page":
-            _serve(arguments, reply)
-        else:
-            _execute(task, arguments, reply)
-    except (Refused, Stopped) as error:  # after the reply, the journal tells why
-        reply.send(refused=str(error))
-
-
-if __name__ == "__main__":
-    _obey(sys.argv[1])

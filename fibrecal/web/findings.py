@@ -6,9 +6,10 @@ from pathlib import Path
 
 from fibrecal import wording
 from fibrecal.errors import Refused
-from fibrecal.issuing.editions import Section, recompute
+from fibrecal.evaluation.sections import recompute
 from fibrecal.planning.job import plan_job
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
+from fibrecal.store.issued import Section
 from procedures.results import Plot, Result
 
 MAX_ROWS = 60  # under one title; the certificate has them all

@@ -11,7 +11,8 @@ from drivers.models.known_sources import FixedSource, GasCell
 from fibrecal.errors import Refused
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.store.stored_run import Run, find_runs
+from fibrecal.runs import Run
+from fibrecal.store.stored_run import find_runs
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Entry
 from sequencer.safe_state import last_safety

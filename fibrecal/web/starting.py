@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from fibrecal.cli.options import particulars_of
 from fibrecal.config.plan_file import read_plan
 from fibrecal.errors import Refused
 from fibrecal.execution.checking import Outlook, check
+from fibrecal.formats.assignments import particulars_of
 from fibrecal.formats.inputs import Inputs
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 
 from fibrecal.errors import Refused, refusing
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed
 from fibrecal.web.run_index import Card, Missing, RunIndex

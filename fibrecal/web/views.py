@@ -13,7 +13,7 @@ from starlette.responses import RedirectResponse, Response
 
 from fibrecal.certificate import report
 from fibrecal.errors import refusing
-from fibrecal.store.stored_run import Run
+from fibrecal.runs import Run
 from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower, Progress
 from fibrecal.web.rendering import in_url, rendered

@@ -11,6 +11,7 @@ from procedures.columns import AS_TYPED
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.equipment.certificates import Certificate
+from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.budgets import with_stated_steps
 from procedures.geometry.camera import MAX_IMAGES, Shot, fingerprint, take
@@ -81,6 +82,9 @@ class GeometryProcedure(Procedure):
 
     def lacking(self, rows: Sequence[Row], what: str) -> list[str]:
         return self.too_few(sum(int(row.get("n", 1)) for row in rows), f" for {what}")
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find("camera", self.camera)]
 
     def state(self, context: Context, images: bool) -> InstrumentState:
         """As far as it is known before any reading."""
@@ -217,7 +221,8 @@ class OnCalibratedSet(GeometryProcedure):
         if "nominal_diameter_um" in self.model_fields_set:
             return self
         planned = [each for each in context.planned if each.name == CALIBRATION]
-        nominal_um = getattr(planned[-1], "nominal_diameter_um", None) if planned else None
+        latest = planned[-1] if planned else None
+        nominal_um = latest.nominal_diameter_um if isinstance(latest, GeometryProcedure) else None
         if factors := self.found_factors(context):
             nominal_um = factors.likely_nominal_um
             if nominal_um is None:

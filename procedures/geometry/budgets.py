@@ -7,8 +7,7 @@ from typing import Any, Self
 
 from procedures.display import DisplayStep, hidden_step, last_digit
 from procedures.errors import ReadingsError
-from procedures.evaluating import unproven
-from procedures.results import Evaluation, Result, for_people
+from procedures.results import Evaluation, Result, for_people, unproven
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Budget, Term, combine, omitted

@@ -12,19 +12,21 @@ from procedures import columns
 from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.base import OnCalibratedSet, one_specimen
-from procedures.geometry.biases import CONCENTRICITY, Bias, mean_core_offset
+from procedures.geometry.biases import (
+    CONCENTRICITY,
+    Bias,
+    at_rotations,
+    by_rotation,
+    mean_core_offset,
+    missing_positions,
+    turned_shots,
+    widest_gap_deg,
+)
 from procedures.geometry.budgets import Sample, budgeted, most_unseen, series_of
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import core_offset
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.rotation import (
-    at_rotations,
-    by_rotation,
-    missing_positions,
-    turned_shots,
-    widest_gap_deg,
-)
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
 from procedures.screening import Repeats

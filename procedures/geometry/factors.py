@@ -190,7 +190,7 @@ class TypedFactors(Settings):
 def _named_run(name: Any, info: ValidationInfo) -> Source:
     if not isinstance(name, str):
         raise ValueError("give the folder of a finished run, in quotes")
-    return Source.of_run((info.context or {})["inputs"].read_run(name))
+    return Source.of_run((info.context or {})["read_run"](name))
 
 
 NamedRun = Annotated[Source, PlainValidator(_named_run)]

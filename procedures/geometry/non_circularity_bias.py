@@ -14,18 +14,19 @@ from procedures.errors import ReadingsError
 from procedures.geometry import headers
 from procedures.geometry.artefacts import SIZE_LIMIT_UM, Mask
 from procedures.geometry.base import OnCalibratedSet, one_specimen
-from procedures.geometry.biases import NON_CIRCULARITY, Bias
-from procedures.geometry.budgets import Sample, budgeted, most_unseen, series_of
-from procedures.geometry.camera import Shot
-from procedures.geometry.images import Image
-from procedures.geometry.instrument_state import InstrumentState
-from procedures.geometry.rotation import (
+from procedures.geometry.biases import (
+    NON_CIRCULARITY,
+    Bias,
     at_rotations,
     by_rotation,
     missing_positions,
     turned_shots,
     widest_gap_deg,
 )
+from procedures.geometry.budgets import Sample, budgeted, most_unseen, series_of
+from procedures.geometry.camera import Shot
+from procedures.geometry.images import Image
+from procedures.geometry.instrument_state import InstrumentState
 from procedures.procedure import Context, judge
 from procedures.results import Evaluation, Plot, Series
 from procedures.screening import Repeats

@@ -19,8 +19,8 @@ from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
-from procedures.meters.source_stability import measured_half_width
 from procedures.methods.reading_model import PowerReadings
+from procedures.methods.stability import measured_half_width
 from procedures.procedure import Context, Procedure
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS, Duration, Level
@@ -77,6 +77,9 @@ class Batch(Procedure):
 
     def level(self, context: Context) -> float:
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return list(self.meters(context))
 
     def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
         """The one that takes the reference, and the one that reads through the item."""

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -77,7 +77,7 @@ class CablePlant(batch.Batch):
         columns.count("connections"),
         columns.count("splices"),
     )
-    guard_banded: ClassVar[bool] = True  # unless the plan names a decision rule
+    guard_banded = True
 
     fibre: Literal["single-mode", "multimode"] = "single-mode"
     tested: Tested = "link"

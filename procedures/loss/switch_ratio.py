@@ -14,6 +14,7 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss.batch import AT_ANY_LEVEL, read_reference, with_one_display
 from procedures.methods.bands import Point, scatter, sweep
@@ -50,6 +51,16 @@ class SwitchRatio(Procedure):
     repeats: int = Field(5, ge=3, le=100)
     meter: str | None = None
     display_step: DisplaySteps = DisplayStep()  # of the meter
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find("meter", self.meter), context.bench.find("switch")]
+
+    def port_losses_nm(self, context: Context, port: str) -> Sequence[float]:
+        if port == context.bench.need("meter", self.meter).name or port not in (
+            self.ports or [port]
+        ):
+            return ()
+        return self.wavelengths_nm or [context.reference.wavelength_nm]
 
     def steps(self, context: Context) -> list[BenchStep]:
         meter = context.bench.need("meter", self.meter).name

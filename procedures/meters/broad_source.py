@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from procedures import columns
 from procedures.display import last_digit
+from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
 from procedures.procedure import Context, Procedure, judged_by_error
 from procedures.results import Evaluation, Plot, Series
@@ -79,6 +80,9 @@ class BroadSource(Procedure):
                 "source's spectrum is missing from the correction."
             )
         return found
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return []
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         from procedures.meters.emission import Emission, Response

@@ -175,6 +175,11 @@ class MeterLinearity(substitution.MeterProcedure):
         stated_dbm = self.reference_level_dbm
         return context.reference.level_dbm if stated_dbm is None else stated_dbm
 
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return (
+            super().instruments(context) if self.by == "comparison" else [self.under_test(context)]
+        )
+
     def under_test(self, context: Context) -> Instrument | None:
         if self.by == "comparison":
             return self.meters(context)[1]

@@ -12,11 +12,12 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
-from procedures.evaluating import unproven
 from procedures.methods.reading_model import PowerReadings
+from procedures.methods.stability import HALF_WIDTH_PER_CHANGE
 from procedures.procedure import BenchStep, Context, Procedure
-from procedures.results import Evaluation, Plot, Result, Series
+from procedures.results import Evaluation, Plot, Result, Series, unproven
 from procedures.settings import Duration, Level, Wavelength
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -33,9 +34,6 @@ MAX_LAGS = 200
 MAX_PLOTTED = 2000
 _WANDER_DOF = 4.0  # about what a random walk leaves around its trend
 NOISE = "noise of the readings"
-
-# A budget counts a half-width a on each of two readings, which gives their ratio a·√(2/3).
-HALF_WIDTH_PER_CHANGE = math.sqrt(3 / 2)
 
 
 class SourceStability(Procedure):
@@ -62,6 +60,9 @@ class SourceStability(Procedure):
                 f"choose them for {LEAST_READINGS} to {MAX_READINGS}"
             )
         return self
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find("meter", self.meter)]
 
     def steps(self, context: Context) -> list[BenchStep]:
         meter = context.bench.need("meter", self.meter)
@@ -191,16 +192,6 @@ def _short_record(series: "TimeSeries", lag: int) -> Term:
     independent = 1.5 * windows - 1
     u = variance / math.sqrt(2 * independent * (variance + noise**2)) if variance else 0.0
     return Term("finite length of the record", u, dof=max(_WANDER_DOF, independent))
-
-
-def measured_half_width(context: Context, wavelength_nm: float | None) -> float | None:
-    """The `source_stability` that an earlier source-stability in the plan found, if any."""
-    changes = [
-        each.value + each.U
-        for each in context.results(SourceStability.name)
-        if each.at["wavelength_nm"] in (None, wavelength_nm)
-    ]
-    return HALF_WIDTH_PER_CHANGE * max(changes) if changes else None
 
 
 def _drift(

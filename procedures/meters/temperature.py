@@ -56,6 +56,9 @@ class MeterTemperature(substitution.MeterProcedure):
         default_factory=lambda: assumed("meter-temperature", "time_constant")
     )
 
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [*super().instruments(context), context.bench.find("chamber")]
+
     def steps(self, context: Context) -> list[BenchStep]:
         sweep_c, chamber = self._sweep_c(context), self._chamber(context)
         if max(sweep_c) - min(sweep_c) < LEAST_SPAN_K:

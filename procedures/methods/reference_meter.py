@@ -34,6 +34,10 @@ class ReferenceMeter:
     other: str | None  # the detector that it is compared with
 
     @property
+    def instruments(self) -> list[Instrument | None]:
+        return [self.meter, self.context.bench.find("switch")]
+
+    @property
     def readings(self) -> PowerReadings:
         return PowerReadings(self.context, self.meter, "meter")
 
@@ -161,12 +165,5 @@ class ReferenceMeter:
 
     def _planned_wavelengths(self, port: str) -> list[float]:
         """Where a switch-ratio that has yet to run will measure this port."""
-        context, wavelengths = self.context, set[float]()
-        for each in () if context.earlier else context.planned:
-            if each.name != "switch-ratio":
-                continue
-            settings = dict(each)
-            own = context.bench.need("meter", settings["meter"]).name
-            if port != own and port in (settings["ports"] or [port]):
-                wavelengths.update(settings["wavelengths_nm"] or [context.reference.wavelength_nm])
-        return sorted(wavelengths)
+        planned = () if self.context.earlier else self.context.planned
+        return sorted({nm for each in planned for nm in each.port_losses_nm(self.context, port)})

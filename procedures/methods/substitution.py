@@ -59,6 +59,9 @@ class MeterProcedure(Procedure):
     meter: str | None = None  # the reference
     display_step: DisplaySteps = DisplayStep()  # of the meter under test
 
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [*self.reference_meter(context).instruments, self.under_test(context)]
+
     def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
         """The reference and the device. Typed readings may leave either undeclared."""
         bench = context.bench

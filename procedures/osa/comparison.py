@@ -9,6 +9,7 @@ from drivers.kinds import Polarization
 from procedures import grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
+from procedures.equipment.instruments import Instrument
 from procedures.equipment.source_power import laser_of, spontaneous_share
 from procedures.methods.bands import scatter
 from procedures.methods.reading_model import PowerReadings, mean_of
@@ -63,6 +64,9 @@ class Comparison:
 
 class PowerProcedure(OsaProcedure):
     meter: str | None = None  # only where the bench has several
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [*super().instruments(context), *self.reference_meter(context).instruments]
 
     def comparison(
         self,

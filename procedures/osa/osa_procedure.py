@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pydantic import Field
 
 from procedures.display import DisplayStep, DisplaySteps
-from procedures.equipment.instruments import Bench
+from procedures.equipment.instruments import Bench, Instrument
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure
@@ -21,6 +21,9 @@ class OsaProcedure(Procedure):
     span_nm: Wavelength | None = None  # by default these two are chosen to suit equation 39
     points: int | None = Field(None, ge=11)
     display_step: DisplaySteps = DisplayStep()  # of the OSA
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find("osa", self.osa)]
 
     def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
         return choose_view(

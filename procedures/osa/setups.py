@@ -99,6 +99,9 @@ class SourceProcedure(OsaProcedure):
     source: str | None = None  # by default the laser, or else the bench's only other source
     level_dbm: Level | None = None  # of the laser; by default that of [reference]
 
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [*super().instruments(context), self.light(context)]
+
     def light(self, context: Context) -> Instrument | None:
         """None only for typed readings."""
         instruments = context.bench.instruments
@@ -165,6 +168,9 @@ class WavelengthProcedure(SourceProcedure):
     wavemeter: str | None = None  # only where the bench has several
     reference_u: WavelengthSpread | None = None  # takes the place of the reference's certificate
     medium: Literal["vacuum", "air"] | None = None  # of the OSA's typed readings
+
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        return [*super().instruments(context), self.measuring(context)]
 
     def measuring(self, context: Context) -> Instrument | None:
         """The wavelength meter, if the source needs one and the bench has one."""

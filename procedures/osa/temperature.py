@@ -107,6 +107,13 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             found += dew_warnings(context.conditions, min(self.temperatures_c))
         return found
 
+    def instruments(self, context: Context) -> list[Instrument | None]:
+        bench = context.bench
+        reference = self.reference_meter(context).instruments if self._meter(context) else ()
+        wavemeter = self.measuring(context) if WAVELENGTH in self.quantities else None
+        osa, chamber = bench.find("osa", self.osa), bench.find("chamber")
+        return [osa, chamber, self.light(context), wavemeter, *reference]
+
     def reliances(self, context: Context) -> list[Reliance]:
         return super().reliances(context) if WAVELENGTH in self.quantities else []
 

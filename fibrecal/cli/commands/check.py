@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fibrecal.cli import options
+from fibrecal.formats.assignments import particulars_of
 
 if TYPE_CHECKING:
     from fibrecal.execution.expectation import Expected
@@ -29,7 +30,7 @@ def check(
     from fibrecal import results_json, wording
     from fibrecal.execution import checking
 
-    given = options.particulars_of(particulars)
+    given = particulars_of(particulars)
     outlook = checking.check(plan, bench, connect=connect, particulars=given, override=override)
     if as_json:
         print(results_json.dumps(asdict(outlook)))

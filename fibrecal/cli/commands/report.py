@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fibrecal.cli import options
+from fibrecal.formats.assignments import particulars_of
 
 if TYPE_CHECKING:
-    from fibrecal.store.stored_run import Run
+    from fibrecal.runs import Run
 
 DIFFERS = 1
 
@@ -33,7 +34,7 @@ def report(
     """Write a run's certificate from its journal."""
     from fibrecal import results_json
     from fibrecal.certificate.report import FILE_NAMES, forms_present
-    from fibrecal.store.stored_run import Run
+    from fibrecal.runs import Run
 
     run = Run(folder, number)
     forms = formats.lower().replace(",", " ").split() if formats else ["html", *forms_present(run)]
@@ -54,7 +55,7 @@ def authorise(
     """Issue a certificate that is still a draft."""
     from fibrecal.issuing import amending
 
-    given = options.particulars_of(particulars)
+    given = particulars_of(particulars)
     _conclude(amending.authorise(folder, by, number=number, particulars=given), as_json)
 
 
@@ -78,7 +79,7 @@ def amend(
 
     run = amending.amend(
         folder,
-        particulars=options.particulars_of(particulars),
+        particulars=particulars_of(particulars),
         number=number,
         by=by,
         reason=reason,

@@ -9,9 +9,10 @@ import typer
 from fibrecal import examples
 from fibrecal.cli import options
 from fibrecal.errors import Refused
+from fibrecal.formats.assignments import particulars_of
 
 if TYPE_CHECKING:
-    from fibrecal.store.stored_run import Run
+    from fibrecal.runs import Run
 
 
 def run(
@@ -33,7 +34,7 @@ def run(
     from fibrecal.execution import checking
 
     how = _how(speed, headless, ask, web, port)
-    given: dict[str, Any] = {"particulars": options.particulars_of(settings), "override": override}
+    given: dict[str, Any] = {"particulars": particulars_of(settings), "override": override}
     if web and simulate:
         how = _watchable(how, checking.check(plan, bench, expect=False, **given).seconds)
     _conclude(_run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
@@ -90,7 +91,7 @@ def resume(
 ) -> None:
     """Continue an interrupted run."""
     from fibrecal.execution import live
-    from fibrecal.store.stored_run import open_run
+    from fibrecal.runs import open_run
 
     how = _how(speed, headless, ask, web, port)
     if web and (header := open_run(folder).header)["seed"] is not None:

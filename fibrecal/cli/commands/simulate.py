@@ -19,9 +19,10 @@ def simulate(
     seed: options.Seed = None,
 ) -> None:
     """Serve the simulated bench until stopped."""
+    from fibrecal.evaluation.parent_certificate import load_bench
     from fibrecal.station.serving import serve_bench
 
-    serve_bench(bench, write, speed, seed)
+    serve_bench(load_bench(bench), write, speed, seed)
 
 
 COMMANDS = [simulate]

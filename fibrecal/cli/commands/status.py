@@ -6,7 +6,7 @@ from fibrecal.cli import options
 def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
     """Show a run's progress."""
     from fibrecal import results_json, wording
-    from fibrecal.store.stored_run import open_run
+    from fibrecal.runs import open_run
     from sequencer.control import Control
 
     run = open_run(folder)

@@ -31,7 +31,7 @@ def continue_(folder: options.RunFolder) -> None:
 
 def abort(folder: options.RunFolder) -> None:
     """Stop a run and make its bench safe. It can be resumed."""
-    from fibrecal.store.stored_run import open_run
+    from fibrecal.runs import open_run
     from sequencer.safe_state import last_safety
 
     with refusing(OSError, where=str(folder)):
@@ -75,7 +75,7 @@ def safe(bench: options.Bench, as_json: options.Json = False) -> None:
 
 
 def _running(folder: Path) -> "Control":
-    from fibrecal.store.stored_run import open_run
+    from fibrecal.runs import open_run
     from sequencer.control import Control
 
     if (state := open_run(folder).status()["state"]) in ("complete", "interrupted"):

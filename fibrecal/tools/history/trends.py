@@ -11,7 +11,8 @@ from pathlib import Path
 from fibrecal.certificate.content import CLAIMED_COVERAGE
 from fibrecal.certificate.pairing import Pairing
 from fibrecal.errors import Refused
-from fibrecal.store.stored_run import MAX_DEPTH, Run, find_runs
+from fibrecal.runs import Run
+from fibrecal.store.stored_run import MAX_DEPTH, find_runs
 from procedures.equipment.certificates import DAYS_PER_YEAR
 from procedures.results import Result
 from uncertainty.budget import Budget, Term, combine, coverage_factor

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import TextIO
 
 from drivers.driver import Identity
-from fibrecal.config.bench_file import read_bench
 from fibrecal.errors import Refused, Stopped, refusing
-from fibrecal.formats.inputs import Inputs
+from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.station.bench_lock import bench_held
 from fibrecal.station.bench_source import BenchSource, open_bench
 from fibrecal.tools.selftest import schedule, transcript
@@ -44,7 +43,7 @@ def selftest(
     ask: Callable[[str], str],
     report: Callable[[Operation], None],
 ) -> Findings:
-    file = read_bench(Inputs.from_disk("bench", bench))
+    file = load_bench(bench)
     path = out or Path(f"selftest-{time.strftime('%Y-%m-%d-%H%M%S')}.json")
     if path.exists():
         raise Refused(f"{path} exists already. Choose another --out.")

@@ -9,7 +9,7 @@ import numpy as np
 from drivers.traces import Trace, air
 from drivers.traces.trace import CORRECTED, LEAST_POINTS, Medium, Samples
 from fibrecal.errors import Refused, refusing
-from fibrecal.store.stored_run import Run, open_run
+from fibrecal.runs import Run, open_run
 from procedures.equipment.instruments import Bench
 from procedures.errors import ReadingsError
 from procedures.methods.interpolation import Spread

@@ -14,8 +14,8 @@ from fibrecal.execution import resuming
 from fibrecal.execution.live import go_on, start
 from fibrecal.formats.inputs import Inputs
 from fibrecal.planning.job import load_job
+from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench, simulated_rack
-from fibrecal.store.stored_run import open_run
 from sequencer.clock import AcceleratedClock
 
 STUDIES = Path(__file__).resolve().parents[3] / "benchmarks" / "reliability"

@@ -168,7 +168,7 @@ def _detached():
     found = []
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            if "fibrecal.web.detached" in child.cmdline():
+            if "fibrecal.web.worker" in child.cmdline():
                 found.append(child)
     return found
 

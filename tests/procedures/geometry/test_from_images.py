@@ -12,8 +12,8 @@ from pytest import approx
 
 import fibrecal
 from fibrecal import Refused, Stopped, examples
+from fibrecal.evaluation.sections import recompute
 from fibrecal.execution.live import start
-from fibrecal.issuing.editions import recompute
 from fibrecal.planning.job import load_job
 from fibrecal.station.bench_source import BenchSource
 from fibrecal.tools.validation.trial import trial

@@ -9,7 +9,7 @@ from pytest import approx
 
 import fibrecal
 from fibrecal import Refused
-from fibrecal.issuing.editions import recompute
+from fibrecal.evaluation.sections import recompute
 
 STATE = 'edge = "50 %"\nfit = "ellipse"\n'
 MEASUREMENT = '[[procedure]]\nname = "geometry-measurement"\nreadings = "items.csv"\n'

@@ -9,7 +9,7 @@ import tomli_w
 
 import fibrecal
 from fibrecal import catalogue, examples
-from fibrecal.issuing.editions import conditions_of
+from fibrecal.evaluation.sections import conditions_of
 
 PLANS = {
     name: tomllib.loads((examples.folder(name) / "plan.toml").read_text(encoding="utf-8"))

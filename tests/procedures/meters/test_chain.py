@@ -9,14 +9,13 @@ import pytest
 
 from drivers.driver import Identity
 from fibrecal import examples
-from fibrecal.config.bench_file import read_bench
 from fibrecal.errors import Refused
+from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.execution.live import start
-from fibrecal.formats.inputs import Inputs
 from fibrecal.planning.job import load_job
 from fibrecal.planning.standards import check_certificates
+from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
-from fibrecal.store.stored_run import open_run
 
 TABLE = "wavelength (nm),reference (uW),device (uW)\n1550,100,80.000\n1550,100,80.000\n"
 
@@ -43,7 +42,7 @@ def chain(first_link, tmp_path):
 def second_bench(chain, old="", new=""):
     path = chain / "osa-bench.toml"
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
-    return read_bench(Inputs.from_disk("bench", path)).bench
+    return load_bench(path).bench
 
 
 def test_the_demo_shows_four_links_whose_uncertainty_grows(cli):

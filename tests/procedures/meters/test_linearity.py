@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from fibrecal.store.stored_run import open_run
+from fibrecal.runs import open_run
 from procedures.meters.superposition import Branches
 from sequencer.errors import Stopped
 

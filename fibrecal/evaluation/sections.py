@@ -1,0 +1,127 @@
+"""Evaluates each procedure of a plan, and the summaries of several."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import date
+
+from fibrecal import catalogue
+from fibrecal.config.bench_file import BenchFile
+from fibrecal.config.plan_file import PlanFile
+from fibrecal.config.readings import typed_rows
+from fibrecal.runs import Run
+from fibrecal.store.issued import Section
+from procedures.columns import AS_TYPED
+from procedures.conditions import Conditions
+from procedures.equipment.instruments import Bench, Instrument
+from procedures.errors import PlanError, ReadingsError
+from procedures.evaluating import evaluated
+from procedures.procedure import Context, Procedure
+from procedures.results import Evaluation
+from sequencer.steps import Row
+
+INHERITED = "From certificate"
+
+
+def context_of(plan: PlanFile, bench: BenchFile | None, day: date, *, live: bool) -> Context:
+    settings, instruments = plan.settings, bench.bench if bench else Bench()
+    day = day if live else settings.certificate.calibrated or day
+    return Context(
+        day,
+        instruments,
+        settings.reference,
+        settings.conditions,
+        settings.rule,
+        live,
+        scope=bench.settings.lab.capability if bench else (),
+        traceability_stated=bool(settings.certificate.traceability),
+    )
+
+
+def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]]) -> list[Section]:
+    """`rows` are by step id, in the order planned."""
+    sections: list[Section] = []
+    for prefix, procedure in plan.procedures.items():
+        own = [row for step, each in rows.items() if step.startswith(prefix) for row in each]
+        try:
+            evaluation = evaluated(procedure, own, replace(context, prefix=prefix))
+            evaluation.departures += _inherited(procedure, context, evaluation.data.get("device"))
+            _refuse_non_numbers(evaluation)
+        except (ArithmeticError, PlanError, ReadingsError) as error:
+            raise ReadingsError(f"{procedure.name}: {error}") from error
+        title = procedure.title + (f" ({procedure.label})" if procedure.label else "")
+        sections.append(Section(procedure.name, title, procedure.method, prefix, evaluation))
+        context = replace(
+            context, earlier=(*context.earlier, evaluation), planned=(*context.planned, procedure)
+        )
+    for summary in catalogue.summaries():
+        if summed := summary().evaluate(context):
+            sections.append(Section(summary.name, summary.title, summary.method, None, summed))
+    return sections
+
+
+def _inherited(procedure: Procedure, context: Context, tested: str | None) -> list[str]:
+    """The departures of the runs that certify its standards, and so of those above them."""
+    on_bench = {e.name: e.declared.certificate for e in procedure.instruments(context) if e}
+    return [
+        f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
+        for name, certificate in (on_bench | procedure.standards()).items()
+        if certificate and name != tested
+        for text in certificate.departures
+    ]
+
+
+def instruments_used(
+    plan: PlanFile, context: Context, connected: Collection[str]
+) -> list[Instrument]:
+    """A standard need not be connected to be used, unless it has a link and the run is live."""
+    named = {e.name for each in plan.procedures.values() for e in each.instruments(context) if e}
+    return [
+        each
+        for name, each in context.bench.instruments.items()
+        if name in connected or (name in named and not (context.live and each.driver.has_link))
+    ]
+
+
+def recompute(run: Run) -> list[Section]:
+    """The results that this version of the software gets from the run's readings."""
+    return evaluate_run(run, run.bench, run.day)[0]
+
+
+def evaluate_run(
+    run: Run, bench: BenchFile | None, day: date
+) -> tuple[list[Section], list[Instrument]]:
+    """The results with this bench file and on this day, and the instruments that they rest on."""
+    live = run.header["live"]
+    context = context_of(run.plan, run.as_driven(bench) if bench else None, day, live=live)
+    context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
+    # A table is its own raw reading, so a release that reads more of it must read it again.
+    as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
+    rows = run.rows if as_read else typed_rows(run.plan, context)
+    sections = evaluate_plan(run.plan, context, rows)
+    return sections, instruments_used(run.plan, context, run.identities)
+
+
+def conditions_of(run: Run) -> Conditions:
+    """As typed in the plan, except for what an ambient logger read."""
+    means = {key: statistics.fmean(values) for key, values in ambient_log(run).items()}
+    if "humidity_percent" in means:
+        means["humidity"] = means.pop("humidity_percent") / 100
+    return run.plan.settings.conditions.model_copy(update=means)
+
+
+def ambient_log(run: Run) -> dict[str, list[float]]:
+    logged: dict[str, list[float]] = defaultdict(list)
+    for sample in run.samples.get("ambient", ()):
+        for key in ("temperature_c", "humidity_percent", "pressure_hpa"):
+            if key in sample:
+                logged[key].append(sample[key])
+    return dict(logged)
+
+
+def _refuse_non_numbers(evaluation: Evaluation) -> None:
+    for result in evaluation.results:
+        if not (math.isfinite(result.value) and math.isfinite(result.U)):
+            raise ReadingsError("the readings give no finite result. Check them and their units.")

@@ -1,0 +1,50 @@
+"""A run as programs are handed it: the stored run, with its plan, bench and certificate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fibrecal.store.stored_run import StoredRun
+
+if TYPE_CHECKING:
+    from fibrecal.config.bench_file import BenchFile
+    from fibrecal.config.plan_file import PlanFile
+
+
+class Run(StoredRun):
+    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, and the
+    methods `result`, `status` and `report`.
+    """
+
+    def report(self, formats: Sequence[str] = ("html",)) -> list[Path]:
+        """Writes results.json and the certificate in these forms, and returns the files."""
+        from fibrecal.certificate.report import write_report
+
+        return write_report(self, formats)
+
+    @cached_property
+    def plan(self) -> "PlanFile":
+        from fibrecal.config.plan_file import read_plan
+
+        inputs = self.inputs("plan")
+        assert inputs, "a journal begins with its plan"
+        return read_plan(inputs)
+
+    @cached_property
+    def bench(self) -> "BenchFile | None":
+        from fibrecal.config.bench_file import read_bench
+
+        inputs = self.inputs(self.edition.data["bench"] if self.edition else "bench")
+        return read_bench(inputs) if inputs else None
+
+    def as_driven(self, bench: "BenchFile") -> "BenchFile":
+        """With the lasers set as the release that began this run set them."""
+        if self.header["live"] and self.header["software"] == "0.1.0":
+            return replace(bench, bench=bench.bench.with_plain_lasers())
+        return bench
+
+
+def open_run(folder: str | Path) -> Run:
+    return Run(Path(folder))

@@ -1,0 +1,108 @@
+"""The results and the conditions of a run, as its journal holds them once they are issued."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from fibrecal.version import __version__
+from procedures.results import Evaluation, Result
+
+
+@dataclass(frozen=True)
+class Section:
+    """What one procedure, or one summary of several, gave."""
+
+    name: str
+    title: str
+    method: str
+    prefix: str | None  # of its steps' ids; None for a summary
+    evaluation: Evaluation
+
+
+@dataclass(frozen=True)
+class AsFound:
+    number: str | None
+    day: str
+    digest: str
+    serial: str | None
+    simulated: bool
+    rule: str  # behind its verdicts
+    departures: list[str]
+    results: list[Result]
+
+    def other_device(self, serial: str | None) -> str | None:
+        """Says so, if it is known to be of another device."""
+        if serial and self.serial and serial.casefold() != self.serial.casefold():
+            return f"The as-found run is of the serial number {self.serial}, not {serial}."
+        return None
+
+
+@dataclass(frozen=True)
+class Equipment:
+    name: str
+    kind: str
+    model: str
+    serial: str | None
+    firmware: str | None
+    certificate: dict[str, Any] | None  # its number, issuer, date, due, expanded and chain
+
+
+@dataclass(frozen=True)
+class Ambient:
+    """The mean and range of a log, or one figure as the plan gives it."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+    readings: int = 0
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    tested: Equipment | None  # the device, if the bench file holds it
+    equipment: list[Equipment]  # everything else that was used
+    ambient: dict[str, Ambient]  # temperature_c, humidity_percent, pressure_hpa
+    warm_up_s: float | None
+    rule: str
+    as_found: AsFound | None
+    departures: list[str]
+
+    @property
+    def simulated(self) -> bool:
+        certificates = [each.certificate for each in self.equipment if each.certificate]
+        before = self.as_found and self.as_found.simulated
+        return bool(before) or any(each["simulated"] for each in certificates)
+
+
+def stored(sections: Sequence[Section], around: Circumstances) -> dict[str, Any]:
+    """Whole, so that no certificate needs the procedures, the plan or the bench file again."""
+    return {
+        "software": __version__,
+        "sections": [_storable(asdict(section)) for section in sections],
+        "circumstances": _storable(asdict(around)),
+    }
+
+
+def restore(sections: Sequence[Any]) -> list[Section]:
+    return _adapter().validate_python(sections)
+
+
+@cache
+def _adapter() -> TypeAdapter[list[Section]]:
+    return TypeAdapter(list[Section])
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _storable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_storable(each) for each in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def restore_circumstances(stored: Any) -> Circumstances:
+    return TypeAdapter(Circumstances).validate_python(stored)
