@@ -77,10 +77,7 @@ def in_decibels(result: "Result") -> str:
     from uncertainty.decibels import deviation_in_db
     from uncertainty.rounding import round_result
 
-    of_power = "-power-" in result.name or result.name.startswith(
-        ("meter-calibration", "meter-error")
-    )
-    if result.unit != "1" or not of_power or result.value <= -1 or not result.U:
+    if (result.quantity, result.unit) != ("power", "1") or result.value <= -1 or not result.U:
         return ""
     value, expanded = round_result(*deviation_in_db(result.value, result.U))
     return f"({value} ± {expanded}) dB"

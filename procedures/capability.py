@@ -55,7 +55,7 @@ class Capability(Settings):
             return None
         ranges = (self.wavelengths_nm, self.levels_dbm, self.temperatures_c)
         for (key, slack), ends in zip(_SLACK.items(), ranges, strict=True):
-            at = None if key in result.at.get("assumed", ()) else result.at.get(key)
+            at = None if key in result.at.get("assumed", ()) else result.condition(key)
             if ends and (at is None or not min(ends) - slack <= at <= max(ends) + slack):
                 return None
         try:

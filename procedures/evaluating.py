@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from procedures import grouping
 from procedures.capability import all_within_scope
@@ -13,7 +13,7 @@ from procedures.equipment.traceability import beyond_certificates
 from procedures.errors import ReadingsError
 from procedures.grouping import Condition
 from procedures.procedure import BenchStep, Context, Procedure
-from procedures.results import Evaluation, unproven
+from procedures.results import At, Carried, Evaluation, unproven
 from sequencer.steps import Row
 
 MAX_PARTS = 200  # of one table, at different conditions
@@ -134,7 +134,9 @@ def _part(
             evaluation.state.setdefault(condition.name, words)
     evaluation.results = [
         replace(
-            unproven(each) if each.sums_up and evaluation.unmeasured else each, at={**at, **each.at}
+            unproven(each) if each.sums_up and evaluation.unmeasured else each,
+            at=cast(At, {**at, **each.at}),
+            quantity=each.quantity or ("wavelength" if each.unit == "nm" else procedure.measures),
         )
         for each in evaluation.results
     ]
@@ -187,6 +189,8 @@ def _merged(parts: Sequence[Evaluation]) -> Evaluation:
         return list(dict.fromkeys(text for part in parts for text in getattr(part, name)))
 
     names = dict.fromkeys(name for part in parts for name in part.state)
+    # What holds for one part alone, such as its factors, must not be handed on as the whole's.
+    agreed = {k: v for k, v in parts[0].data.items() if all(p.data.get(k) == v for p in parts)}
     return Evaluation(
         [result for part in parts for result in part.results],
         [plot for part in parts for plot in part.plots],
@@ -198,7 +202,7 @@ def _merged(parts: Sequence[Evaluation]) -> Evaluation:
             for name in names
         },
         "\n".join(filter(None, (part.snippet for part in parts))),
-        parts[0].data,
+        cast(Carried, agreed),
         any(part.simulated for part in parts),
         texts("unmeasured"),
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from pydantic import model_validator
 
@@ -21,7 +21,7 @@ from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
 from procedures.grouping import Condition
-from procedures.results import Evaluation, Result
+from procedures.results import At, Evaluation, Quantity, Result
 from procedures.screening import Repeats
 from procedures.settings import Attachment, Settings
 from sequencer.steps import Row, Step
@@ -77,6 +77,7 @@ class Procedure(Settings):
     units: ClassVar[Sequence[str]] = ("1",)  # of the results that tolerances and terms apply to
     one_sided: ClassVar[bool] = False  # a single tolerance is an upper limit
     guard_banded: ClassVar[bool] = False  # unless the plan names a decision rule
+    measures: ClassVar[Quantity | None] = None  # of its results, unless they are wavelengths
     # Conditions that a table may state differently from one point or item to the next. Rows that
     # differ in any other are evaluated apart.
     varies: ClassVar[Collection[Condition]] = ()
@@ -100,7 +101,7 @@ class Procedure(Settings):
         """A table's rows as they are stored. `read` gives a file that a cell names."""
         return rows
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         """Those whose entries in the bench file its results rest on, besides what its steps drive.
 
         Unless it says which, typed readings are taken to rest on every certified one.
@@ -152,7 +153,7 @@ class Procedure(Settings):
         name: str | None = None,
         item: str | None = None,
         title: str | None = None,
-        at: Mapping[str, Any] | None = None,
+        at: At | Mapping[str, Any] | None = None,
         k: float | None = 2.0,
         judged: bool = True,
     ) -> Result:
@@ -172,7 +173,7 @@ class Procedure(Settings):
             budget.dof,
             budget=budget.terms,
             title=title or self.title,
-            at=at or {},
+            at=cast(At, at or {}),
             omitted=omitted(terms),
         )
         result = within_scope(result, context.scope, context.rule)

@@ -3,10 +3,70 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypedDict, cast
 
 from uncertainty.budget import Term
 from uncertainty.decision import Limits, Verdict, worst
+
+Quantity = Literal["power", "wavelength", "resolution", "loss", "geometry"]
+
+
+class At(TypedDict, total=False):
+    """The conditions of a result. A table, or a laboratory's own procedure, may add others."""
+
+    wavelength_nm: float
+    measured_nm: float
+    centre_nm: float
+    resolution_nm: float
+    width_nm: float
+    dither_nm: float
+    level_dbm: float
+    reference_level_dbm: float
+    temperature_c: float
+    reference_temperature_c: float
+    end: str  # of a range over polarization: "highest" or "lowest"
+    by_definition: bool  # it is the reference point
+    assumed: list[str]  # the keys whose values nobody stated or measured
+    tested: Any  # the points behind a total, or what a cable test covers
+    device: str | None
+    port: str
+    serial: str | None
+    fibre: str
+    end_connections: int
+    against_reference_connector: bool
+    with_a_gain: bool  # a mean that holds a negative loss
+    readings: int
+    start_s: float
+    interval_s: float
+    window_s: float
+    tau_s: float
+    scale: float
+    scale_ratio: float
+    category: str
+    method: str
+    angle_deg: float
+    corrected_for_bias: bool
+    from_directions: bool
+
+
+class Carried(TypedDict, total=False):
+    """JSON for whatever applies the results. Geometry adds records under procedures' names."""
+
+    device: str | None  # its name in the bench file
+    reference: str | None
+    label: str | None
+    temperature_c: float | None
+    gaps: list[str]  # why it cannot serve as a certificate
+    changes_nm: list[float]
+    settled: Any
+
+
+class _AsStored:
+    """Lets pydantic, which restores stored results, keep every key and value as it is."""
+
+    @staticmethod
+    def __get_pydantic_core_schema__(*_: object) -> dict[str, str]:
+        return {"type": "any"}
 
 
 @dataclass(frozen=True)
@@ -24,13 +84,18 @@ class Result:
     verdict: Verdict | None = None
     budget: tuple[Term, ...] = ()
     title: str = ""
-    at: Mapping[str, Any] = field(default_factory=dict)  # its conditions, such as wavelength_nm
+    at: Annotated[At, _AsStored] = field(default_factory=At)
     limits: Limits | None = None
     probability_of_conformity: float | None = None
     sums_up: bool = False  # it speaks for several points or items, so it needs them all
     omitted: tuple[str, ...] = ()  # sources of uncertainty for which the budget has no size
     traceable: bool = True  # False if it rests on a reference of unknown uncertainty
     accredited: bool | None = None  # within the laboratory's scope, if that is stated
+    quantity: Quantity | None = None
+
+    def condition(self, key: str) -> Any:
+        """For a key that is not known in advance. None if it has none."""
+        return self.at.get(key)
 
     @property
     def is_point(self) -> bool:
@@ -75,10 +140,13 @@ class Evaluation:
     departures: list[str] = field(default_factory=list)  # from the method or its conditions
     state: dict[str, str] = field(default_factory=dict)  # the settings that the results hold for
     snippet: str = ""  # lines for the user to paste into a file
-    data: dict[str, Any] = field(default_factory=dict)  # JSON, for whatever applies the results
+    data: Annotated[Carried, _AsStored] = field(default_factory=Carried)
     simulated: bool = False  # it rests on a simulated run or image
     unmeasured: list[str] = field(default_factory=list)  # though planned or limited; sentences
     beyond_certificates: list[str] = field(default_factory=list)  # among the departures too
+
+    def carry(self, name: str, record: Mapping[str, Any]) -> None:
+        cast(dict[str, Any], self.data)[name] = dict(record)
 
 
 def conformity(evaluations: Iterable[Evaluation]) -> Verdict | None:

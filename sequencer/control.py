@@ -6,9 +6,28 @@ import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, cast
 
 Request = Literal["pause", "abort"]
+
+
+class Live(TypedDict, total=False):
+    """What a runner publishes for those who watch it."""
+
+    state: str
+    time: float
+    prompt: dict[str, Any] | None  # with its number
+    paused: bool | None
+    step: str
+    title: str
+    attempt: int
+    step_started: float
+    step_expected_s: float
+    steps_done: int
+    steps_total: int
+    remaining_s: float
+    laser_on: bool
+    shutter_open: bool
 
 
 class Control:
@@ -48,15 +67,15 @@ class Control:
         answer = self._load(f"answer-{prompt_number}")
         return None if answer is None else str(answer)
 
-    def publish(self, live: dict[str, Any]) -> None:
+    def publish(self, live: Live) -> None:
         # Windows refuses to replace a file that is being read; the next heartbeat makes up for it.
         with suppress(OSError):
             draft = self.folder / "live.draft"
             draft.write_text(json.dumps(live), encoding="utf-8")
             draft.replace(self.folder / "live.json")
 
-    def published(self) -> dict[str, Any]:
-        return dict(self._load("live.json") or {})
+    def published(self) -> Live:
+        return cast(Live, self._load("live.json") or {})
 
     def silent_s(self) -> float | None:
         """Real seconds since the last heartbeat; None if there has been none."""

@@ -5,6 +5,10 @@ class Stopped(Exception):
     """The run ended before its last step and can be resumed."""
 
 
+class Interrupted(Stopped):
+    """Somebody asked the run to stop."""
+
+
 class JournalError(Exception):
     """A journal cannot be created, opened or written."""
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from sequencer.control import Live
 from sequencer.errors import Lapse, Stopped
 from sequencer.journal import Journal
 from sequencer.session import Session
@@ -152,7 +153,7 @@ class Runner:
             self._station.start_over()
 
     def _show(self, step: AnyStep, attempt: int) -> None:
-        self._session.live.update(
+        self._session.live |= Live(
             step=step.id,
             title=step.title,
             attempt=attempt,

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from typing import Any
 
 from sequencer.clock import Clock
-from sequencer.control import Control
-from sequencer.errors import JournalError, Lapse, Stopped
+from sequencer.control import Control, Live
+from sequencer.errors import Interrupted, JournalError, Lapse
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
 from sequencer.sleep_watch import SleepWatch
@@ -34,7 +34,7 @@ class Session:
         self.clock = clock
         self.control = Control(journal.folder)
         self.listeners: list[Listener] = []
-        self.live: dict[str, Any] = {"state": "running", "prompt": None}  # published for watchers
+        self.live = Live(state="running", prompt=None)
         self.references: dict[str, list[Row]] = {}  # rows of the steps that others rely on
         # Signs of life from the control thread, and how many real seconds the next may take.
         self.pulse = (0, 0.0)
@@ -93,7 +93,7 @@ class Session:
     def raise_if_stopping(self) -> None:
         self.expect(0.0)
         if self._stop_reason or self.control.is_requested("abort"):
-            raise Stopped(self._stop_reason or "The run was aborted.")
+            raise Interrupted(self._stop_reason or "The run was aborted.")
 
     def raise_if_lapsed(self) -> None:
         if not self._sleep_watch.look():
@@ -114,7 +114,7 @@ class Session:
     def pause(self) -> None:
         """Returns once the request to pause is withdrawn."""
         self.event("paused", "The run was paused.")
-        with self._waiting(paused=True):
+        with self._waiting(Live(paused=True)):
             while self.control.is_requested("pause"):
                 self._idle()
         self.event("continued", "The run was continued.")
@@ -145,19 +145,19 @@ class Session:
             self.control.remove()
 
     def _wait_for_person(self, prompt: Prompt, number: int) -> str:
-        with self._waiting(prompt={"number": number, **asdict(prompt)}):
+        with self._waiting(Live(prompt={"number": number, **asdict(prompt)})):
             self.tell("waiting", {"text": prompt.text, "number": number, "prompt": prompt})
             while (answer := self.control.answer_to(number)) is None:
                 self._idle()
         return answer
 
     @contextmanager
-    def _waiting(self, **why: Any) -> Iterator[None]:
-        self.live.update(why, state="waiting")
+    def _waiting(self, why: Live) -> Iterator[None]:
+        self.live |= {**why, "state": "waiting"}
         try:
             yield
         finally:
-            self.live.update(dict.fromkeys(why), state="running")
+            self.live |= Live(state="running", prompt=None, paused=None)
 
     def _idle(self) -> None:
         self.raise_if_stopping()

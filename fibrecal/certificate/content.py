@@ -2,17 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 from fibrecal import results_json, wording
 from fibrecal.store.issued import Circumstances, Section
 from fibrecal.store.job_details import Lab, Particulars
 from fibrecal.store.stored_run import StoredRun
 from procedures.columns import AS_TYPED
-from procedures.results import Result
+from procedures.results import At, Result
 from sequencer.journal import Entry
 from sequencer.steps import Row
 from uncertainty.decision import Verdict
@@ -199,6 +198,6 @@ def coverage(result: Result) -> float:
     return min(CLAIMED_COVERAGE, round(reached, 2))
 
 
-def nominal_wavelength(at: Mapping[str, Any]) -> int | None:
+def nominal_wavelength(at: At) -> int | None:
     wavelength_nm = at.get("wavelength_nm")
     return round(wavelength_nm) if isinstance(wavelength_nm, int | float) else None

@@ -221,7 +221,9 @@ def _result(result: Result) -> Element:
     )
     label = SI.label(printable(joined(result.name, result.item, by=": ")))
     assumed = result.at.get("assumed", ())
-    conditions = ((*split_key(key), result.at[key]) for key in result.at if key not in assumed)
+    conditions = (
+        (*split_key(key), result.condition(key)) for key in result.at if key not in assumed
+    )
     gaps = (f"{heading}: {text}" for heading, text in wording.budget_gaps([result]))
     return DCC.result(
         _name(name_of(result)),

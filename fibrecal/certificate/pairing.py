@@ -74,11 +74,11 @@ def _distance(one: Result, other: Result) -> float:
         scale = (max(a, b) or 1.0) if key in _IN_PROPORTION else 1 if one.is_point else _LOOSER
         shares.append(abs(a - b) / (width * scale))
     for key in _EXACT:
-        named = {str(each.at[key]).casefold() for each in (one, other) if each.at.get(key)}
+        named = {str(each.condition(key)).casefold() for each in (one, other) if each.at.get(key)}
         shares.append(math.inf if len(named) > 1 else 0.0)
     return math.hypot(*shares) if max(shares) <= 1 else math.inf
 
 
 def _figure(result: Result, key: str) -> float | None:
-    value = result.at.get(key)
+    value = result.condition(key)
     return float(value) if isinstance(value, int | float) else None

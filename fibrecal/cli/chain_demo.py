@@ -32,6 +32,7 @@ def run_chain(out: Path, simulate: Simulate) -> Run:
 def _growth(finished: Run, parent: Path) -> str:
     assert finished.bench, "it ran on one"
     working = finished.bench.bench.instruments["working"].declared.certificate
+    assert working, "its parent certifies it"
     osa = finished.result("osa-power-reference")
     links = [
         *((each.description, each.expanded) for each in working.chain),

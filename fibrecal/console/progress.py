@@ -129,7 +129,7 @@ class _Screen:
             self._bar.stop()
 
     def _draw_bar(self) -> None:
-        live = dict(self._session.live)
+        live = self._session.live.copy()
         if self._bar.disable or live["state"] == "waiting" or "title" not in live:
             self._hide_bar()
             return

@@ -39,12 +39,13 @@ def _digest(folder: Path) -> bytes:
 
 def _calibration(run: Run, section: Section) -> dict[str, Any]:
     data = section.evaluation.data
+    name = data["device"] or ""
     instruments = run.bench.bench.instruments if run.bench else {}
-    device, identity = instruments.get(data["device"]), run.identities.get(data["device"])
+    device, identity = instruments.get(name), run.identities.get(name)
     declared = {"model": device.driver.model, **device.options} if device else {}
     results = [each for each in section.evaluation.results if each.name == PROCEDURE]
     corrections, gaps = _by_wavelength(results), [*data["gaps"], *_outdated(run, section)]
-    stated = {key: {r.at[key] for r in results if r.at.get(key)} for key in _DETECTOR}
+    stated = {key: {r.condition(key) for r in results if r.at.get(key)} for key in _DETECTOR}
     gaps += [f"Its table holds more than one {k}." for k, each in stated.items() if len(each) > 1]
     declared |= {key: min(each) for key, each in stated.items() if each}
     temperature_c = data.get("temperature_c")
@@ -65,7 +66,7 @@ def _calibration(run: Run, section: Section) -> dict[str, Any]:
         certificate["departures"].append("It names no serial number for the meter.")
     return {
         "name": data["device"],
-        "label": data["label"],
+        "label": data.get("label"),
         "gaps": gaps,
         "declared": {key: declared[key] for key in ("model", "slot", "channel") if key in declared},
         "certificate": _stated(certificate),

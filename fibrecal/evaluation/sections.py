@@ -64,7 +64,7 @@ def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]
 
 def _inherited(procedure: Procedure, context: Context, tested: str | None) -> list[str]:
     """The departures of the runs that certify its standards, and so of those above them."""
-    on_bench = {e.name: e.declared.certificate for e in procedure.instruments(context) if e}
+    on_bench = {e.name: e.declared.certificate for e in procedure.equipment_used(context) if e}
     return [
         f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
         for name, certificate in (on_bench | procedure.standards()).items()
@@ -77,7 +77,7 @@ def instruments_used(
     plan: PlanFile, context: Context, connected: Collection[str]
 ) -> list[Instrument]:
     """A standard need not be connected to be used, unless it has a link and the run is live."""
-    named = {e.name for each in plan.procedures.values() for e in each.instruments(context) if e}
+    named = {e.name for each in plan.procedures.values() for e in each.equipment_used(context) if e}
     return [
         each
         for name, each in context.bench.instruments.items()

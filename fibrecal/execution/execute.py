@@ -66,7 +66,7 @@ def execute(
                 finally:
                     safety = leave_safe(session, connections.safe_actions())
                     if safety.reached:
-                        session.live.update(laser_on=False, shutter_open=False)
+                        session.live |= {"laser_on": False, "shutter_open": False}
                     _put_back(connections, session, safety)
             issue(journal, session.clock.now())
         except Exception as error:

@@ -92,5 +92,7 @@ def _equipment(instrument: Instrument, identity: Identity | None) -> Equipment:
 
 def _stated(certificate: Certificate) -> dict[str, Any]:
     keys = {"number", "issuer", "date", "due", "chain", "simulated"}
-    in_words = getattr(certificate, "expanded_in_words", str)
-    return {**certificate.model_dump(mode="json", include=keys), "expanded": in_words()}
+    return {
+        **certificate.model_dump(mode="json", include=keys),
+        "expanded": certificate.expanded_in_words(),
+    }

@@ -1,6 +1,7 @@
 """The results and the conditions of a run, as its journal holds them once they are issued."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -88,6 +89,9 @@ def stored(sections: Sequence[Section], around: Circumstances) -> dict[str, Any]
 
 
 def restore(sections: Sequence[Any]) -> list[Section]:
+    for result in (each for section in sections for each in section["evaluation"]["results"]):
+        if "quantity" not in result and re.search("-power-|^meter-calibration", result["name"]):
+            result["quantity"] = "power"  # release 0.1.0 told it by the name alone
     return _adapter().validate_python(sections)
 
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 from fibrecal.web.run_index import Card, RunIndex
-from sequencer.control import Control
+from sequencer.control import Control, Live
 from sequencer.prompts import Prompt
 
 SILENT_AFTER_S = 5.0
@@ -47,7 +47,7 @@ def run_status(run_index: RunIndex, card: Card) -> RunStatus:
     return RunStatus(card, state, _laser_as_left(card), card.steps_done)
 
 
-def _of_the_living(card: Card, live: dict[str, Any]) -> RunStatus:
+def _of_the_living(card: Card, live: Live) -> RunStatus:
     control = Control(card.folder)
     done, step = live.get("steps_done", card.steps_done), live.get("title", "Getting ready")
     requested = frozenset(each for each in ("pause", "abort") if control.is_requested(each))
@@ -67,7 +67,7 @@ def _of_the_living(card: Card, live: dict[str, Any]) -> RunStatus:
     return RunStatus(card, state, laser, done, step, left_s, finishes, question, requested)
 
 
-def _laser(card: Card, live: dict[str, Any]) -> Laser:
+def _laser(card: Card, live: Live) -> Laser:
     if live.get("laser_on") is None:
         return _unknown("This run has not set it or read it back.")
     if not live["laser_on"]:

@@ -18,6 +18,7 @@ from drivers.errors import (
 from drivers.links.address import link_to
 from drivers.links.link import Link
 from drivers.request import Request
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.errors import PlanError
 from sequencer.clock import Clock
@@ -130,7 +131,7 @@ class Connections:
 
 def safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
     """What safe means for an instrument, in words and as a setting with its value."""
-    if instrument.kind == "chamber":
+    if isinstance(instrument.declared, declarations.Chamber):
         safe_c = instrument.declared.safe_temperature_c
         return f"set to {safe_c:g} °C", "setpoint_c", safe_c
     if instrument.driver.setting("output"):

@@ -10,6 +10,7 @@ from drivers.kinds import Osa
 from drivers.settings import Number
 from procedures.control.state import State, Target
 from procedures.control.transitions import Transitions
+from procedures.equipment.declarations import Chamber
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.source_power import max_input_dbm
 from procedures.errors import PlanError
@@ -151,7 +152,8 @@ def _check_input(detector: Instrument, state: State) -> None:
 
 
 def _declared_objection(instrument: Instrument, setting: str, value: Any) -> str | None:
-    limits = instrument.declared.limits_c if setting == "setpoint_c" else None
+    chamber = instrument.as_a(Chamber) if setting == "setpoint_c" else None
+    limits = chamber.declared.limits_c if chamber else None
     if limits and not limits[0] <= value <= limits[1]:
         return f"{value:g} °C is outside its limits, {limits[0]:g} to {limits[1]:g} °C"
     return None

@@ -22,6 +22,7 @@ from procedures.control.connections import Connections
 from procedures.control.operator import carry_out
 from procedures.control.state import Hookup, State, Target
 from procedures.control.transitions import Transitions
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from sequencer.prompts import Prompt
 from sequencer.session import Session
@@ -52,8 +53,8 @@ class Rig(Transitions):
         self._short_levels: set[float] = set()
         # What was set on the chamber and on whatever soaks in it.
         self._soak_settings: dict[tuple[str, str], Any] = {}
-        chambers = [each for each in self.bench.instruments.values() if each.kind == "chamber"]
-        osas = [name for name, each in self.bench.instruments.items() if each.kind == "osa"]
+        chambers = self.bench.of_kind(declarations.Chamber).values()
+        osas = self.bench.of_kind(declarations.Osa)
         self._soaking = {
             name for each in chambers for name in (each.name, *(each.declared.holds or osas))
         }
@@ -240,7 +241,7 @@ class Rig(Transitions):
             if name in self._soaking:
                 self._soak_settings[name, setting] = value
             if setting in ("output", "shutter_open", "setpoint_c"):
-                self.session.live["laser_on" if setting == "output" else setting] = value
+                self.session.live["laser_on" if setting == "output" else "shutter_open"] = value
 
     def _ask(self, prompt: Prompt) -> str:
         return self.session.ask(prompt)

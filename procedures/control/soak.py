@@ -8,6 +8,7 @@ from drivers.errors import NeedsAttention
 from drivers.kinds import AmbientLogger, Chamber
 from procedures.conditions import Conditions, dew_point_c
 from procedures.control.live_bench import Rig
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size, of_instrument
 from sequencer.steps import Row
@@ -41,7 +42,7 @@ class Held:
 class Soak:
     """A step whose states have this `temperature_c` calls `hold`, reads, then asks `has_held`."""
 
-    chamber: Instrument
+    chamber: Instrument[declarations.Chamber]
     temperature_c: float
     seconds: float  # within the band
     band_k: float = BAND_K

@@ -10,6 +10,13 @@ from typing import Any
 
 from drivers.errors import DoubtfulReading
 from procedures.control.state import Hookup, State, Target
+from procedures.equipment.declarations import (
+    Attenuator,
+    Chamber,
+    Laser,
+    PolarizationController,
+    Switch,
+)
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.source_power import (
     BELOW_FULL_DB,
@@ -36,9 +43,9 @@ class Transitions(ABC):
     def __init__(self, bench: Bench, highest_level_dbm: float | None) -> None:
         self.bench = bench
         lit = highest_level_dbm is not None
-        self._laser = bench.need("laser") if lit else None
-        self._attenuator = bench.find("attenuator") if lit else None
-        self._controller = bench.find("polarization") if lit else None
+        self._laser = bench.need(Laser) if lit else None
+        self._attenuator = bench.find(Attenuator) if lit else None
+        self._controller = bench.find(PolarizationController) if lit else None
         self._highest_level_dbm = highest_level_dbm or 0.0
         self._input_limits_dbm = {max_input_dbm(each) for each in bench.instruments.values()}
         self._known: dict[tuple[str, str], Any] = {}
@@ -125,7 +132,7 @@ class Transitions(ABC):
             self._hookup, self._plugged = _UNKNOWN, None
             self.answer = self._ask(state.hookup.prompt if state.hookup else _RESTORE)
             self._hookup = state.hookup
-        by_hand = not (state.hookup or self.bench.find("switch"))
+        by_hand = not (state.hookup or self.bench.find(Switch))
         if by_hand and state.route and state.route != self._plugged:
             self.block_light()
             self._plugged = None
@@ -186,12 +193,12 @@ class Transitions(ABC):
 
     def _other_targets(self, state: State, detector: Instrument | None) -> list[Target]:
         targets: list[Target] = []
-        if detector and (switch := self.bench.find("switch")):
+        if detector and (switch := self.bench.find(Switch)):
             targets.append((switch.name, "port", float(_port(switch, state))))
         if detector and detector.kind == "meter" and state.wavelength_nm is not None:
             targets.append((detector.name, "wavelength_nm", state.wavelength_nm))
         if state.temperature_c is not None:
-            chamber = self.bench.need("chamber").name
+            chamber = self.bench.need(Chamber).name
             targets += [(chamber, "setpoint_c", state.temperature_c), (chamber, "running", True)]
         return [*targets, *state.settings]
 
@@ -222,7 +229,7 @@ class Transitions(ABC):
         self._path_loss_db[_setup(state)] = round(loss_db, 2)
 
     def _reachable_meter(self) -> Instrument | None:
-        switch = self.bench.find("switch")
+        switch = self.bench.find(Switch)
         meters = [
             each
             for each in self.bench.instruments.values()
@@ -251,7 +258,7 @@ def _setup(state: State) -> str:
     return state.hookup.setup if state.hookup else ""
 
 
-def _port(switch: Instrument, state: State) -> int:
+def _port(switch: Instrument[Switch], state: State) -> int:
     if state.port is not None:
         return state.port
     if state.route not in switch.declared.ports:
@@ -259,4 +266,4 @@ def _port(switch: Instrument, state: State) -> int:
             f"the switch has no port for {state.route}. "
             f"Add it to [instruments.{switch.name}.ports] in the bench file."
         )
-    return int(switch.declared.ports[state.route].port)
+    return switch.declared.ports[state.route].port

@@ -70,6 +70,9 @@ class Certificate(Settings):
         """How use at these conditions goes beyond it. Each phrase follows its name."""
         return []
 
+    def expanded_in_words(self) -> str:
+        return ""
+
 
 class SpectralCertificate(Certificate):
     wavelengths_nm: Wavelengths = ()  # at which it was calibrated

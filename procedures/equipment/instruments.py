@@ -2,23 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Generic, cast
+
+from typing_extensions import TypeVar
 
 from drivers.driver import Driver
+from procedures.equipment.declarations import Declaration, Laser
 from procedures.errors import PlanError
 from procedures.settings import unknown
 
+D = TypeVar("D", bound=Declaration, default=Any)  # Any, where a plug-in names the kind in words
+D_co = TypeVar("D_co", bound=Declaration, default=Declaration, covariant=True)
+
 
 @dataclass(frozen=True)
-class Instrument:
+class Instrument(Generic[D_co]):
     name: str
     driver: type[Driver]
-    declared: Any  # the Declaration of its kind
+    declared: D_co
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
         return self.driver.kind
+
+    def as_a(self, kind: type[D]) -> "Instrument[D] | None":
+        return cast(Instrument[D], self) if isinstance(self.declared, kind) else None
 
 
 @dataclass(frozen=True)
@@ -26,9 +35,13 @@ class Bench:
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     visa_library: str = "@py"
 
-    def find(self, kind: str, name: str | None = None) -> Instrument | None:
+    def of_kind(self, kind: type[D]) -> dict[str, Instrument[D]]:
+        return {n: found for n, each in self.instruments.items() if (found := each.as_a(kind))}
+
+    def find(self, kind: type[D] | str, name: str | None = None) -> Instrument[D] | None:
         """The one called `name`; else the one named after its kind, or the only one of it."""
-        of_kind = {each.name: each for each in self.instruments.values() if each.kind == kind}
+        kind = kind if isinstance(kind, str) else kind.kind
+        of_kind: dict[str, Any] = {e.name: e for e in self.instruments.values() if e.kind == kind}
         if name and name not in of_kind and self.instruments:
             raise PlanError(f"{unknown(kind, name, of_kind)} (see the bench file).")
         if name or kind in of_kind:
@@ -45,13 +58,13 @@ class Bench:
         plain = {"near_rated_power": False, "coherence_control": False}
         lasers = {
             name: replace(each, declared=each.declared.model_copy(update=plain))
-            for name, each in self.instruments.items()
-            if each.kind == "laser"
+            for name, each in self.of_kind(Laser).items()
         }
         return replace(self, instruments={**self.instruments, **lasers})
 
-    def need(self, kind: str, name: str | None = None) -> Instrument:
+    def need(self, kind: type[D] | str, name: str | None = None) -> Instrument[D]:
         if (instrument := self.find(kind, name)) is None:
+            kind = kind if isinstance(kind, str) else kind.kind
             raise PlanError(
                 f"it needs an instrument of the kind {kind}, and the bench has none. "
                 f"Add [instruments.{name or kind}] to the bench file."

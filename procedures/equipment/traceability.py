@@ -16,7 +16,7 @@ class Reliance:
 
 def beyond_certificates(reliances: Sequence[Reliance], results: Sequence[Result]) -> Iterator[str]:
     def conditions(key: str) -> list[float]:
-        return [each.at[key] for each in results if each.at.get(key) is not None]
+        return [each.condition(key) for each in results if each.at.get(key) is not None]
 
     for each in reliances:
         if not ((standard := each.certified) and (paper := standard.declared.certificate)):

@@ -14,7 +14,7 @@ from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.budgets import with_stated_steps
-from procedures.geometry.camera import MAX_IMAGES, Shot, fingerprint, take
+from procedures.geometry.camera import MAX_IMAGES, Camera, Shot, fingerprint, take
 from procedures.geometry.extension import extended
 from procedures.geometry.factors import (
     CALIBRATION,
@@ -39,6 +39,7 @@ _ABOUT = {AS_TYPED, *(each.key for each in STATED)}  # of a row, and no reading
 
 
 class GeometryProcedure(Procedure):
+    measures = "geometry"
     units: ClassVar[Sequence[str]] = ("um",)
     # A calibration, a bias and a check each leave one record, so `evaluate` refuses several.
     varies: ClassVar[Collection[Condition]] = STATED
@@ -83,12 +84,12 @@ class GeometryProcedure(Procedure):
     def lacking(self, rows: Sequence[Row], what: str) -> list[str]:
         return self.too_few(sum(int(row.get("n", 1)) for row in rows), f" for {what}")
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [context.bench.find("camera", self.camera)]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find(Camera, self.camera)]
 
     def state(self, context: Context, images: bool) -> InstrumentState:
         """As far as it is known before any reading."""
-        camera = context.bench.find("camera", self.camera)
+        camera = context.bench.find(Camera, self.camera)
         declared = camera.declared if camera else None
         state = InstrumentState(
             images,
@@ -105,7 +106,7 @@ class GeometryProcedure(Procedure):
         return state
 
     def steps(self, context: Context) -> list[BenchStep]:
-        camera = context.bench.need("camera", self.camera).name
+        camera = context.bench.need(Camera, self.camera).name
         need_scikit_image()
         state, calibrated = self.state(context, images=True), self.calibrated_state(context)
         own = self.settled(context)
@@ -272,7 +273,7 @@ class OnCalibratedSet(GeometryProcedure):
         """From the run named for it, else this run's latest, else the calibration's run."""
         if named:
             return named.one(name)
-        if found := [each.data[name] for each in context.earlier if name in each.data]:
+        if found := [each.data.get(name) for each in context.earlier if name in each.data]:
             return found[-1]
         return self.calibration.optional(name) if self.calibration else None
 

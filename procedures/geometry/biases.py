@@ -12,7 +12,7 @@ from procedures.geometry.budgets import Sample, budgeted
 from procedures.geometry.camera import Shot
 from procedures.geometry.factors import Factors, core_offset
 from procedures.geometry.instrument_state import InstrumentState
-from procedures.results import Result
+from procedures.results import At, Result
 from sequencer.steps import Row
 from uncertainty.budget import Term
 
@@ -141,7 +141,7 @@ def concentricity_error(
     less = bias.vector if bias and correct else 0j
     measured, has_angles = core_distances(rows, less), all("angle_deg" in row for row in rows)
     corrected = bool(bias and correct and has_angles)
-    at: dict[str, Any] = {"corrected_for_bias": corrected}
+    at: At = {"corrected_for_bias": corrected}
     if has_angles and abs(mean := mean_core_offset(rows) - less) >= _ONE_DIRECTION * measured.mean:
         at["angle_deg"] = math.degrees(cmath.phase(mean)) % 360
     result = budgeted(

@@ -1,13 +1,13 @@
 """Repeated readings, and the way in which Annexes D and E combine uncertainties."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from procedures.display import DisplayStep, hidden_step, last_digit
 from procedures.errors import ReadingsError
-from procedures.results import Evaluation, Result, for_people, unproven
+from procedures.results import At, Evaluation, Result, for_people, unproven
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Budget, Term, combine, omitted
@@ -163,7 +163,7 @@ def budgeted(
     terms: Iterable[Term],
     *,
     item: str | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: At | None = None,
     widened: bool = True,
     bias: Term | None = None,
 ) -> Result:

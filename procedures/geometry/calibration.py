@@ -24,7 +24,7 @@ from procedures.geometry.linearity import LinearityMask
 from procedures.geometry.scaling import by_fibre, by_mask, fibre_diameters
 from procedures.geometry.sizes import DIAMETER_KEYS, size_series, spacing_keys
 from procedures.procedure import Context, grouped, judge
-from procedures.results import Evaluation, Table
+from procedures.results import At, Evaluation, Table
 from procedures.screening import Repeats
 from procedures.settings import unknown
 from sequencer.steps import Row
@@ -173,7 +173,7 @@ class GeometryCalibration(GeometryProcedure):
             evaluation.state["category of the fibres measured"] = self.category
         if self.fibre:
             evaluation.state["category of the calibration fibre"] = factors.category or "not stated"
-        evaluation.data[CALIBRATION] = asdict(factors)
+        evaluation.carry(CALIBRATION, asdict(factors))
         return evaluation
 
     def _sorted(self, rows: Sequence[Row], evaluation: Evaluation) -> dict[str, list[Row]]:
@@ -243,7 +243,7 @@ class GeometryCalibration(GeometryProcedure):
             *measured.terms("repeatability on the fibre"),
             *self.lab_terms("um"),
         ]
-        at = {"scale": factors.scale, "serial": fibre.serial}
+        at: At = {"scale": factors.scale, "serial": fibre.serial}
         result = budgeted("geometry-offset", "Correction offset", offset_um, "um", terms, at=at)
         # A tolerance limits the test set's error, which the offset undoes.
         of_error = self.limits("um")

@@ -170,4 +170,4 @@ class GeometryCheck(OnCalibratedSet):
                 f"The claim of traceability is extended by {self.extension.words} from this "
                 f"check, to {until} (3.5 and 5.4). Check or calibrate the set again by then."
             )
-            evaluation.data |= granted(until, factors)
+            evaluation.carry(self.name, granted(until, factors))

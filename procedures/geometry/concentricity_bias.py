@@ -89,8 +89,8 @@ class ConcentricityBias(OnCalibratedSet):
             results,
             [_plot(points, centre)],
             notes=["Equation G.4 is misprinted: its denominator is doubled here, not squared."],
-            data={self.name: asdict(bias)},
         )
+        evaluation.carry(self.name, asdict(bias))
         evaluation.unmeasured += missing_positions(positions, self.positions)
         for position, measured in zip(positions, repeats, strict=True):
             evaluation.unmeasured += self.lacking(position, "a position")

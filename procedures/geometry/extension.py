@@ -45,7 +45,7 @@ Extension = Annotated[Period, PlainValidator(_period)]
 
 def granted(until: date, factors: Factors) -> dict[str, Any]:
     """What a check leaves for the runs that name it."""
-    return {CHECK: {"until": until.isoformat(), "factors": _identity(factors)}}
+    return {"until": until.isoformat(), "factors": _identity(factors)}
 
 
 def extended(certificate: Certificate, factors: Factors, check: Source) -> Certificate:

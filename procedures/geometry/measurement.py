@@ -24,7 +24,7 @@ from procedures.geometry.sizes import OPERATIONAL, Operational, spacing_keys
 from procedures.grouping import SERIAL
 from procedures.methods.bands import plot
 from procedures.procedure import BenchStep, Context, judge
-from procedures.results import Evaluation, Result
+from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS
 from sequencer.steps import Row
@@ -199,7 +199,10 @@ class GeometryMeasurement(OnCalibratedSet):
         for row in rows:
             read = [key for keys in (_OVAL_KEYS, _CORE_KEYS) if keys[0] in row for key in keys]
             evaluation.notes += self.unread([row], [*_FIBRE_KEYS, *read], "a fibre")
-        terms, at = [*size.terms, *self.lab_terms("um")], {"category": category} if category else {}
+        terms, at = (
+            [*size.terms, *self.lab_terms("um")],
+            At(category=category) if category else At(),
+        )
         title = "Cladding diameter"
         diameter = budgeted("cladding-diameter", title, size.value_um, "um", terms, at=at)
         rows = [factors.applied(row) for row in rows]

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -28,7 +28,7 @@ from procedures.geometry.camera import Shot
 from procedures.geometry.images import Image
 from procedures.geometry.instrument_state import InstrumentState
 from procedures.procedure import Context, judge
-from procedures.results import Evaluation, Plot, Series
+from procedures.results import At, Evaluation, Plot, Series
 from procedures.screening import Repeats
 from procedures.settings import Fraction
 from sequencer.steps import Row
@@ -86,7 +86,7 @@ class NonCircularityBias(OnCalibratedSet):
         one_specimen(rows, "the artefact of a bias test")
         factors = self.optional_factors(state, context)
         rows, evaluation = [factors.applied(row) for row in rows], Evaluation([])
-        at: dict[str, Any] = {"method": "A", "serial": self.serial}
+        at: At = {"method": "A", "serial": self.serial}
         if self.calibrated_below is None:
             positions, what = by_rotation(rows), "A position"
             repeats = [Sample.of(position, "non_circularity") for position in positions]
@@ -114,7 +114,7 @@ class NonCircularityBias(OnCalibratedSet):
                 "The artefact is not within 5 µm of the nominal diameter (H.4.2)."
             )
         bias = Bias(state, value, result.u, result.dof, scale_ratio=ratio)
-        evaluation.data[self.name] = asdict(bias)
+        evaluation.carry(self.name, asdict(bias))
         return evaluation
 
     def _check_turns(self, positions: Sequence[Sequence[Row]], evaluation: Evaluation) -> None:
@@ -136,7 +136,7 @@ class NonCircularityBias(OnCalibratedSet):
 def _turned(
     positions: Sequence[Sequence[Row]],
     repeats: Sequence[Sample],
-    at: dict[str, Any],
+    at: At,
     evaluation: Evaluation,
 ) -> tuple[float, list[Term]]:
     """Method A: equations H.2 and H.4."""

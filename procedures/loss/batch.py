@@ -15,6 +15,7 @@ from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.equipment.assumed import assumed
+from procedures.equipment.declarations import Meter, Switch
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size
 from procedures.equipment.traceability import Reliance
@@ -29,7 +30,6 @@ from sequencer.steps import Row
 from uncertainty.decibels import db_to_ratio, ratio_to_db
 from uncertainty.decision import Limits, worst
 
-WITH_A_GAIN = "with_a_gain"  # marks a mean that holds such a reading
 AT_ANY_LEVEL = "A passive loss does not depend on the level, so repeats at any levels are averaged."
 KEEP, AGAIN = "keep", "clean and measure again"
 DARK_DB = 40.0  # a greater loss means that no light arrived, unless the limit allows as much
@@ -40,6 +40,7 @@ _LEAST_JUMP_DB = 0.05
 
 
 class Batch(Procedure):
+    measures = "loss"
     one_sided = True
     units = ("dB",)
     varies = (
@@ -78,13 +79,13 @@ class Batch(Procedure):
     def level(self, context: Context) -> float:
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         return list(self.meters(context))
 
-    def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
+    def meters(self, context: Context) -> tuple[Instrument[Meter] | None, Instrument[Meter] | None]:
         """The one that takes the reference, and the one that reads through the item."""
-        first = context.bench.find("meter", self.meter)
-        second = context.bench.find("meter", self.output_meter) if self.output_meter else first
+        first = context.bench.find(Meter, self.meter)
+        second = context.bench.find(Meter, self.output_meter) if self.output_meter else first
         if self.output_meter and first and first is second:
             raise PlanError("`output_meter` is the same as `meter`. Leave it out for one meter.")
         return first, second
@@ -146,7 +147,7 @@ class Batch(Procedure):
 
     def port(self, context: Context) -> int | None:
         """On a bench with a switch, the launch cord hangs on the first meter's port."""
-        switch, first = context.bench.find("switch"), context.bench.need("meter", self.meter)
+        switch, first = context.bench.find(Switch), context.bench.need(Meter, self.meter)
         declared = switch.declared.ports.get(first.name) if switch else None
         return declared.port if declared else None
 
@@ -225,7 +226,7 @@ def known_scatter(rows: Sequence[Row], stated: float) -> float:
 
 def is_gain(result: Result) -> bool:
     """More light came out than went in, and the uncertainty does not explain it."""
-    return result.value < -result.U or bool(result.at.get(WITH_A_GAIN))
+    return result.value < -result.U or bool(result.at.get("with_a_gain"))
 
 
 def failed_if_gain(result: Result) -> Result:

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
+from procedures.equipment.declarations import Meter
 from procedures.equipment.sizes import Size
 from procedures.equipment.sizes import stated as given
 from procedures.errors import PlanError, ReadingsError
@@ -22,7 +23,7 @@ from procedures.loss.cable_hookups import REFERENCE_MATINGS, Direction, Hookups,
 from procedures.methods.bands import plot
 from procedures.methods.reading_model import in_db
 from procedures.procedure import BenchStep, Context, grouped, judge
-from procedures.results import Evaluation, Result, Table
+from procedures.results import At, Evaluation, Result, Table
 from procedures.settings import (
     LossSpread,
     Settings,
@@ -213,8 +214,8 @@ class CablePlant(batch.Batch):
 
     def _directions(self, context: Context) -> list[Direction]:
         """Each meter stays at its end, and the source goes across."""
-        at_a = context.bench.need("meter", self.meter).name
-        at_b = context.bench.need("meter", self.output_meter or at_a).name
+        at_a = context.bench.need(Meter, self.meter).name
+        at_b = context.bench.need(Meter, self.output_meter or at_a).name
         both = [Direction("A", "B", at_a, at_b), Direction("B", "A", at_b, at_a)]
         return both if self.both_directions else both[:1]
 
@@ -255,7 +256,7 @@ class CablePlant(batch.Batch):
         budget = model.budget(
             [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
         )
-        at = {
+        at: At = {
             "fibre": rows[0]["item"],
             "wavelength_nm": nm,
             "tested": self.tested,
@@ -263,7 +264,7 @@ class CablePlant(batch.Batch):
         }
         singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
         if any(each and batch.is_gain(each) for each in singly):
-            at[batch.WITH_A_GAIN] = True
+            at["with_a_gain"] = True
         result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
         if limit_db is not None:
             result = judge(result, Limits(upper=limit_db), context.rule)

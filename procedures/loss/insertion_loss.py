@@ -13,6 +13,7 @@ from procedures.capability import within_scope
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, last_digit
+from procedures.equipment.declarations import Meter
 from procedures.equipment.sizes import stated
 from procedures.errors import PlanError
 from procedures.loss import batch, connector_grades
@@ -20,7 +21,7 @@ from procedures.loss.connector_budget import ConnectorUncertainty, group_table
 from procedures.methods.bands import plot
 from procedures.methods.reading_model import in_db, mean_of, together
 from procedures.procedure import COVERAGE, BenchStep, Context, grouped, judge
-from procedures.results import Evaluation, Result
+from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Wavelength
 from sequencer.prompts import Prompt
@@ -182,10 +183,8 @@ class InsertionLoss(batch.Batch):
         return self.wavelength_nm or context.reference.wavelength_nm
 
     def _state(self, context: Context, item: str | None) -> State:
-        first = context.bench.need("meter", self.meter)
-        meter = context.bench.need(
-            "meter", (self.output_meter if item else None) or first.name
-        ).name
+        first = context.bench.need(Meter, self.meter)
+        meter = context.bench.need(Meter, (self.output_meter if item else None) or first.name).name
         port = self.port(context)
         if item is None:
             prompt = Prompt(
@@ -282,11 +281,11 @@ class InsertionLoss(batch.Batch):
         )
         item = ", ".join(filter(None, (self.label, rows[0]["item"])))
         result = Result(self.name, item, loss_db, "dB", u_db, k, expanded_db, budget.dof)
-        at = {"against_reference_connector": self.against_reference_connector}
+        at: At = {"against_reference_connector": self.against_reference_connector}
         singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
         # Repeats may scatter about zero, so one of them must be beyond their spread as well.
         if any(each and each.value < -each.U - _GAIN_IN_A_REPEAT_DB for each in singly):
-            at[batch.WITH_A_GAIN] = True
+            at["with_a_gain"] = True
         result = replace(result, budget=terms, title=self.title, at=at, omitted=omitted(sources))
         if context.live or self.wavelength_nm:
             result = replace(result, at={**at, "wavelength_nm": self._wavelength_nm(context)})

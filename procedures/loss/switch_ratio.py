@@ -14,6 +14,7 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.declarations import Meter, Switch
 from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss.batch import AT_ANY_LEVEL, read_reference, with_one_display
@@ -21,7 +22,7 @@ from procedures.methods.bands import Point, scatter, sweep
 from procedures.methods.reading_model import PowerReadings, in_db, mean_of, together
 from procedures.methods.reference_meter import ReferenceMeter
 from procedures.procedure import BenchStep, Context, Procedure, grouped
-from procedures.results import Evaluation, Result
+from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths, unknown
 from sequencer.prompts import Prompt
@@ -32,6 +33,7 @@ REFERENCE_LASTS_S = 900.0
 
 
 class SwitchRatio(Procedure):
+    measures = "loss"
     name = "switch-ratio"
     title = "Loss of the switch's ports"
     method = "One meter moved between each port and the meter's own, reconnected for each repeat"
@@ -52,19 +54,17 @@ class SwitchRatio(Procedure):
     meter: str | None = None
     display_step: DisplaySteps = DisplayStep()  # of the meter
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [context.bench.find("meter", self.meter), context.bench.find("switch")]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find(Meter, self.meter), context.bench.find(Switch)]
 
     def port_losses_nm(self, context: Context, port: str) -> Sequence[float]:
-        if port == context.bench.need("meter", self.meter).name or port not in (
-            self.ports or [port]
-        ):
+        if port == context.bench.need(Meter, self.meter).name or port not in (self.ports or [port]):
             return ()
         return self.wavelengths_nm or [context.reference.wavelength_nm]
 
     def steps(self, context: Context) -> list[BenchStep]:
-        meter = context.bench.need("meter", self.meter).name
-        declared = context.bench.need("switch").declared.ports
+        meter = context.bench.need(Meter, self.meter).name
+        declared = context.bench.need(Switch).declared.ports
         others = self.ports or [name for name in declared if name != meter]
         for name in {meter, *others} - declared.keys():
             raise PlanError(f"{unknown('switch port', name, declared)}.")
@@ -111,7 +111,7 @@ class SwitchRatio(Procedure):
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         evaluation, lines = Evaluation([]), []
-        switch = context.bench.find("switch")
+        switch = context.bench.find(Switch)
         groups = self._groups(rows)
         evaluation.unmeasured += [
             f"{name} has no readings." for name in self.ports if name not in groups
@@ -155,7 +155,7 @@ class SwitchRatio(Procedure):
         if len(rows) < 2:
             raise ReadingsError(f"{port} at {nm:g} nm needs at least two rows, each reconnected.")
         losses_db = [ratio_to_db(row["reference_w"] / row["output_w"]) for row in rows]
-        meter = context.bench.find("meter", self.meter)
+        meter = context.bench.find(Meter, self.meter)
         readings = PowerReadings(context, meter, "meter", self.display_step)
         keys = ("reference_w", "output_w")
         rows = with_one_display(rows, keys)
@@ -169,7 +169,7 @@ class SwitchRatio(Procedure):
             readings.rounding_of_loss(rows, keys),
         ]
         terms = [scatter("reconnection and switching", losses_db), *map(in_db, relative)]
-        at = {"port": port, "wavelength_nm": nm}
+        at: At = {"port": port, "wavelength_nm": nm}
         return Point(f"{port}, {nm:g} nm", nm, statistics.fmean(losses_db), at, terms, k=None)
 
 

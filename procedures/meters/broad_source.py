@@ -12,7 +12,7 @@ from procedures.display import last_digit
 from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
 from procedures.procedure import Context, Procedure, judged_by_error
-from procedures.results import Evaluation, Plot, Series
+from procedures.results import At, Evaluation, Plot, Series
 from procedures.settings import Fraction, Settings, Wavelength, WavelengthSpread
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -52,6 +52,7 @@ class SpectrumUncertainty(Settings):
 
 
 class BroadSource(Procedure):
+    measures = "power"
     name = "broad-source"
     title = "Correction for a broad source"
     method = "The source's spectrum, weighted by the detector's spectral responsivity"
@@ -81,7 +82,7 @@ class BroadSource(Procedure):
             )
         return found
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         return []
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
@@ -119,7 +120,7 @@ class BroadSource(Procedure):
             key = self.columns[1].key
             half_step = last_digit(rows, key) / 2 / max(row[key] for row in rows)
             terms.append(Term.within("last digit of the responsivity", half_step, factor))
-        at = {"wavelength_nm": self.wavelength_nm, "centre_nm": emission.centre_nm}
+        at: At = {"wavelength_nm": self.wavelength_nm, "centre_nm": emission.centre_nm}
         found = self.result(context, factor - 1, terms, at=at, judged=False)
         correction, error = judged_by_error(found, context, self.limits("1"))
         value, expanded = round_result(100 * error.value, 100 * error.U)

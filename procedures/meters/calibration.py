@@ -19,7 +19,7 @@ from procedures.methods.bands import plot
 from procedures.methods.reading_model import PowerReadings, mean_of, room_c
 from procedures.methods.substitution import responses
 from procedures.procedure import BenchStep, Context, judged_by_error
-from procedures.results import Evaluation, Result, Table
+from procedures.results import At, Evaluation, Result, Table
 from procedures.screening import Repeats
 from procedures.settings import (
     Fraction,
@@ -175,7 +175,11 @@ class MeterCalibration(substitution.MeterProcedure):
         relative = [substitution.repeatability(rows), *self._terms(context, nm, rows)]
         terms = [replace(term, sensitivity=term.sensitivity * factor) for term in relative]
         device, level_dbm = self.under_test(context), w_to_dbm(factor * mean_of(rows, "device_w"))
-        at = {"wavelength_nm": nm, "level_dbm": level_dbm, "device": device and device.name}
+        at: At = {
+            "wavelength_nm": nm,
+            "level_dbm": level_dbm,
+            "device": device.name if device else None,
+        }
         return self.result(context, factor - 1, terms, item=item, at=at, k=None, judged=False)
 
     def _readings(self, context: Context) -> tuple[PowerReadings, PowerReadings]:

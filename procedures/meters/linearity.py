@@ -5,12 +5,13 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 from pydantic import Field, model_validator
 
 from procedures import columns, grouping
 from procedures.columns import rows_in_words
+from procedures.equipment.declarations import Attenuator, Meter
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import of_plan
 from procedures.equipment.traceability import Reliance
@@ -21,7 +22,7 @@ from procedures.methods.bands import Point, sweep
 from procedures.methods.reading_model import in_db, together
 from procedures.methods.substitution import responses
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, LossSpread, Wavelength
 from sequencer.steps import Row, Validity
@@ -175,16 +176,18 @@ class MeterLinearity(substitution.MeterProcedure):
         stated_dbm = self.reference_level_dbm
         return context.reference.level_dbm if stated_dbm is None else stated_dbm
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         return (
-            super().instruments(context) if self.by == "comparison" else [self.under_test(context)]
+            super().equipment_used(context)
+            if self.by == "comparison"
+            else [self.under_test(context)]
         )
 
-    def under_test(self, context: Context) -> Instrument | None:
+    def under_test(self, context: Context) -> Instrument[Meter] | None:
         if self.by == "comparison":
             return self.meters(context)[1]
         if self.device:
-            return context.bench.find("meter", self.device)
+            return context.bench.find(Meter, self.device)
         meters = [each for each in context.bench.instruments.values() if each.kind == "meter"]
         if len(meters) > 2:
             raise PlanError("the bench has several meters; name the `device`.")
@@ -200,10 +203,10 @@ class MeterLinearity(substitution.MeterProcedure):
 
     def _superposition_steps(self, context: Context) -> list[BenchStep]:
         bench, reference_dbm = context.bench, self._reference_dbm(context)
-        names = {bench.need("attenuator", name).name for name in self.branches}
-        if len(names - {bench.need("attenuator").name}) < 2:
+        names = {bench.need(Attenuator, name).name for name in self.branches}
+        if len(names - {bench.need(Attenuator).name}) < 2:
             raise PlanError("it needs three attenuators: the common one and two `branches`.")
-        device = (self.under_test(context) or bench.need("meter")).name
+        device = (self.under_test(context) or bench.need(Meter)).name
         branches = Branches(self.branches, device, self._nm(context), context.prefix)
         if not self.lowest_dbm <= reference_dbm <= self.highest_dbm:
             raise PlanError("the reference level is not between `lowest` and `highest`.")
@@ -320,11 +323,12 @@ class MeterLinearity(substitution.MeterProcedure):
         self, context: Context, dbm: float, origin_dbm: float, value_db: float, terms: list[Term]
     ) -> Point:
         device = self.under_test(context)
-        at = {
+        nm = self._nm(context) if context.live else self.wavelength_nm
+        at: At = {
             "device": device.name if device else None,
             "level_dbm": dbm,
             "reference_level_dbm": origin_dbm,
-            "wavelength_nm": self._nm(context) if context.live else self.wavelength_nm,
+            "wavelength_nm": cast(float, nm),  # None if nobody says
         }
         item = f"{round(dbm, 2) + 0.0:.2f} dBm"
         if dbm == origin_dbm:

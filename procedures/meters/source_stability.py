@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -12,12 +12,13 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
 from procedures.methods.reading_model import PowerReadings
 from procedures.methods.stability import HALF_WIDTH_PER_CHANGE
 from procedures.procedure import BenchStep, Context, Procedure
-from procedures.results import Evaluation, Plot, Result, Series, unproven
+from procedures.results import At, Evaluation, Plot, Result, Series, unproven
 from procedures.settings import Duration, Level, Wavelength
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -37,6 +38,7 @@ NOISE = "noise of the readings"
 
 
 class SourceStability(Procedure):
+    measures = "power"
     name = "source-stability"
     title = "Change of the source's power"
     method = "Evenly spaced readings of one meter; overlapping Allan deviation"
@@ -61,11 +63,11 @@ class SourceStability(Procedure):
             )
         return self
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [context.bench.find("meter", self.meter)]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find(Meter, self.meter)]
 
     def steps(self, context: Context) -> list[BenchStep]:
-        meter = context.bench.need("meter", self.meter)
+        meter = context.bench.need(Meter, self.meter)
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
         state = State(meter.name, self.wavelength_nm or context.reference.wavelength_nm, level_dbm)
         total, per_step = self._count(), max(1, round(STEP_S / self.interval_s))
@@ -90,15 +92,15 @@ class SourceStability(Procedure):
         series = TimeSeries.of([row["time_s"] for row in rows], [row["power_w"] for row in rows])
         if series.longest < LEAST_READINGS:
             raise ReadingsError(f"it needs {LEAST_READINGS} evenly spaced readings in a row.")
-        at = {
-            "wavelength_nm": self.wavelength_nm
-            or (context.reference.wavelength_nm if context.live else None),
+        nm = self.wavelength_nm or (context.reference.wavelength_nm if context.live else None)
+        at: At = {
+            "wavelength_nm": cast(float, nm),  # None if nobody says
             "start_s": rows[0]["time_s"],
             "interval_s": series.interval_s,
             "readings": len(rows),
         }
         meter = PowerReadings(
-            context, context.bench.find("meter", self.meter), "meter", self.display_step
+            context, context.bench.find(Meter, self.meter), "meter", self.display_step
         )
         of_meter = meter.indication(rows, "power_w")
         change = self._change(series, context, at, of_meter)
@@ -155,7 +157,7 @@ class SourceStability(Procedure):
         return rows
 
     def _change(
-        self, series: "TimeSeries", context: Context, at: Row, of_meter: Sequence[Term]
+        self, series: "TimeSeries", context: Context, at: At, of_meter: Sequence[Term]
     ) -> Result:
         from procedures.methods.time_series import rms
 
@@ -195,7 +197,7 @@ def _short_record(series: "TimeSeries", lag: int) -> Term:
 
 
 def _drift(
-    procedure: Procedure, series: "TimeSeries", context: Context, at: Row, of_meter: Sequence[Term]
+    procedure: Procedure, series: "TimeSeries", context: Context, at: At, of_meter: Sequence[Term]
 ) -> Result:
     slope, u = (3600 * DB_PER_FRACTION * each for each in series.slope_per_s())
     per_h = math.sqrt(2) * 3600 * DB_PER_FRACTION / float(series.times_s[-1])
@@ -216,7 +218,7 @@ def _allan(
     series: "TimeSeries",
     count: int,
     context: Context,
-    at: Row,
+    at: At,
     of_meter: Sequence[Term],
 ) -> Result:
     # A deviation that comes out low would shrink its own u too, hence ν − 2.

@@ -14,6 +14,7 @@ from drivers.kinds import PowerMeter
 from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings, warn_of_dew
+from procedures.equipment import declarations
 from procedures.equipment.assumed import assumed
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size, stated
@@ -21,7 +22,7 @@ from procedures.errors import PlanError, ReadingsError
 from procedures.methods import substitution
 from procedures.methods.substitution import Substitution, responses
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation, Plot, Result, Series
+from procedures.results import At, Evaluation, Plot, Result, Series
 from procedures.screening import Repeats
 from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
 from sequencer.steps import Row
@@ -56,8 +57,8 @@ class MeterTemperature(substitution.MeterProcedure):
         default_factory=lambda: assumed("meter-temperature", "time_constant")
     )
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [*super().instruments(context), context.bench.find("chamber")]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [*super().equipment_used(context), context.bench.find(declarations.Chamber)]
 
     def steps(self, context: Context) -> list[BenchStep]:
         sweep_c, chamber = self._sweep_c(context), self._chamber(context)
@@ -138,8 +139,11 @@ class MeterTemperature(substitution.MeterProcedure):
         others_c = [each for each in dict.fromkeys(self.temperatures_c) if each != reference_c]
         return [reference_c, *others_c, reference_c]
 
-    def _chamber(self, context: Context) -> Instrument:
-        chamber, (reference, device) = context.bench.need("chamber"), self.meters(context)
+    def _chamber(self, context: Context) -> Instrument[declarations.Chamber]:
+        chamber, (reference, device) = (
+            context.bench.need(declarations.Chamber),
+            self.meters(context),
+        )
         holds = chamber.declared.holds
         if reference and device and (device.name not in holds or reference.name in holds):
             raise PlanError(
@@ -162,10 +166,10 @@ class MeterTemperature(substitution.MeterProcedure):
         at_reference = intercept + slope * reference_c
         per_k = slope / at_reference
         residuals = [(b - intercept - slope * a) / at_reference for a, b in zip(x, y, strict=True)]
-        at = {
+        at: At = {
             "wavelength_nm": nm,
             "reference_temperature_c": reference_c,
-            "device": device and device.name,
+            "device": device.name if device else None,
         }
         terms = self._terms(visits, residuals, per_k, context)
         result = self.result(context, per_k, terms, item=f"{nm:g} nm", at=at, k=None)
@@ -183,7 +187,7 @@ class MeterTemperature(substitution.MeterProcedure):
         spread = sum(each**2 for each in centred)
         weights = [each / spread for each in centred]  # of each point in the slope
         worst, dof = sum(map(abs, weights)), len(x) - 2  # for errors that may follow temperature
-        accuracy = chamber_accuracy(context.bench.find("chamber"), self.band_k)
+        accuracy = chamber_accuracy(context.bench.find(declarations.Chamber), self.band_k)
         # The device still trails each step of the air by this share of the step, at most.
         trailing = math.exp(-self.soak_s / self.time_constant_s)
         undeclared = None if stated(self, "time_constant") else "time_constant"

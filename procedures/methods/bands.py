@@ -2,13 +2,12 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from procedures.methods.reading_model import ONE_READING
 from procedures.procedure import Context, Procedure
-from procedures.results import Evaluation, Plot, Result, Series, for_people
+from procedures.results import At, Evaluation, Plot, Result, Series, for_people
 from uncertainty.budget import Term
 from uncertainty.decision import worst
 
@@ -23,7 +22,7 @@ class Point:
     item: str
     x: float
     value: float
-    at: Mapping[str, Any]
+    at: At
     terms: Sequence[Term] = ()  # the references' errors, which the band takes on too
     own_terms: Sequence[Term] = ()  # scatter, which the band's width holds already
     k: float | None = 2.0  # None: Student's t

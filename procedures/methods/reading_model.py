@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from procedures import display
 from procedures.display import DisplayStep
 from procedures.equipment.certificates import Certificate, PowerCertificate, WavelengthCertificate
+from procedures.equipment.declarations import Detector
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.meter_sheet import MeterSheet
 from procedures.equipment.sizes import Size, of_instrument, stated
@@ -53,7 +54,7 @@ def together(first: Term, second: Term) -> Term:
 @dataclass(frozen=True)
 class _Readings:
     context: Context
-    instrument: Instrument | None  # None for typed readings that no bench file describes
+    instrument: Instrument[Detector] | None  # None for typed readings that no bench file describes
     role: str  # starts the names of its terms
     step: DisplayStep = field(default_factory=DisplayStep)  # as the plan states it
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from procedures.equipment.assumed import assumed
+from procedures.equipment.declarations import Meter, Switch
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size, of_instrument, stated
 from procedures.equipment.traceability import Reliance
@@ -30,12 +31,12 @@ class ReferenceMeter:
     """Turns the meter's readings into the power at another detector."""
 
     context: Context
-    meter: Instrument | None
+    meter: Instrument[Meter] | None
     other: str | None  # the detector that it is compared with
 
     @property
     def instruments(self) -> list[Instrument | None]:
-        return [self.meter, self.context.bench.find("switch")]
+        return [self.meter, self.context.bench.find(Switch)]
 
     @property
     def readings(self) -> PowerReadings:
@@ -71,14 +72,14 @@ class ReferenceMeter:
 
     def switching(self, switchings: float) -> Term:
         """Each switching adds a variance; a mean of n comparisons holds 2 / n of them."""
-        switch = self.context.bench.find("switch")
+        switch = self.context.bench.find(Switch)
         in_db = of_instrument(switch, "switch", "repeatability") if switch else Size(0.0)
         relative = replace(in_db, half_width=db_to_fraction(in_db.half_width))
         return relative.term("switch repeatability", math.sqrt(switchings))
 
     def switch_polarization(self) -> Term:
         """Of one port against another, in one state of polarization."""
-        switch = self.context.bench.find("switch")
+        switch = self.context.bench.find(Switch)
         size = of_instrument(switch, "switch", "polarization") if switch else Size(0.0)
         return size.term("switch polarization-dependent loss", math.sqrt(2))
 
@@ -101,7 +102,7 @@ class ReferenceMeter:
                 "The reference meter has no certificate or stated uncertainty, "
                 "so the result is not traceable."
             )
-        switched = self.other and self.context.bench.find("switch")
+        switched = self.other and self.context.bench.find(Switch)
         if switched and self._port(self.other or "") is None:
             missing.append(
                 f"The switch is uncharacterised: the loss of its port for {self.other} is not "
@@ -112,7 +113,7 @@ class ReferenceMeter:
     def _port_term(self, wavelength_nm: float) -> Term:
         """What is declared or measured, with what is assumed of the rest."""
         source, u_db = "switch port loss", self._port_loss(wavelength_nm)[1]
-        switch = self.context.bench.find("switch") if self.other else None
+        switch = self.context.bench.find(Switch) if self.other else None
         key = None
         for name in (self.other, self.meter and self.meter.name) if switch else ():
             if switch and name and (lacking := self._lacks(name)):
@@ -131,7 +132,7 @@ class ReferenceMeter:
             return None
         return (
             "u"
-            if stated(self.context.bench.need("switch").declared.ports[name], "u") is None
+            if stated(self.context.bench.need(Switch).declared.ports[name], "u") is None
             else None
         )
 
@@ -159,7 +160,7 @@ class ReferenceMeter:
         if planned_nm := self._planned_wavelengths(name):
             zeros = tuple((nm, 0.0) for nm in planned_nm)
             return zeros, zeros
-        switch = self.context.bench.find("switch")
+        switch = self.context.bench.find(Switch)
         port = switch.declared.ports.get(name) if switch else None
         return None if port is None or port.loss_db is None else (port.loss_db, port.u_db)
 

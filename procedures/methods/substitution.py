@@ -10,6 +10,7 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError
 from procedures.methods.bands import scatter
@@ -55,26 +56,27 @@ class Substitution:
 
 
 class MeterProcedure(Procedure):
+    measures = "power"
     device: str | None = None  # the meter under test; by default the only one besides `meter`
     meter: str | None = None  # the reference
     display_step: DisplaySteps = DisplayStep()  # of the meter under test
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [*self.reference_meter(context).instruments, self.under_test(context)]
 
-    def meters(self, context: Context) -> tuple[Instrument | None, Instrument | None]:
+    def meters(self, context: Context) -> tuple[Instrument[Meter] | None, Instrument[Meter] | None]:
         """The reference and the device. Typed readings may leave either undeclared."""
         bench = context.bench
         names = [name for name, each in bench.instruments.items() if each.kind == "meter"]
         others = [name for name in names if name != self.device]
         reference = None
         if others or self.meter:
-            reference = bench.find("meter", self.meter or (others[0] if len(others) == 1 else None))
+            reference = bench.find(Meter, self.meter or (others[0] if len(others) == 1 else None))
         if reference and reference.name == self.device:
             raise PlanError("`device` and `meter` name the same instrument.")
         rest = [name for name in names if not reference or name != reference.name]
         name = self.device or (rest[0] if len(rest) == 1 else None)
-        return reference, bench.find("meter", name) if name else None
+        return reference, bench.find(Meter, name) if name else None
 
     def substitution(
         self, context: Context, wavelength_nm: float, level_dbm: float, repeats: int
@@ -95,7 +97,7 @@ class MeterProcedure(Procedure):
         reference, device = self.meters(context)
         return ReferenceMeter(context, reference, device.name if device else None)
 
-    def under_test(self, context: Context) -> Instrument | None:
+    def under_test(self, context: Context) -> Instrument[Meter] | None:
         return self.meters(context)[1]
 
     def device_readings(self, context: Context) -> PowerReadings:

@@ -9,6 +9,7 @@ from drivers.kinds import Polarization
 from procedures import grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.source_power import laser_of, spontaneous_share
 from procedures.methods.bands import scatter
@@ -63,10 +64,11 @@ class Comparison:
 
 
 class PowerProcedure(OsaProcedure):
+    measures = "power"
     meter: str | None = None  # only where the bench has several
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [*super().instruments(context), *self.reference_meter(context).instruments]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [*super().equipment_used(context), *self.reference_meter(context).instruments]
 
     def comparison(
         self,
@@ -75,7 +77,7 @@ class PowerProcedure(OsaProcedure):
         level_dbm: float,
         polarizations: Sequence[Polarization] = ((0.0, 0.0),),
     ) -> Comparison:
-        meter, view = context.bench.need("meter", self.meter), self.view(context)
+        meter, view = context.bench.need(declarations.Meter, self.meter), self.view(context)
         lit = [State(None, wavelength_nm, level_dbm, each) for each in polarizations]
         settings = view.settings(wavelength_nm, level_dbm)
         return Comparison(
@@ -84,12 +86,14 @@ class PowerProcedure(OsaProcedure):
         )
 
     def reference_meter(self, context: Context) -> ReferenceMeter:
-        osa = context.bench.find("osa", self.osa)
-        meter = context.bench.find("meter", self.meter)
+        osa = context.bench.find(declarations.Osa, self.osa)
+        meter = context.bench.find(declarations.Meter, self.meter)
         return ReferenceMeter(context, meter, osa.name if osa else None)
 
     def osa_levels(self, context: Context) -> PowerReadings:
-        return PowerReadings(context, context.bench.find("osa", self.osa), "OSA", self.display_step)
+        return PowerReadings(
+            context, context.bench.find(declarations.Osa, self.osa), "OSA", self.display_step
+        )
 
     def set_up_terms(self, context: Context, wavelength_nm: float, level_dbm: float) -> list[Term]:
         """How the light that the OSA's peak stands for may differ from what the meter reads."""
@@ -117,16 +121,21 @@ class PowerProcedure(OsaProcedure):
 def has_one_state(context: Context) -> bool:
     """Whether the bench's laser is neither depolarized nor averaged over polarization."""
     laser = laser_of(context.bench)
-    return bool(laser and not (laser.declared.depolarized or context.bench.find("polarization")))
+    return bool(
+        laser
+        and not (
+            laser.declared.depolarized or context.bench.find(declarations.PolarizationController)
+        )
+    )
 
 
 def sets_known_states(context: Context) -> bool:
-    controller = context.bench.find("polarization")
+    controller = context.bench.find(declarations.PolarizationController)
     return bool(controller and getattr(controller.driver, "sets_known_states", False))
 
 
 def averaging_states(context: Context) -> Sequence[Polarization]:
-    if context.bench.find("polarization") is None:
+    if context.bench.find(declarations.PolarizationController) is None:
         return ((0.0, 0.0),)
     return _OCTAHEDRON if sets_known_states(context) else sphere(UNKNOWN_STATES)
 

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from pydantic import Field
 
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.declarations import Osa
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure
+from procedures.results import At
 from procedures.settings import Wavelength
 
 STANDARD = "IEC PAS 62129:2004"
@@ -22,26 +24,26 @@ class OsaProcedure(Procedure):
     points: int | None = Field(None, ge=11)
     display_step: DisplaySteps = DisplayStep()  # of the OSA
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [context.bench.find("osa", self.osa)]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [context.bench.find(Osa, self.osa)]
 
     def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
         return choose_view(
-            context.bench.need("osa", self.osa),
+            context.bench.need(Osa, self.osa),
             self.resolution_nm or context.reference.resolution_nm,
             self.span_nm,
             self.points,
             wanted_span_nm=wanted_span_nm,
         )
 
-    def assumed(self, context: Context, stated_nm: float | None) -> dict[str, list[str]]:
+    def assumed(self, context: Context, stated_nm: float | None) -> At:
         """For a result's conditions: marks a wavelength that nobody stated or measured."""
         known = context.live or stated_nm or "wavelength_nm" in context.reference.model_fields_set
         return {} if known else {"assumed": ["wavelength_nm"]}
 
     def changes(self, context: Context, listed_nm: Sequence[float]) -> list[float]:
         """Where the OSA changes its grating or detector, from the plan and the bench file."""
-        osa = context.bench.find("osa", self.osa)
+        osa = context.bench.find(Osa, self.osa)
         return sorted({*listed_nm, *(osa.declared.changes_nm if osa else ())})
 
     def warnings(self, context: Context) -> list[str]:
@@ -71,4 +73,4 @@ class OsaProcedure(Procedure):
 def count_osas(procedures: Iterable[Procedure], bench: Bench) -> int:
     """How many OSAs these procedures calibrate. The results of several must not be mixed."""
     named = {each.osa for each in procedures if isinstance(each, OsaProcedure)}
-    return len({found.name if (found := bench.find("osa", name)) else name for name in named})
+    return len({found.name if (found := bench.find(Osa, name)) else name for name in named})

@@ -15,7 +15,7 @@ from procedures.methods.reading_model import together
 from procedures.osa import comparison, room
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context, grouped
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Levels, Wavelength
 from sequencer.steps import Row
@@ -142,7 +142,7 @@ class PowerLinearity(comparison.PowerProcedure):
     ) -> Point:
         level_dbm = comparison.mean_level_dbm(rows)
         item = rows[0].get("point") or f"{round(level_dbm, 1) + 0.0:.1f} dBm"
-        at = {
+        at: At = {
             "wavelength_nm": wavelength_nm,
             "level_dbm": level_dbm,
             "reference_level_dbm": comparison.mean_level_dbm(reference),

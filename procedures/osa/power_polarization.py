@@ -12,6 +12,7 @@ from pydantic import Field
 from drivers.kinds import Polarization
 from procedures import columns, grouping
 from procedures.control.live_bench import Rig
+from procedures.equipment import declarations
 from procedures.equipment.assumed import assumed
 from procedures.equipment.sizes import Size, of_instrument
 from procedures.errors import PlanError, ReadingsError
@@ -22,7 +23,7 @@ from procedures.osa import comparison
 from procedures.osa.chamber_visit import POWER, indication
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths
 from sequencer.steps import Row
@@ -59,7 +60,7 @@ class PowerPolarization(comparison.PowerProcedure):
     repeats: int = Field(3, ge=2, le=100)  # of the four Mueller states
 
     def steps(self, context: Context) -> list[BenchStep]:
-        controller = context.bench.need("polarization")
+        controller = context.bench.need(declarations.PolarizationController)
         if self.way == "mueller" and not comparison.sets_known_states(context):
             raise PlanError(
                 f"the Mueller method needs known states, which {controller.name} "
@@ -99,7 +100,7 @@ class PowerPolarization(comparison.PowerProcedure):
         for nm, own in groups.items():
             find = self._by_mueller if self.way == "mueller" else self._by_scan
             swing, terms = find(own, nm, context)
-            at = {"wavelength_nm": nm, "level_dbm": comparison.mean_level_dbm(own)}
+            at: At = {"wavelength_nm": nm, "level_dbm": comparison.mean_level_dbm(own)}
             points += [  # equations 18 and 19
                 Point(
                     f"{nm:g} nm, {end}",
@@ -204,7 +205,7 @@ class PowerPolarization(comparison.PowerProcedure):
 
         It belongs to the method, so it is assumed even of a table with no bench file.
         """
-        controller = context.bench.find("polarization")
+        controller = context.bench.find(declarations.PolarizationController)
         size = of_instrument(controller, "polarization", "retardance_error")
         if controller is None or size.assumed:
             return replace(size, half_width=assumed("polarization", "retardance_error"))

@@ -4,7 +4,6 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from pydantic import Field
 
@@ -16,7 +15,7 @@ from procedures.methods.repeatability import OF_LEVEL
 from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Fraction, Level, Wavelength
 from sequencer.steps import Row
@@ -79,7 +78,7 @@ class PowerReference(comparison.PowerProcedure):
             *meter.absolute_terms(rows, wavelength_nm, 1, self.reference_u),
             *self.set_up_terms(context, wavelength_nm, comparison.mean_level_dbm(rows)),
         ]
-        at: dict[str, Any] = {
+        at: At = {
             "wavelength_nm": wavelength_nm,
             "level_dbm": comparison.mean_level_dbm(rows),
         }

@@ -9,6 +9,7 @@ from pydantic import Field
 from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
+from procedures.equipment.declarations import Wavemeter
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
 from procedures.grouping import OSA_WAVELENGTH
@@ -18,7 +19,7 @@ from procedures.methods.reference_meter import CALIBRATION
 from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import Fraction, Level, Wavelengths
 from sequencer.steps import Row
@@ -47,7 +48,7 @@ class PowerWavelength(comparison.PowerProcedure):
     def steps(self, context: Context) -> list[BenchStep]:
         if len(wavelengths_nm := list(dict.fromkeys(self.wavelengths_nm))) < 2:
             raise PlanError("give `wavelengths`, two or more.")
-        level_dbm, wavemeter = self._level_dbm(context), context.bench.find("wavemeter")
+        level_dbm, wavemeter = self._level_dbm(context), context.bench.find(Wavemeter)
         steps = []
         for nm in wavelengths_nm:
             self.reference_meter(context).refuse_unless_known_at(nm)
@@ -70,7 +71,7 @@ class PowerWavelength(comparison.PowerProcedure):
         missing = super().warnings(context) + self.reference_meter(context).departures(
             self.reference_u
         )
-        if not context.bench.find("wavemeter"):
+        if not context.bench.find(Wavemeter):
             missing.append("There is no wavelength meter, so wavelengths are as the laser was set.")
         return missing + comparison.polarization_departures(context)
 
@@ -129,7 +130,11 @@ class PowerWavelength(comparison.PowerProcedure):
             own_terms.append(comparison.reference_term(context, CALIBRATION))
         measured_nm = statistics.fmean(row.get("measured_nm", wavelength_nm) for row in rows)
         level_dbm = w_to_dbm(factor * statistics.fmean(row["reference_w"] for row in rows))
-        at = {"wavelength_nm": wavelength_nm, "measured_nm": measured_nm, "level_dbm": level_dbm}
+        at: At = {
+            "wavelength_nm": wavelength_nm,
+            "measured_nm": measured_nm,
+            "level_dbm": level_dbm,
+        }
         deviation = statistics.fmean(values) / factor - 1  # equation 15
         return Point(f"{wavelength_nm:g} nm", measured_nm, deviation, at, terms, own_terms, k=None)
 

@@ -14,6 +14,7 @@ from procedures import columns, grouping
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import last_digit
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import of_instrument
 from procedures.errors import PlanError, ReadingsError
@@ -23,7 +24,7 @@ from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import SourceProcedure
 from procedures.osa.views import View, choose_view, look
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation, Table
+from procedures.results import At, Evaluation, Table
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Wavelength, Wavelengths, WavelengthSpread
 from sequencer.steps import Row
@@ -40,6 +41,7 @@ _SAMPLES_PER_RESOLUTION = 40  # keeps the error of interpolating the crossings n
 
 
 class Resolution(SourceProcedure):
+    measures = "resolution"
     name = "osa-resolution"
     title = "Resolution bandwidth, relative to its setting"
     method = f"{STANDARD}, 5.2"
@@ -108,7 +110,7 @@ class Resolution(SourceProcedure):
             if context.live and all("offset_nm" in row for row in rows)
             else self.dither_nm
         )
-        at = {
+        at: At = {
             "wavelength_nm": self._wavelength_nm(context),
             "dither_nm": dither_nm,
             **self.assumed(context, self.wavelength_nm),
@@ -165,7 +167,7 @@ class Resolution(SourceProcedure):
         return self._views_for(context, _USUAL_DITHER_NM if unasked else self.dither_nm)
 
     def _views_for(self, context: Context, dither_nm: float) -> list[View]:
-        osa = context.bench.need("osa", self.osa)
+        osa = context.bench.need(declarations.Osa, self.osa)
         settings_nm = self.resolutions_nm or [self.resolution_nm or context.reference.resolution_nm]
         views = [
             choose_view(
@@ -203,7 +205,7 @@ class Resolution(SourceProcedure):
         broadening_nm = width_nm - math.sqrt(width_nm**2 - self.linewidth_nm**2)
         typed = all(row.get("linear_width_nm") is None for row in rows)
         osa = WavelengthReadings(
-            context, context.bench.find("osa", self.osa), "OSA", self.display_step
+            context, context.bench.find(declarations.Osa, self.osa), "OSA", self.display_step
         )
         step_nm = osa.display(rows, "width_nm").u * math.sqrt(12)
         if self.display_step.nm is None:

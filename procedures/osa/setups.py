@@ -10,8 +10,9 @@ from typing import Literal
 from drivers.errors import DoubtfulReading
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
+from procedures.equipment.declarations import Laser, Osa, Wavemeter
 from procedures.equipment.instruments import Instrument
-from procedures.equipment.known_sources import KnownLine
+from procedures.equipment.known_sources import KnownLine, KnownSource
 from procedures.equipment.sizes import Size
 from procedures.equipment.source_power import max_input_dbm
 from procedures.equipment.traceability import Reliance
@@ -99,8 +100,8 @@ class SourceProcedure(OsaProcedure):
     source: str | None = None  # by default the laser, or else the bench's only other source
     level_dbm: Level | None = None  # of the laser; by default that of [reference]
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [*super().instruments(context), self.light(context)]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [*super().equipment_used(context), self.light(context)]
 
     def light(self, context: Context) -> Instrument | None:
         """None only for typed readings."""
@@ -111,7 +112,7 @@ class SourceProcedure(OsaProcedure):
                 hint = unknown("source", self.source, sources) if sources else "there is no source"
                 raise PlanError(f"{hint} (see the bench file).")
             return sources[self.source]
-        if laser := context.bench.find("laser"):
+        if laser := context.bench.find(Laser):
             return laser
         if len(sources) > 1:
             raise PlanError(
@@ -119,31 +120,33 @@ class SourceProcedure(OsaProcedure):
             )
         if sources or not context.live:
             return next(iter(sources.values()), None)
-        return context.bench.need("laser")
+        return context.bench.need(Laser)
+
+    def known_source(self, context: Context) -> Instrument[KnownSource] | None:
+        """The light, unless that is a laser."""
+        light = self.light(context)
+        return light.as_a(KnownSource) if light else None
 
     def lit_by(self, context: Context) -> str | None:
         light = self.light(context)
         return light.kind if light else None
 
     def level(self, context: Context) -> float:
-        light = self.light(context)
-        if light and light.kind != "laser":
-            return float(light.declared.level_dbm)
+        if light := self.known_source(context):
+            return light.declared.level_dbm
         return context.reference.level_dbm if self.level_dbm is None else self.level_dbm
 
     def uses(self, context: Context) -> tuple[str, ...]:
-        light = self.light(context)
-        return (light.name,) if light and light.kind != "laser" else ()
+        return (light.name,) if (light := self.known_source(context)) else ()
 
     def sighting(self, context: Context, wavelength_nm: float, view: View) -> Sighting:
         """Of the laser at this wavelength, or of the fixed source's nearest line that is clear."""
-        light, level_dbm = self.light(context), self.level(context)
-        assert light
-        if light.kind == "gas-cell":
+        light, level_dbm = self.known_source(context), self.level(context)
+        if light and light.kind == "gas-cell":
             raise PlanError(
                 f"it needs a single line, which the gas cell {light.name} does not give."
             )
-        if light.kind == "laser":
+        if light is None:
             settings = view.settings(wavelength_nm, level_dbm)
             at_osa = State(view.osa.name, wavelength_nm, level_dbm, settings=settings)
             return Sighting(f"{wavelength_nm:g} nm", wavelength_nm, at_osa)
@@ -169,13 +172,13 @@ class WavelengthProcedure(SourceProcedure):
     reference_u: WavelengthSpread | None = None  # takes the place of the reference's certificate
     medium: Literal["vacuum", "air"] | None = None  # of the OSA's typed readings
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
-        return [*super().instruments(context), self.measuring(context)]
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
+        return [*super().equipment_used(context), self.measuring(context)]
 
-    def measuring(self, context: Context) -> Instrument | None:
+    def measuring(self, context: Context) -> Instrument[Wavemeter] | None:
         """The wavelength meter, if the source needs one and the bench has one."""
         known = self.lit_by(context) not in ("laser", None)
-        return None if known else context.bench.find("wavemeter", self.wavemeter)
+        return None if known else context.bench.find(Wavemeter, self.wavemeter)
 
     def refuse_air(self) -> None:
         if self.medium == "air":
@@ -197,7 +200,7 @@ class WavelengthProcedure(SourceProcedure):
     def sightings(
         self, context: Context, wavelengths_nm: Sequence[float]
     ) -> Sequence[Sighting | Survey]:
-        light = self.light(context)
+        light = self.known_source(context)
         self.refuse_air()
         if light and light.kind == "gas-cell":
             return [_survey(light, self.widest_view(context))]
@@ -205,7 +208,7 @@ class WavelengthProcedure(SourceProcedure):
         return list({each.point: each for each in sightings}.values())
 
     def widest_view(self, context: Context) -> View:
-        light = self.light(context)
+        light = self.known_source(context)
         if not (light and light.kind == "gas-cell"):
             return self.view(context)
         first_nm, last_nm = _band_nm(light)
@@ -231,7 +234,7 @@ class WavelengthProcedure(SourceProcedure):
         return Repeats.of_rows(rows, self.deviations_nm(rows, context), "nm", "osa_nm")
 
     def display_terms(self, rows: Sequence[Row], context: Context, scatter_nm: float) -> list[Term]:
-        osa = context.bench.find("osa", self.osa)
+        osa = context.bench.find(Osa, self.osa)
         measured = rows if context.live and self.measuring(context) else ()
         return [
             WavelengthReadings(context, osa, "OSA", self.display_step).display(
@@ -268,10 +271,9 @@ class WavelengthProcedure(SourceProcedure):
             )
 
     def reference_terms(self, context: Context, reference_nm: float) -> list[Term]:
-        light = self.light(context)
         if self.reference_u is not None:
             return common(Term(REFERENCE, self.reference_u))
-        if light and light.kind != "laser":
+        if light := self.known_source(context):
             line = min(
                 light.declared.lines, key=lambda line: abs(line.wavelength_nm - reference_nm)
             )
@@ -285,10 +287,10 @@ class WavelengthProcedure(SourceProcedure):
         return common(*self.wavemeter_readings(context).scale(reference_nm))
 
     def reliances(self, context: Context) -> list[Reliance]:
-        light, wavemeter = self.light(context), self.measuring(context)
+        light, wavemeter = self.known_source(context), self.measuring(context)
         if self.reference_u is not None:
             return []
-        if light and light.kind != "laser":
+        if light:
             return [Reliance(light.declared.has_known_lines)]
         if wavemeter:
             return [Reliance(wavemeter.declared.certificate is not None, wavemeter)]
@@ -314,7 +316,7 @@ def _in_vacuum_nm(air_nm: Sequence[float]) -> list[float]:
     return [float(nm) for nm in to_vacuum_nm(np.array(air_nm))]
 
 
-def clear_lines(source: Instrument, view: View) -> list[KnownLine]:
+def clear_lines(source: Instrument[KnownSource], view: View) -> list[KnownLine]:
     """Those with no neighbour that could come into the span."""
     lines: list[KnownLine] = source.declared.lines
     room_nm = view.span_nm / 2 + 1.0
@@ -331,12 +333,12 @@ def clear_lines(source: Instrument, view: View) -> list[KnownLine]:
     return clear
 
 
-def _band_nm(cell: Instrument) -> tuple[float, float]:
+def _band_nm(cell: Instrument[KnownSource]) -> tuple[float, float]:
     lines, margin_nm = cell.declared.lines, absorption.MAX_OFFSET_NM + 0.5
     return lines[0].wavelength_nm - margin_nm, lines[-1].wavelength_nm + margin_nm
 
 
-def _survey(cell: Instrument, view: View) -> Survey:
+def _survey(cell: Instrument[KnownSource], view: View) -> Survey:
     lines: list[KnownLine] = cell.declared.lines
     if view.osa.driver.worked_by_hand:
         raise PlanError(f"a gas cell needs the trace, and {view.osa.name} is worked by hand.")
@@ -358,7 +360,7 @@ def _survey(cell: Instrument, view: View) -> Survey:
     return Survey(lines, view.resolution_nm, tuple(_connected(cell, view, nm) for nm in centres_nm))
 
 
-def _connected(source: Instrument, view: View, centre_nm: float) -> State:
+def _connected(source: Instrument[KnownSource], view: View, centre_nm: float) -> State:
     osa, level_dbm = view.osa.name, source.declared.level_dbm
     if level_dbm > (limit_dbm := max_input_dbm(view.osa)):
         raise PlanError(

@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator
 from procedures import columns, grouping
 from procedures.columns import Column
 from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
+from procedures.equipment.declarations import AmbientLogger, Chamber, Meter, Osa, Switch
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
@@ -22,7 +23,7 @@ from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import WavelengthProcedure
 from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, SoakRecord
 from procedures.procedure import BenchStep, Context
-from procedures.results import Evaluation, Result
+from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Temperatures, Wavelength, quantity
 from sequencer.steps import Row
@@ -103,15 +104,15 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
                 "No meter watches the source through the temperature sweep, "
                 "so its drift counts as the OSA's."
             )
-        if not context.bench.find("ambient"):  # a logger is asked when the sweep begins
+        if not context.bench.find(AmbientLogger):  # a logger is asked when the sweep begins
             found += dew_warnings(context.conditions, min(self.temperatures_c))
         return found
 
-    def instruments(self, context: Context) -> list[Instrument | None]:
+    def equipment_used(self, context: Context) -> list[Instrument | None]:
         bench = context.bench
         reference = self.reference_meter(context).instruments if self._meter(context) else ()
         wavemeter = self.measuring(context) if WAVELENGTH in self.quantities else None
-        osa, chamber = bench.find("osa", self.osa), bench.find("chamber")
+        osa, chamber = bench.find(Osa, self.osa), bench.find(Chamber)
         return [osa, chamber, self.light(context), wavemeter, *reference]
 
     def reliances(self, context: Context) -> list[Reliance]:
@@ -190,8 +191,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         else:
             evaluation.departures += [f"{self.title}: {text}" for text in absent]
 
-    def _chamber(self, context: Context) -> Instrument:
-        chamber, osa = context.bench.need("chamber"), context.bench.need("osa", self.osa)
+    def _chamber(self, context: Context) -> Instrument[Chamber]:
+        chamber, osa = context.bench.need(Chamber), context.bench.need(Osa, self.osa)
         holds = chamber.declared.holds or (osa.name,)
         outside = (self._meter(context), self.measuring(context), self.light(context))
         if osa.name not in holds or any(each and each.name in holds for each in outside):
@@ -205,9 +206,9 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
 
     def _meter(self, context: Context) -> Instrument | None:
         watched = POWER in self.quantities and self.lit_by(context) == "laser"
-        return context.bench.find("meter", self.meter) if watched else None
+        return context.bench.find(Meter, self.meter) if watched else None
 
-    def _soak(self, chamber: Instrument, temperature_c: float) -> Soak:
+    def _soak(self, chamber: Instrument[Chamber], temperature_c: float) -> Soak:
         if self.soak_s is None:
             return Soak(chamber, temperature_c, SHORTEST_S, self.band_k, LONGEST_S)
         return Soak(chamber, temperature_c, self.soak_s, self.band_k)
@@ -236,7 +237,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         def is_remote(state: Any) -> bool:
             return not (state and context.bench.instruments[state.route].driver.worked_by_hand)
 
-        switch = context.bench.find("switch")
+        switch = context.bench.find(Switch)
         switched = bool(switch and not switch.driver.worked_by_hand)
         every_s = 120.0 if self.soak_s is None else min(720.0, max(60.0, self.soak_s / _WATCHES))
         return Visit(
@@ -262,7 +263,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         first = statistics.fmean(ratios[origin])
         relative = [[ratio / first for ratio in each] for each in ratios]
         spreads = comparison.repeatabilities(relative, context)
-        at = {
+        at: At = {
             "wavelength_nm": self._nominal_nm(context),
             "level_dbm": comparison.mean_level_dbm(visits[origin]),
             "reference_temperature_c": visits[origin][0]["temperature_c"],
@@ -301,7 +302,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         self, points: list[Point], of: str, soaks: SoakRecord, origin: int, context: Context
     ) -> list[Point]:
         """With what the chamber and the soaks add, and with repeated temperatures told apart."""
-        chamber = context.bench.find("chamber")
+        chamber = context.bench.find(Chamber)
         accuracy = chamber_accuracy(chamber, self.band_k if context.live else 0.0)
         slope = statistics.linear_regression([p.x for p in points], [p.value for p in points]).slope
         temperature = replace(accuracy.term("chamber temperature", slope), unit="K")
@@ -346,7 +347,7 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         return [result]
 
 
-def _point(rows: Sequence[Row], value: float, at: dict[str, Any]) -> Point:
+def _point(rows: Sequence[Row], value: float, at: At) -> Point:
     temperature_c = rows[0]["temperature_c"]
     at = {**at, "temperature_c": temperature_c}
     return Point(f"{temperature_c:g} °C", temperature_c, value, at, k=None)

@@ -11,7 +11,7 @@ from procedures.methods.reference_meter import GROUP
 from procedures.osa import room
 from procedures.osa.osa_procedure import STANDARD, count_osas
 from procedures.procedure import Context, Summary
-from procedures.results import Evaluation, Result, Table, for_people
+from procedures.results import At, Evaluation, Quantity, Result, Table, for_people
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import dbm_to_w, deviation_in_db
 from uncertainty.rounding import round_result
@@ -30,7 +30,7 @@ class _Part:
 
 
 class _Total(Summary):
-    quantity: ClassVar[str]
+    quantity: ClassVar[Quantity]
     subject: ClassVar[str]
     unit: ClassVar[str]
     equation: ClassVar[int]
@@ -45,7 +45,7 @@ class _Total(Summary):
         if not references and (len(parts) < 2 or not any(p.holds_the_offset for p in parts)):
             return None  # a sum without the offset would pass for the OSA's whole deviation
         surplus = sum(part.holds_the_offset for part in parts) - 1
-        at = dict(parts[0].tested[0].at if references else {})
+        at = parts[0].tested[0].at.copy() if references else At()
         at["tested"] = [each.at for part in parts for each in part.tested]
         cumulative = sum(part.value for part in parts)
         evaluation = Evaluation([self._result("cumulative", cumulative, parts, at, context)])
@@ -109,7 +109,7 @@ class _Total(Summary):
         kind: str,
         value: float,
         parts: Sequence[_Part],
-        at: Mapping[str, object],
+        at: At,
         context: Context,
     ) -> Result:
         own = [
@@ -124,7 +124,7 @@ class _Total(Summary):
         name = f"osa-{self.quantity}-{kind}"
         result = Result(
             name, None, value, self.unit, budget.u, 2.0, 2 * budget.u, budget.dof,
-            budget=budget.terms, title=title, at=at, sums_up=True,
+            budget=budget.terms, title=title, at=at, sums_up=True, quantity=self.quantity,
         )  # fmt: skip
         tested = [each for part in parts for each in part.tested]
         result = replace(

@@ -3,7 +3,6 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from pydantic import Field
 
@@ -16,7 +15,7 @@ from procedures.osa import absorption
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import WavelengthProcedure, clear_lines
 from procedures.procedure import BenchStep, Context, grouped
-from procedures.results import Evaluation
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import MAX_POINTS, Wavelength, Wavelengths
 from sequencer.steps import Row
@@ -80,7 +79,7 @@ class _Sighted(WavelengthProcedure):
         view = self.widest_view(context) if context.live else None
         return self.source_state(context, wavelength_nm, view)
 
-    def _at(self, rows: Sequence[Row], context: Context) -> dict[str, Any]:
+    def _at(self, rows: Sequence[Row], context: Context) -> At:
         return {"wavelength_nm": self.true_nm(context, _reference_nm(rows))}
 
 
@@ -150,8 +149,8 @@ class WavelengthDependence(_Sighted):
     changes_nm: Wavelengths = ()  # of grating or detector, besides those in the bench file
 
     def steps(self, context: Context) -> list[BenchStep]:
-        light, wavelengths_nm = self.light(context), list(self.wavelengths_nm)
-        if light and light.kind != "laser":
+        light, wavelengths_nm = self.known_source(context), list(self.wavelengths_nm)
+        if light:
             cell = light.kind == "gas-cell"
             lines = light.declared.lines if cell else clear_lines(light, self.view(context))
             known_nm = [line.wavelength_nm for line in lines]
@@ -201,7 +200,7 @@ class WavelengthDependence(_Sighted):
         self, lines: list[list[Row]], context: Context
     ) -> tuple[list[list[Row]], list[float]]:
         """Of a cell's lines, those that the plan lists; and which of these were not found."""
-        cell = self.light(context)
+        cell = self.known_source(context)
         assert cell
         table_nm = [line.wavelength_nm for line in cell.declared.lines]
         wanted_nm = sorted({_known(nm, table_nm, cell.name) for nm in self.wavelengths_nm})

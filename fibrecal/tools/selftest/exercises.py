@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fibrecal.tools.selftest.operations import Operations
+from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 
 USUAL_NM = 1550.0
@@ -24,7 +25,7 @@ def _two_values(operations: Operations, name: str, setting: str, usual: float, s
         operations.attempt(name, "set", setting, within(each, limits))
 
 
-def _laser(operations: Operations, laser: Instrument) -> None:
+def _laser(operations: Operations, laser: Instrument[declarations.Laser]) -> None:
     operations.require(laser.name, "set", "output", False)
     _two_values(operations, laser.name, "wavelength_nm", USUAL_NM, 10.0)
     _two_values(operations, laser.name, "power_dbm", min(0.0, laser.declared.power_dbm or 0.0), 1.0)
@@ -43,7 +44,7 @@ def _controller(operations: Operations, controller: Instrument) -> None:
         operations.attempt(controller.name, "set", "polarization", state)
 
 
-def _switch(operations: Operations, switch: Instrument) -> None:
+def _switch(operations: Operations, switch: Instrument[declarations.Switch]) -> None:
     for port in sorted((each.port for each in switch.declared.ports.values()), reverse=True):
         operations.attempt(switch.name, "set", "port", float(port))
 
@@ -67,7 +68,7 @@ def _osa(operations: Operations, osa: Instrument) -> None:
     operations.attempt(osa.name, "sweep")
 
 
-def _chamber(operations: Operations, chamber: Instrument) -> None:
+def _chamber(operations: Operations, chamber: Instrument[declarations.Chamber]) -> None:
     operations.attempt(chamber.name, "read_temperature_c")
     for setting in ("setpoint_c", "running"):
         operations.attempt(chamber.name, "get", setting)
@@ -77,7 +78,7 @@ def _logger(operations: Operations, logger: Instrument) -> None:
     operations.attempt(logger.name, "read_ambient")
 
 
-IN_THE_DARK: dict[str, Callable[[Operations, Instrument], None]] = {
+IN_THE_DARK: dict[str, Callable[[Operations, Instrument[Any]], None]] = {
     "laser": _laser,
     "attenuator": _attenuator,
     "polarization": _controller,
@@ -89,7 +90,7 @@ IN_THE_DARK: dict[str, Callable[[Operations, Instrument], None]] = {
 }
 
 
-def chamber_setpoints_c(chamber: Instrument) -> tuple[float, float]:
+def chamber_setpoints_c(chamber: Instrument[declarations.Chamber]) -> tuple[float, float]:
     """One beside its safe temperature and within its declared limits, then the safe one."""
     safe_c, limits = chamber.declared.safe_temperature_c, chamber.declared.limits_c
     beside_c = safe_c + _CHAMBER_STEP_K
@@ -98,7 +99,7 @@ def chamber_setpoints_c(chamber: Instrument) -> tuple[float, float]:
     return beside_c, safe_c
 
 
-def move_chamber(operations: Operations, chamber: Instrument) -> None:
+def move_chamber(operations: Operations, chamber: Instrument[declarations.Chamber]) -> None:
     """Leaves it at its safe temperature, and stopped if it was found so."""
     name, (beside_c, safe_c) = chamber.name, chamber_setpoints_c(chamber)
     was_running = operations.require(name, "get", "running")

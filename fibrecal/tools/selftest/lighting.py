@@ -8,6 +8,7 @@ from fibrecal.tools.selftest.operations import Operations
 from procedures.control.live_bench import LEVEL_SLACK_DB
 from procedures.control.state import State, Target
 from procedures.control.transitions import Transitions
+from procedures.equipment.declarations import Laser
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.source_power import max_input_dbm
 from sequencer.prompts import Prompt
@@ -31,7 +32,7 @@ class Lighting(Transitions):
         self._operations = operations
         self._prompt = ask
         self._level_dbm = level_dbm(operations.bench)
-        laser = self.bench.need("laser").name
+        laser = self.bench.need(Laser).name
         self._wavelength_nm = within(USUAL_NM, operations.require(laser, "limits", "wavelength_nm"))
         self._power_limits_dbm = operations.require(laser, "limits", "power_dbm")
 

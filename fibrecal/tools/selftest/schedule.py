@@ -1,6 +1,6 @@
 """The order of a self-test: darken the source, try each instrument, then light and chamber."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from fibrecal.tools.selftest import exercises
 from fibrecal.tools.selftest.lighting import DETECTORS, Lighting, level_dbm
 from fibrecal.tools.selftest.operations import Operations
 from procedures.control.connections import safe_goal
+from procedures.equipment.declarations import Chamber
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.errors import PlanError
 from procedures.settings import unknown
@@ -24,7 +25,7 @@ class Schedule:
     bench: Bench
     tested: list[Instrument]
     light: bool  # whether the user has agreed to it
-    chambers: list[Instrument]  # those that the user has agreed to move
+    chambers: Sequence[Instrument]  # those that the user has agreed to move
 
     @property
     def involved(self) -> list[Instrument]:
@@ -52,8 +53,8 @@ def agreed(bench: Bench, name: str | None, agrees: Callable[[str], bool]) -> Sch
     )
     chambers = [
         each
-        for each in tested
-        if each.kind == "chamber"
+        for each in bench.of_kind(Chamber).values()
+        if each in tested
         and agrees(
             "Start {}, set it to {:g} °C and then leave it at {:g} °C?".format(
                 each.name, *exercises.chamber_setpoints_c(each)
@@ -78,9 +79,13 @@ def carry_out(schedule: Schedule, operations: Operations, ask: Callable[[Prompt]
                     exercise(operations, each)
     _light(schedule, operations, ask)
     for each in schedule.tested:
-        if each in schedule.chambers and each.name in operations.reached:
+        if (
+            (chamber := each.as_a(Chamber))
+            and each in schedule.chambers
+            and each.name in operations.reached
+        ):
             with _skipping(operations, f"moving {each.name}"):
-                exercises.move_chamber(operations, each)
+                exercises.move_chamber(operations, chamber)
         elif each.kind == "chamber":
             operations.skipped.append(f"moving {each.name}")
         if each.name in operations.reached:

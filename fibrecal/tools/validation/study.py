@@ -14,6 +14,7 @@ from fibrecal.errors import Refused, Stopped
 from fibrecal.planning.job import Job, load_job
 from fibrecal.tools.validation.stripping import stripped_job
 from fibrecal.tools.validation.trial import Comparison, trial
+from sequencer.errors import Interrupted
 
 CLAIMED = 0.95
 _ONE_PER_CENT = 2.326  # standard errors: a true claim is rejected in one study in a hundred
@@ -151,10 +152,9 @@ def _trial(plan: Path, bench: Path, stripped: bool, seed: int) -> list[Compariso
     try:
         return trial(_job(plan, bench, stripped), seed)
     except Stopped as error:
-        cause = str(error.__cause__ or error)
-        if "Ctrl-C" in cause or "by SIG" in cause:
+        if isinstance(error.__cause__, Interrupted):
             raise Stopped("The study was stopped.") from None
-        return cause
+        return str(error.__cause__ or error)
 
 
 @cache

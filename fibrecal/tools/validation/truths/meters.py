@@ -12,11 +12,11 @@ from uncertainty.decibels import DB_PER_FRACTION, ratio_to_db
 
 def correction(bench: SimulatedBench, result: Result) -> float:
     at = result.at
-    return float(1 / bench.part(at["device"]).gain(at["wavelength_nm"], at["level_dbm"]) - 1)
+    return float(1 / bench.part(at["device"] or "").gain(at["wavelength_nm"], at["level_dbm"]) - 1)
 
 
 def non_linearity(bench: SimulatedBench, result: Result) -> float:
-    meter, nm = bench.part(result.at["device"]), result.at["wavelength_nm"]
+    meter, nm = bench.part(result.at["device"] or ""), result.at["wavelength_nm"]
 
     def gain_db(indicated_dbm: float) -> float:
         found_db = 0.0
@@ -29,7 +29,7 @@ def non_linearity(bench: SimulatedBench, result: Result) -> float:
 
 def temperature_coefficient(bench: SimulatedBench, result: Result) -> float:
     at = result.at
-    per_k = bench.part(at["device"]).temperature_coefficient(at["wavelength_nm"])
+    per_k = bench.part(at["device"] or "").temperature_coefficient(at["wavelength_nm"])
     return float(per_k / (1 + per_k * (at["reference_temperature_c"] - ROOM_C)))
 
 

@@ -20,7 +20,7 @@ def _osa(bench: SimulatedBench) -> Any:
 
 
 def power(bench: SimulatedBench, result: Result, **instead: float) -> float:
-    at = {"temperature_c": ROOM_C, **result.at, **instead}
+    at: dict[str, Any] = {"temperature_c": ROOM_C, **result.at, **instead}
     conditions = at["wavelength_nm"], at["level_dbm"], at["temperature_c"]
     return float(_osa(bench).power_deviation(*conditions))
 
