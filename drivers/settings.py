@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 from drivers.errors import DoubtfulReading
-
-if TYPE_CHECKING:
-    from drivers.driver import Driver
 
 T = TypeVar("T")
 Duration = float | Callable[[Any, Any], float]  # seconds, or seconds from the old and new value
 Limits = tuple[float, float]
 
 _UNITS = {"nm": "nm", "db": "dB", "dbm": "dBm", "s": "s", "c": "°C", "deg": "°", "m": "m"}
+
+
+class Owner(Protocol):
+    """What a setting needs of its driver."""
+
+    name: str
+    fields: dict[str, Any]
+    own_limits: dict[str, Limits]
+
+    def command(self, text: str) -> None: ...
+
+    def query(self, text: str) -> str: ...
+
+    def number(self, query: str) -> float: ...
 
 
 class Setting(Generic[T]):
@@ -68,7 +79,7 @@ class Setting(Generic[T]):
         self._is_present = is_present
         return self
 
-    def is_present(self, driver: "Driver") -> bool:
+    def is_present(self, driver: Owner) -> bool:
         return self._is_present is None or bool(self._is_present(driver))
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -94,7 +105,7 @@ class Setting(Generic[T]):
         driver.begin(self.name, value)
         driver.finish()
 
-    def send(self, driver: "Driver", value: T) -> None:
+    def send(self, driver: Owner, value: T) -> None:
         if callable(self._write):
             self._write(driver, value)
         else:
@@ -106,7 +117,7 @@ class Setting(Generic[T]):
     def matches(self, wanted: T, got: T) -> bool:
         return wanted == got
 
-    def objection(self, value: T, driver: "Driver | None" = None) -> str | None:
+    def objection(self, value: T, driver: Owner | None = None) -> str | None:
         """Why `value` cannot be set. Given a driver, its instrument's own limits count too."""
         return None
 
@@ -118,7 +129,7 @@ class Setting(Generic[T]):
     def _encode(self, value: T) -> object:
         return value
 
-    def _decode(self, driver: "Driver", query: str) -> T:
+    def _decode(self, driver: Owner, query: str) -> T:
         raise NotImplementedError(f"{self.name} needs a function to read it")
 
 
@@ -148,7 +159,7 @@ class Number(Setting[float]):
     def matches(self, wanted: float, got: float) -> bool:
         return abs(wanted - got) <= self._tolerance + 1e-9
 
-    def limits_of(self, driver: "Driver | None") -> Limits:
+    def limits_of(self, driver: Owner | None) -> Limits:
         if driver is None or not (asking := self._limit_queries):
             return self.limits
         if self.name not in driver.own_limits:
@@ -159,7 +170,7 @@ class Number(Setting[float]):
             driver.own_limits[self.name] = (low, high)
         return driver.own_limits[self.name]
 
-    def objection(self, value: float, driver: "Driver | None" = None) -> str | None:
+    def objection(self, value: float, driver: Owner | None = None) -> str | None:
         if not math.isfinite(value):
             return f"{self.label} cannot be {value}"
         if self.steps and not any(math.isclose(value, step) for step in self.steps):
@@ -171,7 +182,7 @@ class Number(Setting[float]):
             return f"{self.label} {self.show(value)} is outside {span}"
         return None
 
-    def _decode(self, driver: "Driver", query: str) -> float:
+    def _decode(self, driver: Owner, query: str) -> float:
         return driver.number(query) * self._scale
 
 
@@ -191,13 +202,13 @@ class Choice(Setting[T]):
             value: (word, word) if isinstance(word, str) else word for value, word in words.items()
         }
 
-    def objection(self, value: T, driver: "Driver | None" = None) -> str | None:
+    def objection(self, value: T, driver: Owner | None = None) -> str | None:
         return None if value in self._words else f"{self.label} cannot be {value}"
 
     def _encode(self, value: T) -> object:
         return self._words[value][0]
 
-    def _decode(self, driver: "Driver", query: str) -> T:
+    def _decode(self, driver: Owner, query: str) -> T:
         reply = driver.query(query)
         for value, (_, word) in self._words.items():
             if reply.removeprefix("+").upper() == word.upper():

@@ -12,9 +12,9 @@ from functools import partial
 from typing import Any, Protocol
 
 from simulators.bench import SimulatedBench
+from simulators.fronts.server import Server
 from simulators.hidden import SimulationError
 from simulators.line_faults import CONNECTION_FAULTS, IGNORED_SETTING, REPLY_FAULTS
-from simulators.server import Server
 
 POWER_CYCLE = "power-cycle"
 # A condition lasts until it is cleared: the kind of part that it befalls, and what it does there.

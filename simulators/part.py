@@ -1,17 +1,14 @@
 """A piece of the physical bench."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from simulators.hidden import Hidden
 from simulators.light import DARK, Light
-
-if TYPE_CHECKING:
-    from simulators.bench import SimulatedBench
 
 ROOM_C = 23.0
 
@@ -35,12 +32,30 @@ class Spec:
     stated: Mapping[str, Any] = field(default_factory=dict)  # the same, without any default
 
 
+class Surroundings(Protocol):
+    """What a part sees of the bench that it stands on."""
+
+    clock: Clock
+    started: float
+    specs: Sequence[Spec]
+
+    def part(self, name: str) -> Any: ...
+
+    def of_kind(self, kind: str) -> list[Any]: ...
+
+    def light_at(self, detector: str) -> Light: ...
+
+    def is_in_chamber(self, instrument: str) -> bool: ...
+
+    def temperature_of(self, instrument: str) -> float: ...
+
+
 class Part:
     """Methods named `do_...` are what an operator's hands can do to it."""
 
     place: int | None = None  # its order in the light's path, if light always passes through it
 
-    def __init__(self, spec: Spec, bench: "SimulatedBench", hidden: Hidden) -> None:
+    def __init__(self, spec: Spec, bench: Surroundings, hidden: Hidden) -> None:
         self.name = spec.name
         self.spec = spec
         self.declared = spec.declared

@@ -8,11 +8,11 @@ from simulators.bench import SimulatedBench
 from simulators.faults import Schedule
 from simulators.fronts.gpib import ADDRESSES, BusDevice
 from simulators.fronts.prologix import PrologixAdapter
+from simulators.fronts.server import Server
 from simulators.fronts.vxi11 import Vxi11Gateway
 from simulators.hidden import SimulationError
 from simulators.instrument import Client, SimulatedInstrument
 from simulators.part import Part
-from simulators.server import Server
 
 
 class FibreMover(SimulatedInstrument):

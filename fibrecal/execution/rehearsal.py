@@ -22,9 +22,9 @@ from procedures.control.connections import Connections
 from procedures.equipment.instruments import Bench, Instrument
 from sequencer.clock import Clock
 from simulators.bench import SimulatedBench
+from simulators.fronts.server import Server
 from simulators.instrument import Client
 from simulators.rack import Rack
-from simulators.server import Server
 
 
 class DirectLink(Link):

@@ -9,11 +9,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from simulators.fronts.listener import Reset
+from simulators.fronts.server import Server
 from simulators.instrument import Client, HangUp
 from simulators.line_faults import CONNECTION_FAULTS, NOISE, NOISE_EVERY_S
 from simulators.scpi import ScpiInstrument
 from simulators.scpi_syntax import ScpiError
-from simulators.server import Server
 
 ADDRESSES = range(1, 31)
 MESSAGE_AVAILABLE = 16  # in the status byte

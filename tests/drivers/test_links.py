@@ -15,9 +15,9 @@ from drivers.links.serial_port import SerialSettings
 from sequencer.clock import VirtualClock
 from sequencer.errors import Stopped
 from simulators.bench import SimulatedBench
+from simulators.fronts.server import Server
 from simulators.hidden import Scenario
 from simulators.instrument import SimulatedInstrument
-from simulators.server import Server
 
 BLOCK = b"ab\ncd\r\n\n"
 PATIENT_S, HASTY_S = 30.0, 0.1
