@@ -91,15 +91,22 @@ def tolerance(result: "Result") -> str:
         return ""
     scale, symbol = for_people(result.unit)
     lower, upper = result.limits.lower * scale, result.limits.upper * scale
-    digits = 4 if result.unit == "1" else 9  # limits given in dB have no round value in per cent
-    low, high = f"{lower:.{digits}g}", f"{upper:.{digits}g}"
-    if math.isinf(lower) or math.isinf(upper):
-        return f"≤ {high} {symbol}" if math.isinf(lower) else f"≥ {low} {symbol}"
-    if math.isclose(lower, -upper):
-        return f"± {high} {symbol}"
-    if result.unit == "1" and math.isclose((1 + lower / scale) * (1 + upper / scale), 1):
+    in_db = math.isclose((1 + lower / scale) * (1 + upper / scale), 1)
+    if result.unit == "1" and in_db and not math.isclose(lower, -upper):
         return f"± {fraction_to_db(upper / scale):.6g} dB"  # as it was given
-    return f"{low} to {high} {symbol}"
+    return between(lower, upper, symbol, 4 if result.unit == "1" else 9)
+
+
+def between(lower: float, upper: float, symbol: str, digits: int) -> str:
+    low, high = f"{lower:.{digits}g}", f"{upper:.{digits}g}"
+    span = f"± {high}" if math.isclose(lower, -upper) else f"{low} to {high}"
+    if math.isinf(lower) or math.isinf(upper):
+        span = f"≤ {high}" if math.isinf(lower) else f"≥ {low}"
+    return f"{span} {symbol}".rstrip()
+
+
+def freedom(dof: float) -> str:
+    return "∞" if dof >= 1e4 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"
 
 
 def duration(seconds: float) -> str:

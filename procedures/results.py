@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypedDict, cast
 
 from uncertainty.budget import Term
 from uncertainty.decision import Limits, Verdict, worst
+from uncertainty.rounding import symbol
 
 Quantity = Literal["power", "wavelength", "resolution", "loss", "geometry"]
 
@@ -160,9 +161,7 @@ def conformity(evaluations: Iterable[Evaluation]) -> Verdict | None:
 
 def for_people(unit: str) -> tuple[float, str]:
     """The factor and the symbol with which people see a unit."""
-    return {"1": (100.0, "%"), "1/K": (100.0, "%/K"), "um": (1.0, "µm"), "degC": (1.0, "°C")}.get(
-        unit, (1.0, unit)
-    )
+    return {"1": (100.0, "%"), "1/K": (100.0, "%/K")}.get(unit) or (1.0, symbol(unit))
 
 
 def unproven(result: Result) -> Result:

@@ -19,3 +19,9 @@ def round_result(value: float, expanded: float) -> tuple[str, str]:
 
 def _second_digit(number: Decimal) -> Decimal:
     return Decimal(1).scaleb(number.adjusted() - 1)
+
+
+def symbol(unit: str) -> str:
+    """As people write it. A plain number has none."""
+    unit = "µ" + unit[1:] if unit.startswith("u") and len(unit) > 1 else unit
+    return "" if unit == "1" else unit.replace("degC", "°C")

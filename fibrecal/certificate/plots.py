@@ -1,47 +1,21 @@
 """Draws a procedure's plots."""
 
-import io
-import threading
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fibrecal.certificate.blocks import printable
+from fibrecal.formats.pictures import drawn
 from procedures.results import Plot, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DRAWING = threading.Lock()  # matplotlib's style is global, and the page renders in threads
 _MAX_LABELS = 25
 _MANY_POINTS = 100
-_STYLE = {
-    "font.size": 8,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fibrecal",
-    "text.parse_math": False,
-    "axes.formatter.useoffset": False,
-    "axes.linewidth": 0.6,
-}
 
 
 def svg(plot: Plot) -> bytes:
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    # A user's own matplotlibrc must not change a certificate.
-    style: dict[Any, Any] = {**matplotlib.rcParamsDefault}
-    style.update(_STYLE)
-    del style["backend"]
-    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the reader's fonts draw the text
-        figure = Figure(figsize=(7, 2.6))
-        _draw(figure.add_axes((0.11, 0.19, 0.87, 0.69)), plot)
-        drawn = io.StringIO()
-        figure.savefig(
-            drawn, format="svg", transparent=True, metadata={"Date": None, "Creator": None}
-        )
-    return printable(drawn.getvalue()).encode()
+    picture = drawn(lambda on: _draw(on.add_axes((0.11, 0.19, 0.87, 0.69)), plot), (7, 2.6), "svg")
+    return printable(picture.decode()).encode()
 
 
 def _draw(axes: "Axes", plot: Plot) -> None:

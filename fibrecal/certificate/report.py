@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fibrecal.errors import Refused
+from fibrecal.formats.output import write_whole
 from fibrecal.store.stored_run import StoredRun
 
 if TYPE_CHECKING:
@@ -62,20 +62,3 @@ def rendered(content: "Content", form: str) -> bytes:
         "csv": spreadsheets.as_csv,
     }
     return others[form](content)
-
-
-def write_whole(path: Path, data: bytes) -> Path:
-    """Leaves the old file or the new one, never part of one."""
-    draft = path.with_name(path.name + ".draft")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(data)
-        draft.replace(path)
-    except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
-        raise Refused(
-            f"{path} cannot be written: {error.strerror}. Close any program that has it open, "
-            "and check the folder's permissions."
-        ) from error
-    return path

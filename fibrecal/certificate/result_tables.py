@@ -159,11 +159,11 @@ def _budget(group: Sequence[Result]) -> Grid:
                 f"{_three_digits(term.u * own_scale)} {own_symbol}".strip(),
                 f"{term.sensitivity * scale / own_scale:.3g}",
                 _three_digits(term.contribution * scale),
-                _freedom(term.dof),
+                wording.freedom(term.dof),
             ]
         )
     combined, blank = _three_digits(result.u * scale), [""] * 4
-    rows.append(["Combined standard uncertainty", *blank, combined, _freedom(result.dof)])
+    rows.append(["Combined standard uncertainty", *blank, combined, wording.freedom(result.dof)])
     rows.append([f"Expanded uncertainty, k = {result.k:.3g}", *blank, wording.rounded(result)[1]])
     contribution = f"Contribution ({symbol})" if symbol else "Contribution"
     header = ("Source", "Group", "Distribution", "u", "Sensitivity", contribution, "ν")
@@ -173,10 +173,6 @@ def _budget(group: Sequence[Result]) -> Grid:
 
 def _three_digits(number: float) -> str:
     return f"{number:#.3g}".removesuffix(".")
-
-
-def _freedom(dof: float) -> str:
-    return "∞" if dof >= 1e4 else f"{dof:.0f}" if dof >= 10 else f"{dof:.2g}"
 
 
 def _reading(value: Any) -> str:

@@ -4,7 +4,7 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from fibrecal.errors import Refused
+from fibrecal.formats import output
 from fibrecal.formats.tables import header_of
 from procedures.columns import Column
 
@@ -20,11 +20,8 @@ def write_template(columns: Sequence[Column], path: Path) -> None:
         content = _workbook(columns)
     else:  # without the mark, Excel misreads ° and µ
         content = template_text(columns, "\t" if suffix == ".tsv" else ",").encode("utf-8-sig")
-    try:
-        with path.open("xb") as file:
-            file.write(content)
-    except OSError as error:
-        raise Refused(f"{path} cannot be written: {error.strerror}. Choose another name.") from None
+    with output.writing(path), path.open("xb") as file:
+        file.write(content)
 
 
 def _workbook(columns: Sequence[Column]) -> bytes:

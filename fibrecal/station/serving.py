@@ -8,8 +8,8 @@ import tomli_w
 
 from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.parent_run import with_parent_certificate
-from fibrecal.errors import Refused, refusing
-from fibrecal.formats import toml
+from fibrecal.errors import Refused
+from fibrecal.formats import output, toml
 from fibrecal.station.bench_source import simulated_rack
 from sequencer.clock import AcceleratedClock
 from sequencer.signals import stop_requests
@@ -37,11 +37,7 @@ def serve_bench(file: BenchFile, served: Path, speed: float, seed: int | None) -
             seed=seed,
             served={"speed": speed, "epoch": clock.epoch, "hands_port": rack.fibre_mover.port},
         )
-        with refusing(OSError, where=f"{served} cannot be written"):
-            served.parent.mkdir(parents=True, exist_ok=True)
-            draft = served.with_name(served.name + ".draft")  # so that it appears whole
-            draft.write_text(_HEADING + tomli_w.dumps(table), encoding="utf-8")
-            draft.replace(served)
+        output.write_whole(served, (_HEADING + tomli_w.dumps(table)).encode())
         print(f"Serving {served} at {speed:g} × real time. Stop with Ctrl-C.", file=sys.stderr)
         while not stops:
             time.sleep(0.1)

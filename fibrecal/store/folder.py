@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from fibrecal.errors import Refused, refusing
 from fibrecal.formats.inputs import Inputs
+from fibrecal.formats.output import writing
 from fibrecal.version import __version__
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Journal, is_blank
@@ -37,7 +38,7 @@ def new_folder(out: str | Path | None, stem: str) -> Path:
 def _is_unused(folder: Path) -> bool:
     """Empty, or left by a run that was killed before its journal held anything."""
     ours = (FILE_NAME, Control(folder).lock_path.name)
-    with refusing(OSError, where=str(folder)):
+    with writing(folder):
         only_ours = folder.is_dir() and all(each.name.startswith(ours) for each in folder.iterdir())
         return only_ours and is_blank(folder)
 

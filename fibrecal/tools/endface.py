@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from fibrecal import wording
 from fibrecal.config.run_digest import digest
 from fibrecal.errors import Refused, refusing
+from fibrecal.formats import output
 from fibrecal.formats.inputs import read_file
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry import biases
@@ -60,12 +61,10 @@ class Endface:
         # The built-in font has no µ.
         lines = [line.replace("µ", "u") for line in caption]
         content = overlay_png(self._image.picture.grey, self._fibre, lines)
-        try:
+        with output.writing(path):
             if path.is_file() and path.read_bytes() == self._image.content:
                 raise Refused(f"{path} is the image itself. Give the overlay another name.")
             path.write_bytes(content)
-        except OSError as error:
-            raise Refused(f"{path} cannot be written: {error.strerror}.") from error
 
 
 def measure_endface(

@@ -3,7 +3,8 @@
 import unicodedata
 from collections.abc import Mapping
 
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import Refused
+from fibrecal.formats.output import writing
 from fibrecal.runs import Run
 from fibrecal.web import detached
 from fibrecal.web.pace import watchable_speed
@@ -25,7 +26,7 @@ def steer(run_index: RunIndex, name: str, action: str, form: Form) -> None:
     if not card.running:
         raise Refused("This run is not running any more.")
     control = Control(card.folder)
-    with refusing(OSError, where="The run folder cannot be written"):
+    with writing("The run folder"):
         if action == "answer":
             _answer(run_index, card, form)
         elif action == "continue":

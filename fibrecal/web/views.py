@@ -1,7 +1,6 @@
 """What the browser can look at. Nothing here changes a run."""
 
 import math
-import threading
 from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache
@@ -34,7 +33,6 @@ _CERTIFICATE_POLICY = (
 class Views:
     def __init__(self, run_index: RunIndex) -> None:
         self._run_index = run_index
-        self._drawing = threading.Lock()  # matplotlib draws in one thread at a time
 
     def runs(self, request: Request) -> Response:
         if self._run_index.is_one_run:
@@ -89,8 +87,7 @@ class Views:
             with refusing(OSError, where=f"{path.name} cannot be read"):
                 content = path.read_bytes()
         else:
-            with self._drawing:
-                content = report.render(Run(card.folder), form)
+            content = report.render(Run(card.folder), form)
         how = "inline" if form in _MEDIA_TYPES else "attachment"
         name = in_url(f"{card.folder.name}-{path.name}")
         headers = {"Content-Disposition": f"{how}; filename*=UTF-8''{name}"}

@@ -27,6 +27,7 @@ from procedures.screening import Repeats
 from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.lines import slope_weights
 
 LEAST_SPAN_K = 2.0
 
@@ -183,9 +184,7 @@ class MeterTemperature(substitution.MeterProcedure):
         context: Context,
     ) -> list[Term]:
         x = [_temperature_c(rows) for rows in visits]
-        centred = [each - statistics.fmean(x) for each in x]
-        spread = sum(each**2 for each in centred)
-        weights = [each / spread for each in centred]  # of each point in the slope
+        weights, variance = slope_weights(x)
         worst, dof = sum(map(abs, weights)), len(x) - 2  # for errors that may follow temperature
         accuracy = chamber_accuracy(context.bench.find(declarations.Chamber), self.band_k)
         # The device still trails each step of the air by this share of the step, at most.
@@ -205,12 +204,14 @@ class MeterTemperature(substitution.MeterProcedure):
             for rows in visits
         ]
         of_readings = [
-            replace(terms[0], u=max(each.u for each in terms), sensitivity=spread**-0.5, group=None)
+            replace(
+                terms[0], u=max(each.u for each in terms), sensitivity=variance**0.5, group=None
+            )
             for terms in zip(*of_visits, strict=True)
         ]
-        scatter = math.hypot(*residuals) / math.sqrt(dof * spread)
+        scatter = math.hypot(*residuals) * math.sqrt(variance / dof)
         # A size that is cautious already is not also taken in its worst direction.
-        polarization, likely = device.polarization(), spread**-0.5
+        polarization, likely = device.polarization(), variance**0.5
         # A few points can fall on a line by luck, so the switch's stated repeatability counts too.
         switchings = sum(2 * w**2 / len(rows) for w, rows in zip(weights, visits, strict=True))
         return [

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from procedures.errors import ReadingsError
+from uncertainty.lines import slope_weights
 
 Array = NDArray[np.float64]
 
@@ -79,9 +80,8 @@ class TimeSeries:
 
     def slope_per_s(self) -> tuple[float, float]:
         """The least-squares trend, and the uncertainty that reading-to-reading noise gives it."""
-        centred = self.times_s - self.times_s.mean()
-        spread = float(centred @ centred)
-        return float(centred @ self.values) / spread, self.allan(1)[0] / math.sqrt(spread)
+        weights, variance = slope_weights(self.times_s.tolist())
+        return float(self.values @ weights), self.allan(1)[0] * math.sqrt(variance)
 
     def wander(self) -> float:
         """The rms departure from the trend, without the reading-to-reading noise."""

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from fibrecal.cli import options
+from fibrecal.formats.output import write_whole
 
 
 def history(
@@ -33,7 +34,7 @@ def history(
     found = trends.history(folder, serial)
     if out or not as_json:
         out = out or Path("history-" + re.sub(r"[^\w-]+", "-", serial)[:80] + ".html")
-        report.write_whole(out, html.page(page.document(found)))
+        write_whole(out, html.page(page.document(found)))
     if as_json:
         print(results_json.dumps(page.as_json(found)))
         return

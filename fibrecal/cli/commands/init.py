@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from fibrecal import examples
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import Refused
+from fibrecal.formats.output import writing
 
 
 def init(
@@ -21,7 +22,7 @@ def init(
     for file in files:
         if (folder / file.name).exists():
             raise Refused(f"{folder / file.name} exists already. Choose another folder.")
-    with refusing(OSError, where=f"{folder} cannot be written"):
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for file in files:
             shutil.copyfile(file, folder / file.name)

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fibrecal.cli import options
-from fibrecal.errors import Refused, Stopped, refusing
+from fibrecal.errors import Refused, Stopped
+from fibrecal.formats.output import writing
 
 if TYPE_CHECKING:
     from sequencer.control import Control
@@ -15,7 +16,7 @@ _ABORT_WAIT_S = 60.0
 
 def pause(folder: options.RunFolder) -> None:
     """Pause a run after its present step, with the light blocked."""
-    with refusing(OSError, where=str(folder)):
+    with writing(folder):
         _running(folder).request("pause")
     print(f"The run pauses after its present step. Go on with `fibrecal continue {folder}`.")
 
@@ -24,7 +25,7 @@ def continue_(folder: options.RunFolder) -> None:
     """Let a paused run go on."""
     if not (control := _running(folder)).is_requested("pause"):
         raise Refused(f"{folder} is not paused.")
-    with refusing(OSError, where=str(folder)):
+    with writing(folder):
         control.withdraw("pause")
     print("The run goes on. Any soak or reference reading is taken again.")
 
@@ -34,7 +35,7 @@ def abort(folder: options.RunFolder) -> None:
     from fibrecal.runs import open_run
     from sequencer.safe_state import last_safety
 
-    with refusing(OSError, where=str(folder)):
+    with writing(folder):
         (control := _running(folder)).request("abort")
     deadline = time.monotonic() + _ABORT_WAIT_S
     while control.runner_is_alive():

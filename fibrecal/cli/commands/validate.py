@@ -10,7 +10,7 @@ import typer
 
 from fibrecal import examples
 from fibrecal.cli import options
-from fibrecal.errors import Refused, refusing
+from fibrecal.errors import Refused
 
 if TYPE_CHECKING:
     from fibrecal.tools.validation.study import Study
@@ -68,8 +68,7 @@ def validate(
                 print(f"{name}: {done} of {runs} benches", file=sys.stderr)
 
         studies.append(replace(study(*files, seeds, processes, progress, stripped=bare), plan=name))
-    with refusing(OSError, where=f"{folder} cannot be written"):
-        page = record.write_record(studies, folder)
+    page = record.write_record(studies, folder)
     if as_json:
         print(results_json.dumps(record.document(studies)))
     else:

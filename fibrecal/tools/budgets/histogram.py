@@ -2,28 +2,28 @@
 
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
 from fibrecal.errors import Refused
+from fibrecal.formats import output
+from fibrecal.formats.pictures import drawn, form_of
 from fibrecal.tools.budgets.evaluation import BudgetReport, BudgetResult
-from fibrecal.tools.budgets.printing import symbol
+from uncertainty.rounding import symbol
 
 
 def save_histograms(report: BudgetReport, path: Path) -> None:
     if not report.results[0].monte_carlo:
         raise Refused("--histogram needs trials. Add --monte-carlo 1000000.")
-    with matplotlib.rc_context({"font.size": 9, "text.parse_math": False}):
-        figure = Figure(figsize=(7, 3.2 * len(report.results)), layout="constrained")
+
+    def draw(figure: Figure) -> None:
+        figure.set_layout_engine("constrained")
         for number, result in enumerate(report.results, start=1):
             _draw(figure.add_subplot(len(report.results), 1, number), result)
-        try:
-            figure.savefig(path, dpi=150)
-        except OSError as error:
-            raise Refused(f"{path} cannot be written: {error.strerror}.") from None
+
+    output.write_whole(path, drawn(draw, (7, 3.2 * len(report.results)), form_of(path)))
 
 
 def _draw(axes: Axes, result: BudgetResult) -> None:
@@ -45,6 +45,6 @@ def _draw(axes: Axes, result: BudgetResult) -> None:
     for name, ((low, high), colour, style) in intervals.items():
         axes.axvline(low, color=colour, ls=style, lw=1, label=f"{100 * found.coverage:g} % {name}")
         axes.axvline(high, color=colour, ls=style, lw=1)
-    unit = symbol(result.unit).strip()
+    unit = symbol(result.unit)
     axes.set(xlabel=result.name + (f" ({unit})" if unit else ""), ylabel="probability density")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.03), ncols=5, frameon=False, fontsize=8)

@@ -8,21 +8,20 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from fibrecal import wording
 from fibrecal.tools.budgets.evaluation import BudgetReport, BudgetResult
 from uncertainty.decision import DecisionRule
 from uncertainty.distribution import Histogram
 from uncertainty.monte_carlo import MonteCarlo
-from uncertainty.rounding import round_result
+from uncertainty.rounding import round_result, symbol
 from uncertainty.units import Unit
 
 _BAR_WIDTH = 40
 _BINS_IN_A_BAR = 4
 
 
-def symbol(unit: str) -> str:
-    """With the space before it, since a plain number has neither."""
-    unit = "µ" + unit[1:] if unit.startswith("u") and len(unit) > 1 else unit
-    return "" if unit == "1" else " " + unit.replace("degC", "°C")
+def _spaced(unit: str) -> str:
+    return f" {symbol(unit)}".rstrip()
 
 
 def show(report: BudgetReport, out: Console) -> None:
@@ -34,7 +33,7 @@ def show(report: BudgetReport, out: Console) -> None:
         say(keys.title + "\n", "bold")
     for line in report.file.lines:
         for each in (line.intercept, line.slope):
-            value, unit = _to_match(each.value, each.u), symbol(each.unit.symbol)
+            value, unit = _to_match(each.value, each.u), _spaced(each.unit.symbol)
             say(f"Fitted {each.name} = {value}{unit}, u = {each.u:.3g}{unit}")
         say(f"r = {line.r:.4g}, residual standard deviation {line.residual_sd:.3g}\n")
     for result, stated in zip(report.results, keys.measurand, strict=True):
@@ -68,10 +67,10 @@ def _table(result: BudgetResult, report: BudgetReport) -> Table:
         description = stated[term.source].description if term.source in stated else ""
         table.add_row(
             term.source + (f" ({description})" if description else ""),
-            _to_match(quantity.value, term.u) + symbol(quantity.unit.symbol),
-            f"{term.u:.3g}{symbol(term.unit or '1')}",
+            _to_match(quantity.value, term.u) + _spaced(quantity.unit.symbol),
+            f"{term.u:.3g}{_spaced(term.unit or '1')}",
             term.distribution,
-            _dof(term.dof),
+            wording.freedom(term.dof),
             f"{term.sensitivity + 0:.4g}",
             f"{term.contribution:.3g}",
             share(term.variance),
@@ -85,23 +84,20 @@ def _table(result: BudgetResult, report: BudgetReport) -> Table:
 
 def _statement(result: BudgetResult) -> str:
     value, expanded = round_result(result.value, result.U)
-    unit, of_u = symbol(result.unit), symbol(Unit.named(result.unit).difference.symbol)
+    unit, of_u = _spaced(result.unit), _spaced(Unit.named(result.unit).difference.symbol)
     stated = f"{value}{unit} ± {expanded}{of_u}" if result.unit == "dBm" else None
     coverage = f" for {100 * result.coverage:g} %" if result.coverage else ""
     return (
         f"{result.name} = {stated or f'({value} ± {expanded}){unit}'}, k = {result.k:.3g}{coverage}"
-        f"; u = {result.u:.4g}{of_u}, effective dof {_dof(result.dof)}"
+        f"; u = {result.u:.4g}{of_u}, effective dof {wording.freedom(result.dof)}"
     )
 
 
 def _conformity(result: BudgetResult) -> str:
     assert result.limits and result.probability_of_conformity is not None
-    lower, upper = result.limits.lower, result.limits.upper
-    span = f"{lower:.12g} to {upper:.12g}"
-    if math.isinf(lower) or math.isinf(upper):
-        span = f"at most {upper:.12g}" if math.isinf(lower) else f"at least {lower:.12g}"
+    span = wording.between(result.limits.lower, result.limits.upper, symbol(result.unit), 12)
     return (
-        f"Tolerance {span}{symbol(result.unit)}: {result.verdict}; "
+        f"Tolerance {span}: {result.verdict}; "
         f"probability of conformity {100 * result.probability_of_conformity:.2f} %"
     )
 
@@ -110,12 +106,12 @@ def _trials(found: MonteCarlo, unit: str) -> Iterator[str]:
     size = (found.high - found.low) / 4  # u itself may not settle
 
     def interval(low: float, high: float) -> str:
-        return f"[{_to_match(low, size)}, {_to_match(high, size)}]{symbol(unit)}"
+        return f"[{_to_match(low, size)}, {_to_match(high, size)}]{_spaced(unit)}"
 
     yield f"\nMonte Carlo, {found.trials} trials, seed {found.seed}"
     yield (
-        f"  mean {_to_match(found.value, size)}{symbol(unit)}, "
-        f"u = {found.u:.4g}{symbol(Unit.named(unit).difference.symbol)}"
+        f"  mean {_to_match(found.value, size)}{_spaced(unit)}, "
+        f"u = {found.u:.4g}{_spaced(Unit.named(unit).difference.symbol)}"
     )
     yield f"  {100 * found.coverage:g} % symmetric    {interval(found.low, found.high)}"
     yield f"  {100 * found.coverage:g} % shortest     {interval(*found.shortest)}"
@@ -146,7 +142,3 @@ def _to_match(value: float, u: float) -> str:
     if 1e-6 < u < 1e6:
         return f"{value:z.{max(0, 2 - math.floor(math.log10(u)))}f}"
     return f"{value:.{min(digits, 15)}g}" if digits > 0 else "0"
-
-
-def _dof(dof: float) -> str:
-    return "inf" if dof > 1e6 else f"{dof:.3g}" if dof < 1000 else f"{dof:.0f}"

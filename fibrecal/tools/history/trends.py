@@ -16,6 +16,7 @@ from fibrecal.store.stored_run import MAX_DEPTH, find_runs
 from procedures.equipment.certificates import DAYS_PER_YEAR
 from procedures.results import Result
 from uncertainty.budget import Budget, Term, combine, coverage_factor
+from uncertainty.lines import slope_weights
 
 MIN_SPAN_DAYS = 30  # over less, a drift per year would be noise multiplied
 
@@ -113,11 +114,9 @@ def drift(calibrations: Sequence[Calibration]) -> Budget | None:
         stretch = list(group)
         span_days = max(span_days, (stretch[-1].day - stretch[0].day).days)
         years = [(each.day - stretch[0].day).days / DAYS_PER_YEAR for each in stretch]
-        weights = [each.result.u**-2 for each in stretch]
-        centre = sum(w * t for w, t in zip(weights, years, strict=True)) / sum(weights)
-        for weight, year, each in zip(weights, years, stretch, strict=True):
-            spread += weight * (year - centre) ** 2
-            levers.append((weight * (year - centre), each.result))
+        weights, variance = slope_weights(years, [each.result.u for each in stretch])
+        spread += 1 / variance
+        levers += [(w / variance, each.result) for w, each in zip(weights, stretch, strict=True)]
     if span_days < MIN_SPAN_DAYS:
         return None
     slope = math.fsum(lever * result.value for lever, result in levers) / spread

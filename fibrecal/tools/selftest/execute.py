@@ -12,6 +12,7 @@ from typing import TextIO
 from drivers.driver import Identity
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.evaluation.parent_certificate import load_bench
+from fibrecal.formats.output import writing
 from fibrecal.station.bench_lock import bench_held
 from fibrecal.station.bench_source import BenchSource, open_bench
 from fibrecal.tools.selftest import schedule, transcript
@@ -54,7 +55,7 @@ def selftest(
         plan = schedule.agreed(source.bench, name, agrees)
         with refusing(PlanError, where=file.inputs.name):
             connections = Connections(source.bench, [e.name for e in plan.involved], source.clock)
-        with refusing(OSError, where=f"{path} cannot be written"):
+        with writing(path):
             saved = path.open("x", encoding="utf-8")
         operations = Operations(connections, report)
         with saved, connections:
@@ -108,6 +109,6 @@ def _save(operations: Operations, file: TextIO, known_simulated: bool) -> bool:
     identities = (each.result for each in operations.operations if each.action == "connect")
     simulated = known_simulated or any(Identity("", "", "", t or "").simulated for t in identities)
     content = transcript.document(operations.drivers, operations.operations, simulated=simulated)
-    with refusing(OSError, where=f"{file.name} cannot be written"):
+    with writing(file.name):
         json.dump(content, file, indent=1)
     return simulated

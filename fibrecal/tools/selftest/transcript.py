@@ -1,18 +1,13 @@
 """A self-test's operations with their bytes on the wire, as a file that can be played back."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass
-from pathlib import Path
 from typing import Any
 
-from drivers.driver import Driver, Identity, Setup
+from drivers.driver import Driver, Identity
 from drivers.errors import InstrumentError
 from drivers.kinds import Sweep
-from drivers.scripted import OffScript, ScriptedLink
-from fibrecal import catalogue
 from fibrecal.version import __version__
-from sequencer.clock import VirtualClock
 
 FORMAT = 1
 _METHODS = (
@@ -39,8 +34,6 @@ class Operation:
     def perform(self, driver: Driver) -> None:
         try:
             self.result = _plain(self._act(driver))
-        except OffScript:
-            raise
         except InstrumentError as error:
             self.error, self.message = type(error).__name__, str(error)
 
@@ -91,33 +84,3 @@ def document(
         "instruments": instruments,
         "operations": [asdict(operation) for operation in operations],
     }
-
-
-def replay(path: Path) -> int:
-    """Has today's drivers repeat each operation against the recorded replies, and counts them.
-
-    Raises OffScript if one sends other bytes, or comes to another result.
-    """
-    recorded = json.loads(path.read_text(encoding="utf-8"))
-    links, drivers = {}, {}
-    for name, each in recorded["instruments"].items():
-        links[name] = ScriptedLink(each["transport"])
-        driver = catalogue.drivers()[each["model"]].variant(each["options"])
-        drivers[name] = driver(Setup(name, links[name], VirtualClock(), each["options"]))
-    for number, entry in enumerate(recorded["operations"], start=1):
-        then = Operation(**entry)
-        now, link = Operation(then.instrument, then.action, then.arguments), links[then.instrument]
-        link.expect(then.wire)
-        try:
-            now.perform(drivers[then.instrument])
-            link.finish()
-            # The error's class is left out: a script cannot refuse a connection, for one.
-            if (now.result, bool(now.error)) != (then.result, bool(then.error)):
-                raise OffScript(
-                    f"It gave {now.message or now.result}, not {then.message or then.result}."
-                )
-        except OffScript as error:
-            if not (then.error and not then.wire):  # it had never been reached
-                where = f"{path.name}, operation {number} ({then.instrument} {then.action})"
-                raise OffScript(f"{where}: {error}") from None
-    return len(recorded["operations"])

@@ -1,15 +1,21 @@
 """The figures of a saved trace, and its plot."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from drivers.traces import Trace
 from fibrecal.errors import Refused
+from fibrecal.formats import output
+from fibrecal.formats.pictures import drawn, form_of
 from procedures.methods import spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 THRESHOLD_DB = 20.0
 
-_PLOT_FORMATS = ("png", "svg", "pdf")
 _PLOTTED_DB = 90.0
 
 
@@ -67,11 +73,11 @@ def analyse_trace(trace: Trace, threshold_db: float = THRESHOLD_DB) -> TraceFigu
 
 
 def plot_trace(trace: Trace, figures: TraceFigures, path: Path) -> None:
-    if (kind := path.suffix[1:].lower()) not in _PLOT_FORMATS:
-        raise Refused(f"{path}: end the plot's name in .png, .svg or .pdf.")
-    from matplotlib.figure import Figure
+    output.write_whole(path, drawn(partial(_draw, trace, figures), (8, 4), form_of(path)))
 
-    figure = Figure(figsize=(8, 4), layout="constrained")
+
+def _draw(trace: Trace, figures: TraceFigures, figure: "Figure") -> None:
+    figure.set_layout_engine("constrained")
     axes = figure.add_subplot()
     axes.plot(trace.wavelengths_nm, trace.levels, linewidth=0.7)
     axes.plot(figures.peak_nm, figures.peak_level, "v", label=f"peak, {figures.peak_nm:.4f} nm")
@@ -85,10 +91,5 @@ def plot_trace(trace: Trace, figures: TraceFigures, path: Path) -> None:
         ylabel=f"Level ({trace.level_unit})",
         ylim=(lowest - 1, figures.peak_level + 1 + (figures.peak_level - lowest) / 20),
     )
-    axes.ticklabel_format(useOffset=False)
     axes.grid(linewidth=0.3)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
-    try:
-        figure.savefig(path, format=kind, dpi=150)
-    except OSError as error:
-        raise Refused(f"{path} cannot be written: {error.strerror}.") from error

@@ -9,6 +9,7 @@ import numpy as np
 from drivers.traces import Trace, air
 from drivers.traces.trace import CORRECTED, LEAST_POINTS, Medium, Samples
 from fibrecal.errors import Refused, refusing
+from fibrecal.formats import output
 from fibrecal.runs import Run, open_run
 from procedures.equipment.instruments import Bench
 from procedures.errors import ReadingsError
@@ -262,12 +263,7 @@ def write_csv(corrected: CorrectedTrace, path: Path, heading: list[str]) -> None
         "U level (dB)": corrected.level_expanded_db,
     }
     given = {title: column for title, column in columns.items() if column is not None}
-    try:
-        with path.open("x", encoding="utf-8", newline="") as file:
-            file.writelines(f"# {line}\n" for line in heading)
-            file.write(",".join(given) + "\n")
-            np.savetxt(file, np.column_stack(list(given.values())), "%.6f", ",")
-    except OSError as error:
-        raise Refused(
-            f"{path} cannot be written: {error.strerror}. Choose another name."
-        ) from error
+    with output.writing(path), path.open("x", encoding="utf-8", newline="") as file:
+        file.writelines(f"# {line}\n" for line in heading)
+        file.write(",".join(given) + "\n")
+        np.savetxt(file, np.column_stack(list(given.values())), "%.6f", ",")

@@ -8,13 +8,13 @@ import pytest
 import tomli_w
 
 from drivers.driver import Setup
-from drivers.scripted import ScriptedLink
 from fibrecal import catalogue
 from fibrecal.config.bench_file import read_bench
 from fibrecal.formats.inputs import Inputs
 from fibrecal.station.bench_source import open_bench
 from procedures.control.connections import Connections
 from sequencer.clock import VirtualClock
+from tests.drivers.scripted import ScriptedLink
 
 GPIB, SERIAL, LAN = "GPIB0::9::INSTR", "COM9", "TCPIP::127.0.0.1::9::SOCKET"  # never opened
 GROUPS = {

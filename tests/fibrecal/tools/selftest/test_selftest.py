@@ -10,15 +10,15 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from drivers.scripted import OffScript
 from fibrecal import catalogue, examples
 from fibrecal.config.bench_file import read_bench
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.station.bench_lock import bench_held
 from fibrecal.station.bench_source import simulated_rack
-from fibrecal.tools.selftest.transcript import replay
 from sequencer.clock import VirtualClock
+from tests.drivers.scripted import OffScript
+from tests.fibrecal.tools.selftest.replay import replay
 
 RECORDED = Path(__file__).parent / "recorded"
 

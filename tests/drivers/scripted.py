@@ -3,17 +3,15 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from drivers.errors import InstrumentError, NoReply
+from drivers.errors import NoReply
 from drivers.links.link import Link, Transport
 
 SENT, RECEIVED = ">", "<"
 _PASSWORD = b"(password)"  # what a tap is given in its place
 
 
-class OffScript(InstrumentError):
+class OffScript(Exception):
     """The driver sent something else than the script holds, or left some of it unsent."""
-
-    transient = False
 
 
 class ScriptedLink(Link):
