@@ -7,7 +7,10 @@ Each is imported when first used.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fibrecal.namesakes import share_package_names
 from fibrecal.version import __version__
+
+share_package_names()
 
 if TYPE_CHECKING:
     from fibrecal.errors import Refused, Stopped

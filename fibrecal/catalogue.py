@@ -7,6 +7,7 @@ from importlib import import_module, metadata
 from typing import TYPE_CHECKING, TypeVar
 
 from fibrecal.errors import Refused
+from fibrecal.namesakes import HOME
 
 if TYPE_CHECKING:
     from drivers.driver import Driver
@@ -57,7 +58,8 @@ def declarations() -> dict[str, type["Declaration"]]:
 
 
 def _load(package: str, entry_point_group: str) -> None:
-    for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
+    own = HOME.joinpath(*package.split("."))  # a laboratory's folder of that name holds scripts
+    for module in pkgutil.walk_packages([str(own)], f"{package}."):
         if ".imaging." not in module.name:  # slow to load, and needs an optional extra
             import_module(module.name)
     for entry_point in metadata.entry_points(group=entry_point_group):

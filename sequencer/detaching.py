@@ -15,7 +15,11 @@ def start_detached(
     """Runs `module`, with unbuffered pipes for its standard input and output."""
     # -P: a folder called `drivers` where the user stands must not hide the package.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    search_path = (str(Path(entry).absolute()) for entry in sys.path if entry)
+    home = Path(__file__).resolve().parents[1]
+    entries = (
+        [home, *sys.path] if len(sys.modules["sequencer"].__path__) > 1 else sys.path
+    )  # it has a namesake
+    search_path = (str(Path(entry).absolute()) for entry in entries if entry)
     options: dict[str, Any] = {
         "stdin": subprocess.PIPE,
         "stdout": subprocess.PIPE,
