@@ -24,6 +24,7 @@ class Column:
     gaps: bool = True  # False: an optional column is either full or empty
     whole: bool = False  # a count
     also: tuple[str, ...] = ()  # other headers that mean the same
+    typed_as: str = ""  # the laboratory's own header, which then is the only one
 
 
 def quantity(header: str, unit: str, *, required: bool = True, positive: bool = False) -> Column:

@@ -52,6 +52,7 @@ def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Ev
     _tell_standing(evaluation, procedure, context)
     if unread := [name for row in rows for name in row.get(AS_TYPED, {}).get("unread", ())]:
         evaluation.notes.append(f"These columns of the table are not read: {', '.join(unread)}.")
+    evaluation.notes += [text for row in rows for text in row.get(AS_TYPED, {}).get("notes", ())]
     if len(evaluation.unmeasured) > MAX_LISTED:
         more = len(evaluation.unmeasured) - MAX_LISTED + 1
         evaluation.unmeasured[MAX_LISTED - 1 :] = [f"{more} more are missing too."]

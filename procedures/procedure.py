@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from procedures.capability import Capability, within_scope
 from procedures.columns import Column
@@ -85,6 +85,7 @@ class Procedure(Settings):
 
     label: str | None = None  # tells two uses of one procedure in a plan apart
     readings: Attachment | None = None
+    own_headers: dict[str, str] = Field({}, alias="columns")  # by the column that each stands for
     tolerance: Tolerances = ()
     terms: tuple[LabTerm, ...] = ()
 

@@ -15,10 +15,9 @@ def start_detached(
     """Runs `module`, with unbuffered pipes for its standard input and output."""
     # -P: a folder called `drivers` where the user stands must not hide the package.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    home = Path(__file__).resolve().parents[1]
-    entries = (
-        [home, *sys.path] if len(sys.modules["sequencer"].__path__) > 1 else sys.path
-    )  # it has a namesake
+    entries = list(sys.path)
+    if len(sys.modules["sequencer"].__path__) > 1:  # a laboratory's folder has its name
+        entries.insert(0, str(Path(__file__).resolve().parents[1]))
     search_path = (str(Path(entry).absolute()) for entry in entries if entry)
     options: dict[str, Any] = {
         "stdin": subprocess.PIPE,

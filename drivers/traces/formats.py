@@ -128,11 +128,11 @@ def thorlabs(rows: Sequence[Row]) -> list[Trace]:
     start = 0
     for mark in _marks(rows, lambda row: row.key == "[DATA]", "[Data]"):
         header, data = Header(rows[start:mark]), data_from(rows, mark + 1)
-        header.check_count("#LENGTH", len(data))
         if (kind := header.text("#TYPE").lower()) not in ("", "emission"):
             raise TraceError(f"it holds a spectrum of the type {kind[:30]!r}, which is not a power")
         x_unit, _, medium = spelt(header.text("#XAXISUNIT")).partition("_")
         x, y = columns(data, 2)
+        header.check_count("#LENGTH", len(x))
         trace = trace_of(x, x_unit, y, header.text("#YAXISUNIT"), _MEDIA.get(medium.upper()))
         # An interferometer's resolution is constant in cm⁻¹; in nm it is given at the peak.
         peak_nm = float(trace.wavelengths_nm[trace.powers.argmax()])

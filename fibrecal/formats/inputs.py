@@ -28,7 +28,7 @@ def read_file(path: Path) -> bytes:
 
 def file_and_sheet(name: str) -> tuple[str, str]:
     """`book.xlsx#May` names a sheet of a workbook."""
-    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
+    match = re.fullmatch(r"(.*\.xls[xm]?)#(.+)", name, re.IGNORECASE)
     return (match[1], match[2]) if match else (name, "")
 
 

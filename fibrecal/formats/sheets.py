@@ -1,4 +1,4 @@
-"""The cells of a CSV, TSV or xlsx file, as text."""
+"""The cells of a text file or a workbook, as text."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from drivers.traces.notation import SEPARATORS, split_lines
 from fibrecal.errors import Refused
 from fibrecal.formats.text import decode
 
@@ -19,9 +20,9 @@ MAX_ROWS = 50_000
 MAX_COLUMNS = 256
 MAX_CELLS = 1_000_000
 
-_SEPARATORS = ";\t,"  # the comma is last, so that a lone column keeps its decimal commas
 _LAST_EXCEL_ROW = 2**20
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+WORKBOOKS = (_OLD_EXCEL, _ZIP)  # how they begin
 
 Line = tuple[int, list[str]]  # a row's number as a spreadsheet shows it, and its cells
 
@@ -42,13 +43,13 @@ def sheets(content: bytes, name: str) -> list[Sheet]:
     if len(content) > MAX_TABLE_BYTES:
         raise Refused(f"{name} is larger than the limit of {MAX_TABLE_BYTES // 2**20} MiB.")
     if content.startswith(_OLD_EXCEL):
-        raise Refused(f"{name} is an .xls or a protected workbook. Save it as plain xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+        return _old_workbook(content, name)
+    if content.startswith(_ZIP):
         return _workbook(content, name)
     text = re.sub(r"\r\n?", "\n", decode(content, name))
     if text.count("\n") > _LAST_EXCEL_ROW:
         raise _too_many_rows(name)
-    return [Sheet(_filled(_split(text, each, name), name), separator=each) for each in _SEPARATORS]
+    return [Sheet(_filled(_split(text, each, name), name), separator=each) for each in SEPARATORS]
 
 
 def _too_many_rows(name: str) -> Refused:
@@ -72,13 +73,14 @@ def _filled(rows: Iterable[list[str]], name: str) -> Iterator[Line]:
 
 
 def _split(text: str, separator: str, name: str) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
-        for cells in reader:
-            yield [cell.strip() for cell in cells]
+        for cells in split_lines(io.StringIO(text), separator):
+            number += 1
+            yield cells
     except csv.Error as error:
         raise Refused(
-            f"{name}, row {reader.line_num}: {error}. Look for a quotation mark that is not closed."
+            f"{name}, row {number}: {error}. Look for a quotation mark that is not closed."
         ) from None
 
 
@@ -99,6 +101,35 @@ def _workbook(content: bytes, name: str) -> list[Sheet]:
     return [
         Sheet(_filled(_cells(views, name), name), views[0].title)
         for views in zip(*(book.worksheets for book in books), strict=True)
+    ]
+
+
+def _old_workbook(content: bytes, name: str) -> list[Sheet]:
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, logfile=io.StringIO()
+        )
+    except Exception as error:
+        raise Refused(
+            f"{name} is a protected or damaged workbook ({error}). Save it as plain xlsx or CSV."
+        ) from None
+
+    def shown(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            pattern = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            return _as_formatted(
+                int(cell.value) if cell.value.is_integer() else cell.value, pattern
+            )
+        # These are kept as numbers too, and must not pass for readings.
+        others = {xlrd.XL_CELL_DATE: "a date", xlrd.XL_CELL_ERROR: "#ERROR"}
+        others[xlrd.XL_CELL_BOOLEAN] = str(bool(cell.value))
+        return others.get(cell.ctype) or str(cell.value).strip()
+
+    return [
+        Sheet(_filled((list(map(shown, row)) for row in sheet.get_rows()), name), sheet.name)
+        for sheet in book.sheets()
     ]
 
 
@@ -140,8 +171,12 @@ def _shown(cell: Any, formula: Any = None) -> str:
         return str(formula.value) if never_calculated else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
-    # A number format can show a unit, and shows a percentage as a hundred times what is stored.
-    pattern = (cell.number_format or "").split(";")[0]
+    return _as_formatted(value, cell.number_format or "")
+
+
+def _as_formatted(value: float, number_format: str) -> Stored:
+    """A number format can show a unit, and shows a percentage as a hundred times what is stored."""
+    pattern = number_format.split(";")[0]
     if "%" in re.sub(r'"[^"]*"|\\.', "", pattern):
         return Stored(f"{value * 100:.15g} %")
     literal = re.search(r'[0#]((?: |"[^"]*"|\\.)+)$', pattern)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fibrecal.formats import output
-from fibrecal.formats.tables import header_of
+from fibrecal.formats.headers import header_of
 from procedures.columns import Column
 
 

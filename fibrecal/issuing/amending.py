@@ -75,7 +75,7 @@ def _is_wrongly_titled(run: Run) -> bool:
     """Release 0.1.0 took every result as traceable."""
     if run.issued.data["software"] == "0.1.0":
         with suppress(Refused, PlanError, ReadingsError, ArithmeticError, LookupError, ValueError):
-            sections = editions.recompute(run)
+            sections = evaluate_run(run, run.bench, run.day)[0]
             return not all(r.traceable for each in sections for r in each.evaluation.results)
     return False
 

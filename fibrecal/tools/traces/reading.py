@@ -8,7 +8,7 @@ from drivers.traces import Trace, TraceError, read_traces
 from drivers.traces.trace import Medium
 from fibrecal.errors import Refused, refusing
 from fibrecal.formats.inputs import read_file
-from fibrecal.formats.sheets import sheets
+from fibrecal.formats.sheets import WORKBOOKS, sheets
 from fibrecal.formats.text import decode
 
 _PADDING = re.compile(rb"// *\0+")  # of a Yokogawa title, which would make a short file look binary
@@ -16,7 +16,7 @@ _PADDING = re.compile(rb"// *\0+")  # of a Yokogawa title, which would make a sh
 
 def traces_of(content: bytes, name: str, level_unit: str | None = None) -> list[Trace]:
     """From text in any encoding, or from the first sheet of a workbook."""
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(WORKBOOKS):
         lines = {
             n: "\t".join(cells) for sheet in sheets(content, name)[:1] for n, cells in sheet.rows
         }

@@ -3,9 +3,11 @@
 import csv
 import io
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
+import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,6 +57,12 @@ def workbook(formats=None, **pages):
         ',reference (mW),osa (mW),repeat,note\n0,0.2,0.21,,"first, cold"\n1,1,1.005\n',
         'reference (uW),osa (uW)\n200,210\n"1,000","1,005.0"\n',
         "reference (uW);osa (uW)\n200;210\n1.000;1.005,0\n",
+        "REFERENCE (MW),OSA (MW)\n0.2,0.21\n1,1.005",
+        "REFERENCE,OSA\nMW,PW\n0.2,210000000\n1,1005000000",
+        "  reference (mW)   osa (mW)\n  0.2              0.21\n  1 mW             1.005\n",
+        "reference (mW) osa (mW)\n0,2 0,21\n1 1,005",
+        "| reference (mW) | osa (mW) |\n| 0.2 | 0.21 |\n| 1 | 1.005 |",
+        "reference (mW),osa (mW)\n0.2,0.21\n1,1.005\n\nMeasured on 3 March,\nOperator: night",
     ],
 )
 def test_one_table_written_in_many_ways(text):
@@ -87,7 +95,14 @@ def test_every_kind_of_column():
     ("text", "message"),
     [
         ("reference,osa\n0.2,0.21", "row 2, column reference: 0.2 has no unit"),
-        ("REFERENCE (MW),OSA (MW)\n0.2,0.21", "MW is not mW"),
+        ("Reference (MW),OSA (MW)\n0.2,0.21", "MW is not mW"),
+        ("reference (mW)  repeat  osa (mW)\n0.2  a  0.21\n1    1.005", "spaces do not show"),
+        ("reference (mW);osa (mW);repeat\n0,2;0,21;a\n0,2;0,21;Mittelwert", "marks a summary"),
+        ("reference (mW);osa (mW);repeat\n0,2;0,21;a\n0,2;0,21;ŚREDNIA:", "marks a summary"),
+        ("reference (mW);osa (mW);repeat\n0,2;0,21;a\n0,2;0,21;Écart-type", "marks a summary"),
+        ("repeat,reference (mW),osa (mW)\nthe cord 1,0.2,0.21\n\nthe cord 2,,", "is empty"),
+        ("reference (mW),osa (mW)\n0.2,0.21\nlaser was off here,", "is not a number"),
+        ("P1 (mW),P2 (mW)\n0.2,0.21", r"It has: 'P1 \(mW\)', 'P2 \(mW\)'"),
         ("reference (dB),osa (mW)\n0.2,0.21", "column reference: 'dB' is not a unit that"),
         ("reference (mW),osa (mW)\n0.2,0.21\n\n0.2,", "row 4, column osa: the cell is empty"),
         ("reference (mW),osa (mW)\n0.2,n/a", "row 2, column osa: 'n/a' is not a number"),
@@ -251,3 +266,48 @@ def test_every_template_can_be_filled_in(cli):
             header = cli("evaluate", name, "--template").out
             (row,) = read(header + ",".join("1" * len(wanted)), wanted)
             assert list(row) == [column.key for column in wanted]
+
+
+def test_an_old_workbook_gives_the_same_rows():
+    book, saved = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("Notes").write(0, 0, "Bench 2")
+    sheet = book.add_sheet("May")
+    for row, cells in enumerate([["reference (mW)", "osa"], [0.2, 210.0], [1, 1005.0]]):
+        sheet.write(row, 0, cells[0])
+        sheet.write(row, 1, cells[1], xlwt.easyxf(num_format_str='0.0 "uW"'))
+    book.save(saved)
+    assert read_table(saved.getvalue(), "t.xls#may", POWERS) == EXPECTED
+
+
+OWN = "S/N,P1 (dBm),P2,input\nA,-7.012,-7.131,x\nB,-7.000,-7.200,y\n\nMeasured on 3 March,,\n"
+MAPPED = ("columns.item=S/N", "columns.input=P1", "columns.output=p2 (dBm)")
+
+
+def evaluate_own(cli, *settings):
+    Path("own.csv").write_text(OWN, encoding="utf-8")
+    options = [word for each in settings for word in ("--set", each)]
+    return cli("evaluate", "insertion-loss", "own.csv", *options, "--json")
+
+
+def test_a_laboratorys_own_headers_are_mapped(cli, caplog):
+    results = evaluate_own(cli, *MAPPED).json["results"]
+    assert {e["item"]: round(e["value"], 3) for e in results} == {"A": 0.119, "B": 0.2}
+    assert "Row 5 is taken as a note" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("columns.outptu=P2", "did you mean 'output'"),
+        ("columns.output=P3", "no column 'P3'"),
+        ("columns.output=p1", "given for two columns"),
+    ],
+)
+def test_a_wrong_mapping_is_refused(cli, last, message):
+    outcome = evaluate_own(cli, *MAPPED[:2], last)
+    assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_mapped_condition_must_be_there(cli):
+    outcome = evaluate_own(cli, *MAPPED, "columns.wavelength=Lambda")
+    assert outcome.status == 2 and "no header 'Lambda'" in outcome.err
