@@ -98,7 +98,8 @@ def test_the_full_plan_runs_headless_in_the_time_forecast(shared):
     plan, bench = (shared / "examples" / "bench" / name for name in ("plan.toml", "bench.toml"))
     run = fibrecal.run(plan, bench, "run", simulate=True, headless=True)
     assert run.ended - run.begun == pytest.approx(fibrecal.check(plan, bench).seconds, rel=0.02)
-    assert run.result("osa-power-reference").value == pytest.approx(0.03, abs=0.015)
+    reference = run.result("osa-power-reference")
+    assert abs(reference.value - 0.03) < reference.U < 0.025
     assert run.result("osa-wavelength-net").value == pytest.approx(0.1, abs=0.01)
     demo = fibrecal.check(examples.folder("osa") / "plan.toml", bench)
     assert [step.id for step in demo.steps] == run.header["steps"]
