@@ -48,6 +48,10 @@ class Identity:
 
     def is_still(self, before: "Identity") -> bool:
         """A stored run may know only the console or module, and not the detector on it."""
+        if before.also and not self.serial:  # it is known only by its controller
+            return self.model == before.model and all(
+                self.has_serial(s) for _, s in before.also if s
+            )
         names = [(self.model, self.serial), *(() if before.also else map(tuple, self.also))]
         return (before.model, before.serial) in names
 
@@ -104,6 +108,7 @@ class Driver(Conversation):
         # Each changed setting as it was found, oldest first; None if it could not be read.
         self.found: dict[str, Any] = {}
         self.on_found: Callable[[Mapping[str, Any]], None] | None = None  # unset, nothing is kept
+        self._first_seen: dict[str, Any] = {}  # of what is recorded, but not put back
         self._is_putting_back = False
         self._lines_skipped = 0  # on the way to the last identity
         self._waiter = Waiter(setup.clock)
@@ -144,7 +149,8 @@ class Driver(Conversation):
         for name, setting in self.declared().items():
             if not setting.is_recorded:
                 continue
-            found = self.found[name] if name in self.found else getattr(self, name)
+            seen = self._first_seen | self.found
+            found = seen[name] if name in seen else getattr(self, name)
             state[setting.label] = "unknown" if found is None else setting.show(found)
             if name in forced and (found is None or not setting.matches(forced[name], found)):
                 state[setting.label] += f" as found, {setting.show(forced[name])} in this run"
@@ -197,6 +203,9 @@ class Driver(Conversation):
         self.check_required()
         self.clear_errors()
         for name, value in self.forced().items():
+            setting = getattr(type(self), name)
+            if setting.is_recorded and not setting.is_put_back and name not in self._first_seen:
+                self._first_seen[name] = self._read_twice(name)
             self._bring_to(name, value)
         for name in reversed(self.coupled):
             self.remember(name)

@@ -4,12 +4,12 @@ Each quantity has one unit, which ends its name. Wavelengths are in vacuum.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from drivers.driver import Driver
-from drivers.errors import DoubtfulReading
+from drivers.errors import CommandRefused, DoubtfulReading, OutOfRange, SettingNotTaken
 from drivers.settings import Number, Setting
 
 if TYPE_CHECKING:
@@ -142,15 +142,53 @@ class Osa(Detector, ABC):
         return sweep
 
 
+def switched_off(stop: Callable[[Any], object], is_on: Callable[[Any], bool]) -> Setting[bool]:
+    """For what would endanger a device in a chamber. It stays off, and is never switched on."""
+
+    def write(chamber: Driver, on: bool) -> None:
+        if on:
+            raise OutOfRange(f"{chamber.name}: that can be started only at its panel.")
+        if is_on(chamber):
+            stop(chamber)
+
+    return Setting[bool](write, is_on).forced(False).recorded().not_put_back()
+
+
 class Chamber(Driver, ABC):
     kind = "chamber"
     left_safe = ("setpoint_c", "running")
     setpoint_c: Number
     running: Setting[bool]
+    # A model that can have these declares them anew.
+    profile = switched_off(lambda _: None, lambda _: False).only_if(lambda _: False)
+    humidity_control = switched_off(lambda _: None, lambda _: False).only_if(lambda _: False)
 
     @abstractmethod
     def read_temperature_c(self) -> float:
         """The air temperature. Raises NeedsAttention while an alarm is active."""
+
+    def setpoint_in_force_c(self) -> float:
+        """What it controls to, which a profile or a ramp can keep from `setpoint_c`."""
+        return self.setpoint_c
+
+    def leave_at(self, celsius: float) -> None:
+        """The safe state. A profile gives way to steady control; a stopped chamber stays so."""
+        try:
+            if had_profile := self.profile:
+                self.profile = False
+        except (CommandRefused, DoubtfulReading, SettingNotTaken):
+            self.setpoint_c = celsius  # for when the profile ends
+            raise
+        self.setpoint_c = celsius
+        if had_profile:
+            self.running = True
+        if self.can_stop_humidity() and self.humidity_control:
+            self.humidity_control = False
+        if not type(self).setpoint_c.matches(celsius, in_force_c := self.setpoint_in_force_c()):
+            raise SettingNotTaken(f"{self.name}: the set point in force is {in_force_c:.1f} °C.")
+
+    def can_stop_humidity(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)

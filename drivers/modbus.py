@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _READ, _WRITE_ONE, _WRITE_MANY, _REPORT_ID, _REFUSAL = 3, 6, 16, 17, 0x80
 _REASONS = {1: "bad function", 2: "bad address", 3: "bad value", 4: "device failure"}
+_GATEWAY_FAILURES = (10, 11)
 _GAP_S = 0.03  # RTU marks the end of a frame by silence
 _OPTIONAL_REPLY_S = 2.0
 
@@ -82,6 +83,8 @@ class ModbusDriver(Paced):
             expected = unit, self._transaction, request[0]
             if len(reply) < 2 or (sender, transaction, reply[0] & ~_REFUSAL) != expected:
                 raise LinkError(f"the reply {frame[:20].hex(' ')} is damaged or out of step")
+            if reply[0] & _REFUSAL and reply[1] in _GATEWAY_FAILURES:
+                raise NoReply(f"the gateway at {self.link.address} got no reply from unit {unit}")
         if reply[0] & _REFUSAL:
             reason = _REASONS.get(reply[1], f"exception {reply[1]}")
             raise CommandRefused(f"{self.name}: {about} was refused: {reason}.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
+from drivers.conversation import whole_number
 from drivers.errors import DoubtfulReading
 
 T = TypeVar("T")
@@ -211,7 +212,8 @@ class Choice(Setting[T]):
     def _decode(self, driver: Owner, query: str) -> T:
         reply = driver.query(query)
         for value, (_, word) in self._words.items():
-            if reply.removeprefix("+").upper() == word.upper():
+            is_same_code = (code := whole_number(reply)) is not None and str(code) == word
+            if is_same_code or reply.removeprefix("+").upper() == word.upper():
                 return value
         raise DoubtfulReading(f"{driver.name}: {query} gave {reply!r}, which is not expected.")
 

@@ -5,12 +5,23 @@ from simulators.modbus import BAD_VALUE, ModbusInstrument, Refusal
 
 class WatlowController(ModbusInstrument):
     in_fahrenheit = True
-    profile_runs = False
 
     def reset(self) -> None:
         super().reset()
         self.events = [False] * 8
+        self.humidity_loop = False
         self.aim(self.part.setpoint_c)
+
+    def leave_used(self) -> None:
+        self.part.leave_used()
+        self.humidity_loop = self.part.humidifies
+        if event := self.part.declared.get("humidity_event"):
+            self.events[event - 1] = self.humidity_loop
+
+    def set_humidity_loop(self, on: bool) -> None:
+        event = self.part.declared.get("humidity_event")
+        self.humidity_loop = on
+        self.part.humidify(on and (not event or self.events[event - 1]))
 
     def is_powered(self) -> bool:
         """A chamber with no event wired to start it has been started by hand."""
@@ -33,4 +44,5 @@ class WatlowController(ModbusInstrument):
         if word not in words:
             raise Refusal(BAD_VALUE)
         self.events[index] = word == words[1]
+        self.set_humidity_loop(self.humidity_loop)
         self.aim(self.part.setpoint_c)

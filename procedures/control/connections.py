@@ -15,6 +15,7 @@ from drivers.errors import (
     NeedsAttention,
     WrongInstrument,
 )
+from drivers.kinds import Chamber
 from drivers.links.address import link_to
 from drivers.links.link import Link
 from drivers.request import Request
@@ -101,9 +102,9 @@ class Connections:
         identity = self.drivers[name].connect()
         before = self.identities.setdefault(name, identity)
         if not identity.is_still(before):
+            now, then = (f"{each.model} {each.serial or each.place}" for each in (identity, before))
             raise WrongInstrument(
-                f"{name} is now {identity.model} {identity.serial}, but the run began with "
-                f"{before.model} {before.serial}. Put that instrument back."
+                f"{name} is now {now}, but the run began with {then}. Put that instrument back."
             )
 
     def _ask(self, request: Request) -> float:
@@ -154,6 +155,10 @@ def _force(driver: Driver, name: str, value: Any) -> None:
             driver.greet()
             setting.send(driver, value)
         raise
+    if isinstance(driver, Chamber):
+        driver.clear_errors()
+        driver.leave_at(value)
+        return
     try:
         driver.clear_errors()
         setattr(driver, name, value)

@@ -1,12 +1,13 @@
 """Espec chambers with a P300 or SCP-220 controller."""
 
+import re
 from dataclasses import replace
 
 from pydantic import Field
 
 from drivers.driver import DriverOptions, Identity
 from drivers.errors import CommandRefused, DoubtfulReading, LinkError, NeedsAttention
-from drivers.kinds import Chamber
+from drivers.kinds import Chamber, switched_off
 from drivers.links.serial_port import SerialSettings
 from drivers.pacing import Paced
 from drivers.settings import Number, Setting
@@ -26,6 +27,7 @@ class EspecP300(Paced, Chamber):
     identity_query = "TYPE?"
     serial_settings = SerialSettings(baud=19200)
     Options = EspecOptions
+    _has_wet_sensor = True
 
     def terminators(self) -> tuple[str, str]:
         return "\r\n", "\n"
@@ -35,6 +37,7 @@ class EspecP300(Paced, Chamber):
 
     def identify(self) -> Identity:
         identity, firmware = super().identify(), self.query("ROM?")
+        self._has_wet_sensor = identity.text.count(",") == 3
         return replace(identity, firmware=firmware, text=f"{identity.text} {firmware}")
 
     def read_line(self, after: str, timeout_s: float | None = None) -> str:
@@ -55,26 +58,53 @@ class EspecP300(Paced, Chamber):
             raise LinkError(f"{self.name}: {text} gave {reply[:60]!r}, not OK.")
 
     def read_temperature_c(self) -> float:
-        temperature, _, _, alarms = self._four_fields("MON?")
+        temperature, *_, mode, alarms = self._fields("MON?", 3, 4)  # humidity may be left out
+        if not mode[:1].isalpha():
+            raise DoubtfulReading(f"{self.name}: MON? gave {mode!r} in place of a mode.")
         if self.as_number(alarms, "MON?"):
             numbers = self.query("ALARM?").partition(",")[2]
             raise NeedsAttention(f"{self.name}: alarm {numbers} is active. See its panel.")
         return self.as_number(temperature, "MON?")
 
-    def _four_fields(self, query: str) -> list[str]:
-        reply = self.query(query)
-        if len(fields := reply.split(",")) != 4:
-            raise DoubtfulReading(f"{self.name}: {query} gave {reply[:60]!r}, not four fields.")
-        return fields
+    def setpoint_in_force_c(self) -> float:
+        if self._mode() in ("OFF", "STANDBY"):
+            return self.setpoint_c
+        return self.as_number(self._fields("TEMP?", 4)[1], "TEMP?")
 
-    def _setpoint(self) -> float:
-        return self.as_number(self._four_fields("TEMP?")[1], "TEMP?")
+    def _fields(self, query: str, *counts: int) -> list[str]:
+        reply = self.query(query)
+        if len(fields := reply.split(",")) not in counts:
+            raise DoubtfulReading(
+                f"{self.name}: {query} gave {reply[:60]!r}, which is not expected."
+            )
+        return [field.strip() for field in fields]
+
+    def _constant(self, loop: str) -> tuple[float, bool]:
+        """A loop's set point for constant mode, and whether it is switched on."""
+        value, flag = self._fields(query := f"CONSTANT SET?,{loop}", 2)
+        if flag not in ("ON", "OFF"):
+            raise DoubtfulReading(f"{self.name}: {query} gave {flag[:60]!r}, not ON or OFF.")
+        return self.as_number(value, query), flag == "ON"
+
+    def _mode(self) -> str:
+        if not re.fullmatch(r"OFF|STANDBY|CONSTANT|(RMT )?RUN.*", mode := self.query("MODE?")):
+            raise DoubtfulReading(f"{self.name}: MODE? gave {mode[:60]!r}, which is not expected.")
+        return mode
 
     def _run(self, running: bool) -> None:
         self.command("MODE,CONSTANT" if running else "MODE,STANDBY")
 
-    def _is_running(self) -> bool:
-        return self.query("MODE?") == "CONSTANT"
+    def _controls_humidity(self) -> bool:
+        try:
+            return self._constant("HUMI")[1]
+        except CommandRefused:
+            if self._has_wet_sensor:
+                raise
+            return False
 
-    setpoint_c = Number("TEMP, S{value:.1f}", _setpoint, tolerance=0.05, seconds=0.7)
-    running = Setting[bool](_run, _is_running, seconds=0.7)
+    setpoint_c = Number(
+        "TEMP, S{value:.1f}", lambda self: self._constant("TEMP")[0], tolerance=0.05, seconds=0.7
+    )
+    running = Setting[bool](_run, lambda self: self._mode() == "CONSTANT", seconds=0.7)
+    profile = switched_off(lambda self: self._run(False), lambda self: "RUN" in self._mode())
+    humidity_control = switched_off(lambda self: self.command("HUMI,SOFF"), _controls_humidity)

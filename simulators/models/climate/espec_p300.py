@@ -4,18 +4,20 @@ import re
 
 from simulators.instrument import Client, SimulatedInstrument
 
-_HUMIDITY = 45
-
 
 class P300(SimulatedInstrument):
     models = ("espec-p300",)
     reply_ending = "\r\n"
+    has_humidity = True
 
     def reset(self) -> None:
         super().reset()
         self._mode = "STANDBY"
         self._low_c, self._high_c = self.part.range_c
-        self._humidity = {"S": "OFF", "H": "100", "L": "0"}  # remembered, and without effect
+        self._humidity = {"S": "85", "H": "100", "L": "0"}
+
+    def leave_used(self) -> None:
+        self.part.leave_used()
 
     def respond(self, line: str, client: Client) -> str:
         command = re.sub(r"^\d+,", "", line.upper().replace(" ", ""))
@@ -34,22 +36,32 @@ class P300(SimulatedInstrument):
 
     def _query(self, query: str) -> str:
         chamber = self.part
+        mode = self._mode if chamber.profile_c is None else "RUN"
+        humidity = f"{chamber.humidity_percent:.0f}"
         match query:
+            case "HUMI?" | "CONSTANTSET?,HUMI" if not self.has_humidity:
+                return "NA:CONT NOT READY-1"
+            case "CONSTANTSET?,TEMP":
+                return f"{chamber.setpoint_c:.1f},ON"
+            case "CONSTANTSET?,HUMI":
+                return f"{self._humidity['S']},{'ON' if chamber.humidifies else 'OFF'}"
             case "TEMP?":
-                values = chamber.measure_c(), chamber.setpoint_c, self._high_c, self._low_c
+                values = chamber.measure_c(), chamber.in_force_c, self._high_c, self._low_c
                 return ",".join(f"{value:.1f}" for value in values)
             case "MON?":
-                return f"{chamber.measure_c():.1f},{_HUMIDITY},{self._mode},{len(chamber.alarms)}"
+                wet = f"{humidity}," * self.has_humidity
+                return f"{chamber.measure_c():.1f},{wet}{mode},{len(chamber.alarms)}"
             case "MODE?" | "MODE?,DETAIL":
-                return self._mode
+                return mode
             case "ALARM?":
                 return ",".join(map(str, (len(chamber.alarms), *chamber.alarms)))
             case "TYPE?":
-                return f"T,T,P300,{chamber.range_c[1]:.1f}"
+                return f"T,{'T,' * self.has_humidity}P300,{chamber.range_c[1]:.1f}"
             case "ROM?":
                 return f"P300 {self.serial}"
             case "HUMI?":
-                return ",".join((str(_HUMIDITY), *self._humidity.values()))
+                target, high, low = self._humidity.values()
+                return ",".join((humidity, target if chamber.humidifies else "OFF", high, low))
             case "%?":
                 return "2,12.5,0.0" if chamber.running else "2,0.0,0.0"
         return "NA:CMD ERR"
@@ -70,12 +82,15 @@ class P300(SimulatedInstrument):
     def _set_humidity(self, argument: str) -> str | None:
         if not re.fullmatch(r"(SOFF|[SHL]\d+(\.\d*)?)+", argument):
             return "PARA ERR"
-        self._humidity.update(re.findall(r"([SHL])(OFF|\d+)", argument))
+        self._humidity.update(re.findall(r"([SHL])(\d+)", argument))
+        if "S" in argument:
+            self.part.humidify("SOFF" not in argument)
         return None
 
     def _set_mode(self, argument: str) -> str | None:
         if argument not in ("OFF", "STANDBY", "CONSTANT"):
             return "DATA NOT READY" if argument.startswith("RUN") else "PARA ERR"
         self._mode = argument
+        self.part.follow_profile(None)
         self.part.control(self.part.setpoint_c, argument == "CONSTANT")
         return None

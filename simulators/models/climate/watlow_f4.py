@@ -14,11 +14,11 @@ class F4(WatlowController):
 
     @property
     def speaks_rtu(self) -> bool:
-        return True
+        return bool(self.part.declared.get("framing") != "tcp")  # else a gateway stands before it
 
     def registers(self) -> dict[int, int]:
         chamber = self.part
-        celsius = {100: chamber.measure_c(), 300: chamber.setpoint_c}
+        celsius = {100: chamber.measure_c(), 300: chamber.setpoint_c, 4122: chamber.in_force_c}
         celsius[602], celsius[603] = chamber.range_c
         return {
             **{
@@ -27,7 +27,13 @@ class F4(WatlowController):
             },
             **dict(zip(_EVENTS, map(int, self.events), strict=True)),
             101: int(bool(chamber.alarms)),  # its alarm registers are not known
-            200: 2 if self.profile_runs else 0,
+            200: 0 if chamber.profile_c is None else 3,
+            104: round(10 * chamber.humidity_percent),
+            319: 850 if self.humidity_loop else 0xFFFF,
+            610: 2,
+            612: 0,
+            616: 1,
+            618: 1,  # input 2 is a process signal, from 0.0 %RH
             606: self.decimals,
             901: int(not self.in_fahrenheit),
         }
@@ -36,6 +42,10 @@ class F4(WatlowController):
         for number, value in enumerate(values, start=first):
             if number == 300:
                 self.set_target((value - (value >> 15 << 16)) / 10**self.decimals)
+            elif number == 319:
+                self.set_humidity_loop(value < 0x8000)
+            elif (number, value) == (1217, 1):
+                self.part.follow_profile(None)
             elif number == 901:
                 self.in_fahrenheit = value == 0
             elif number in _EVENTS:

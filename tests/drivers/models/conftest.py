@@ -34,10 +34,13 @@ SET_UPS = {
     "omega-ithx": [{"address": LAN}, {"probe": "second"}, {"probe": "barometer"}],
     "santec-tsl570": [{"hidden": {"command_set": "legacy"}}, {"hidden": {"command_set": "scpi"}}],
     "vaisala-ptu300": [{"address": SERIAL}],
-    "watlow-f4": [{"address": SERIAL, "run_event": 2, "bus_address": 5}],
+    "watlow-f4": [
+        {"address": SERIAL, "run_event": 2, "bus_address": 5},
+        {"address": LAN, "framing": "tcp", "run_event": 1, "humidity_event": 2},
+    ],
     "watlow-f4t": [
         {"address": LAN, "run_event": 1, "limit_module": 5},
-        {"address": SERIAL, "run_event": 4},
+        {"address": SERIAL, "run_event": 4, "humidity_event": 2},
     ],
     "yokogawa-aq6370": [{"address": SERIAL}, {"address": LAN, "user": "lab", "password": "pw"}],
 }

@@ -23,7 +23,7 @@ def test_an_espec_with_an_address(scripted):
         1,TYPE? -> T,T,S2,160.0
         1,ROM? -> P3ARCCN 30.00STD
         1,TEMP, S-10.0 -> OK:1,TEMP, S-10.0
-        1,TEMP? -> 24.1,-10.0,100.0,-45.0
+        1,CONSTANT SET?,TEMP -> -10.0,ON
         1,MODE,CONSTANT -> NA:PROTECT ON
         1,MON? -> 24.1,100,CONSTANT,0
         1,MON? -> OK:1,MON? -> -9.5,,CONSTANT,0

@@ -34,12 +34,11 @@ def test_a_watlow_with_no_run_event_cannot_be_stopped(on_bench):
         chamber.running = False
 
 
-@pytest.mark.parametrize(
-    ("trouble", "text"), [("limit_tripped", "limit"), ("profile_runs", "profile")]
-)
-def test_an_f4t_that_is_not_holding_its_set_point(on_bench, trouble, text):
+@pytest.mark.parametrize("text", ["limit", "profile"])
+def test_an_f4t_that_is_not_holding_its_set_point(on_bench, text):
     bench = on_bench({"model": "watlow-f4t", "address": LAN, "limit_module": 5})
-    setattr(bench.simulator, trouble, True)
+    bench.simulator.limit_tripped = text == "limit"
+    bench.part.follow_profile(85.0 if text == "profile" else None)
     with pytest.raises(NeedsAttention, match=text):
         bench.driver.read_temperature_c()
 

@@ -37,6 +37,11 @@ def test_no_error_in_any_spelling(scripted, reply):
     assert scripted("keysight-n774x", [f"SYST:ERR? -> {reply}"]).queued_errors() == []
 
 
+@pytest.mark.parametrize("reply", ["1", "+1", "+1.00000E+00"])
+def test_a_flag_in_any_spelling(scripted, reply):
+    assert scripted("keysight-8156a", [f"OUTP? -> {reply}"]).shutter_open is True
+
+
 def test_an_error_written_as_a_float_is_still_an_error(scripted):
     script = ['SYST:ERR? -> -1.13000e+02,"Undefined header"', "SYST:ERR? -> 0"]
     with pytest.raises(CommandRefused, match="Undefined header"):
