@@ -3,8 +3,10 @@
 Each quantity has one unit, which ends its name. Wavelengths are in vacuum.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -26,6 +28,10 @@ class Laser(Driver):
     wavelength_nm: Number
     power_dbm: Number
     output: Setting[bool]
+
+    def greatest_dbm(self, wavelength_nm: float) -> float:
+        """The most that it gives there. Some lasers tell that only once they are tuned to it."""
+        return math.inf
 
 
 class MonitoredLaser(Laser):
@@ -177,7 +183,8 @@ class Chamber(Driver, ABC):
             if had_profile := self.profile:
                 self.profile = False
         except (CommandRefused, DoubtfulReading, SettingNotTaken):
-            self.setpoint_c = celsius  # for when the profile ends
+            with suppress(SettingNotTaken):  # it may read back the profile's
+                self.setpoint_c = celsius  # for when the profile ends
             raise
         self.setpoint_c = celsius
         if had_profile:

@@ -255,6 +255,11 @@ class Rig(Transitions):
         self._last_readings[meter] = (power_w, None)
         return power_w
 
+    def _greatest_dbm(self, laser: Instrument, wavelength_nm: float | None) -> float:
+        if wavelength_nm is None:
+            return super()._greatest_dbm(laser, wavelength_nm)
+        return self.driver(laser.name, Laser).greatest_dbm(wavelength_nm)
+
     def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
         driver = self._connections.drivers[instrument.name]
         number: Number = getattr(type(driver), setting)

@@ -75,6 +75,10 @@ class Transitions(ABC):
     @abstractmethod
     def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]: ...
 
+    def _greatest_dbm(self, laser: Instrument, wavelength_nm: float | None) -> float:
+        """As far as the laser has told."""
+        return math.inf
+
     def go(self, state: State) -> None:
         if state.level_dbm is not None and _setup(state) not in self._path_loss_db:
             self._survey(state)
@@ -106,6 +110,7 @@ class Transitions(ABC):
             rest.append((self._laser.name, "output", False))
         self._apply([*light, *rest])
         if light and self._laser:
+            self._apply(self._light_targets(state, detector))  # once tuned, it may give less
             self._apply([(self._laser.name, "output", True)])
             if self._attenuator:
                 self._apply([(self._attenuator.name, "shutter_open", True)])
@@ -173,6 +178,7 @@ class Transitions(ABC):
                 f"the level {state.level_dbm:g} dBm is above the {available_dbm:g} dBm "
                 f"that {laser.name} gives. Lower the level."
             )
+        power_dbm = min(power_dbm, self._greatest_dbm(laser, state.wavelength_nm))
         self.expected_dbm = min(wanted_dbm, power_dbm) - loss_db
         targets: list[Target] = [
             (laser.name, "wavelength_nm", state.wavelength_nm),
