@@ -172,7 +172,8 @@ def _tell_doubts(
     """What was set aside may have been the device's own doing, so it must not help it to pass."""
     judged = any(each.verdict for each in evaluation.results)
     for item, text in dict.fromkeys(doubts):
-        evaluation.departures.append(f"{procedure.title}: {text}.")
+        evaluation.outliers.append(f"{procedure.title}: {text}.")
+        evaluation.departures.append(evaluation.outliers[-1])
         if judged:
             evaluation.unmeasured.append(f"{text[0].upper()}{text[1:]}. Take that reading again.")
         own = ", ".join(filter(None, (procedure.label, item)))
@@ -206,6 +207,7 @@ def _merged(parts: Sequence[Evaluation]) -> Evaluation:
         cast(Carried, agreed),
         any(part.simulated for part in parts),
         texts("unmeasured"),
+        outliers=texts("outliers"),
     )
 
 

@@ -145,6 +145,7 @@ class Evaluation:
     simulated: bool = False  # it rests on a simulated run or image
     unmeasured: list[str] = field(default_factory=list)  # though planned or limited; sentences
     beyond_certificates: list[str] = field(default_factory=list)  # among the departures too
+    outliers: list[str] = field(default_factory=list)  # among the departures too
 
     def carry(self, name: str, record: Mapping[str, Any]) -> None:
         cast(dict[str, Any], self.data)[name] = dict(record)

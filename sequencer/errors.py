@@ -13,5 +13,9 @@ class JournalError(Exception):
     """A journal cannot be created, opened or written."""
 
 
+class DiskFull(JournalError):
+    """There is no room for the journal to grow."""
+
+
 class Lapse(Exception):
     """Nobody watched the bench for a while, so nothing that was under way can be trusted."""

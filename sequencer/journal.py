@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from sequencer.errors import JournalError
+from sequencer.errors import DiskFull, JournalError
 
 FORMAT = 1
 FILE_NAME = "journal.sqlite"
@@ -194,6 +194,8 @@ class Journal:
         try:
             return self._db.execute(statement, values)
         except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+                raise DiskFull(f"{self._path}: {error}. Free some space.") from error
             raise JournalError(f"{self._path}: {error}.") from error
 
 

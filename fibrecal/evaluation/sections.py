@@ -85,23 +85,22 @@ def instruments_used(
     ]
 
 
-def recompute(run: Run) -> list[Section]:
+def recompute(run: Run, plan: PlanFile | None = None) -> list[Section]:
     """The results that this version of the software gets from the run's readings."""
-    return evaluate_run(run, run.bench, run.day)[0]
+    return evaluate_run(run, run.bench, run.day, plan)[0]
 
 
 def evaluate_run(
-    run: Run, bench: BenchFile | None, day: date
+    run: Run, bench: BenchFile | None, day: date, plan: PlanFile | None = None
 ) -> tuple[list[Section], list[Instrument]]:
     """The results with this bench file and on this day, and the instruments that they rest on."""
-    live = run.header["live"]
-    context = context_of(run.plan, run.as_driven(bench) if bench else None, day, live=live)
+    live, plan = run.header["live"], plan or run.plan
+    context = context_of(plan, run.as_driven(bench) if bench else None, day, live=live)
     context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
     # A table is its own raw reading, so a release that reads more of it must read it again.
     as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
-    rows = run.rows if as_read else typed_rows(run.plan, context)
-    sections = evaluate_plan(run.plan, context, rows)
-    return sections, instruments_used(run.plan, context, run.identities)
+    rows = run.rows if as_read else typed_rows(plan, context)
+    return evaluate_plan(plan, context, rows), instruments_used(plan, context, run.identities)
 
 
 def conditions_of(run: Run) -> Conditions:

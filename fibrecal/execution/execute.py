@@ -113,8 +113,6 @@ def _put_back(connections: Connections, session: Session, safety: Safety) -> Non
 
 
 def _explained(error: Exception, log: Log) -> str:
-    if isinstance(error, JournalError) and "full" in str(error):
-        return f"{error} Free some space."
     if isinstance(error, _FORESEEN):
         return str(error)
     log.write("".join(traceback.format_exception(error)).rstrip())

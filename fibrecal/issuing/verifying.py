@@ -106,9 +106,10 @@ def _upgraded(run: Run, software: str) -> Upgrade:
     found = upgrade(run.results, [r for each in evaluations for r in each.results], software)
     told = {text for section in run.sections for text in section.evaluation.departures}
     new = dict.fromkeys(text for each in evaluations for text in each.departures)
+    outliers = dict.fromkeys(text for each in evaluations for text in each.outliers)
     corrections = [
         *found.corrections,
-        *(text for text in new if found.corrections and "outlier" in text and text not in told),
+        *(text for text in outliers if found.corrections and text not in told),
         *changed_conformity(run.verdict, evaluations),
         *(text for text in new if text.startswith(INHERITED) and text not in told),
     ]

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from drivers.links.address import serial_port_of
@@ -75,7 +76,8 @@ def open_bench(
                 for name, each in file.bench.instruments.items()
             }
             operator = _moving_fibres(rack.bench.perform, None if ask else clock)
-            yield BenchSource(Bench(instruments), clock, operator, rack, seed, pc)
+            source = BenchSource(Bench(instruments), clock, operator, rack, seed, pc)
+            yield source if _needs_sockets(file) else _joined_directly(source, rack)
     elif seed is not None:
         raise Refused("A seed applies only to a simulated bench. Add --simulate, or leave it out.")
     elif speed is not None:
@@ -85,6 +87,17 @@ def open_bench(
         yield BenchSource(file.bench, served.clock(), operator)
     else:
         yield BenchSource(file.bench, RealClock(not_before=start))
+
+
+def _needs_sockets(file: BenchFile) -> bool:
+    simulation = file.settings.simulation
+    return bool(simulation.fault) or "front" in simulation.model_fields_set  # faults act on them
+
+
+def _joined_directly(source: BenchSource, rack: "Rack") -> BenchSource:
+    from fibrecal.station.direct_link import DirectConnections
+
+    return replace(source, connections=partial(DirectConnections, rack))
 
 
 def simulated_rack(

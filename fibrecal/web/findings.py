@@ -10,6 +10,7 @@ from fibrecal.evaluation.sections import recompute
 from fibrecal.planning.job import plan_job
 from fibrecal.runs import Run
 from fibrecal.store.issued import Section
+from procedures.errors import ReadingsError
 from procedures.results import Plot, Result
 
 MAX_ROWS = 60  # under one title; the certificate has them all
@@ -78,11 +79,9 @@ def _prefix(step: str) -> str:
 def _evaluated(run: Run, prefixes: set[str]) -> list[Section]:
     """As if the plan held only these procedures; nothing if their readings do not suffice yet."""
     kept = {prefix: each for prefix, each in run.plan.procedures.items() if prefix in prefixes}
-    shortened = Run(run.folder)
-    shortened.plan, shortened.rows = replace(run.plan, procedures=kept), run.rows
     try:
-        return recompute(shortened) if kept else []
-    except Exception:  # an evaluation is written for all its rows, and may fail anyhow on fewer
+        return recompute(run, replace(run.plan, procedures=kept)) if kept else []
+    except (ReadingsError, LookupError, ValueError):  # a plug-in may count on all its rows
         return []
 
 

@@ -1,6 +1,5 @@
 """Commands that take readings."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -119,12 +118,9 @@ def _watchable(how: dict[str, Any], bench_s: float) -> dict[str, Any]:
 
 
 def _run(plan: Path, bench: Path, out: Path | None, *, simulate: bool, **how: Any) -> "Run":
-    """Only commands keep to one core: a program's threads and processes are its own affair."""
     from fibrecal.execution import live
-    from fibrecal.station.one_core import on_one_core
 
-    with on_one_core() if simulate and not how.get("speed") else nullcontext():
-        return live.run(plan, bench, out, simulate=simulate, **how)
+    return live.run(plan, bench, out, simulate=simulate, **how)
 
 
 def _conclude(finished: "Run", as_json: bool) -> None:
