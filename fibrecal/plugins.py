@@ -22,6 +22,7 @@ from drivers.links.serial_port import SerialSettings
 from drivers.scpi import ScpiDriver
 from drivers.settings import Choice, Flag, Number, Setting
 from procedures.columns import Column
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.errors import PlanError, ReadingsError
@@ -39,6 +40,7 @@ __all__ = [
     "Choice",
     "Column",
     "CommandRefused",
+    "Compared",
     "Context",
     "DoubtfulReading",
     "Driver",

@@ -61,6 +61,15 @@ def entry(result: "Result", covariances: Sequence["Covariance"] = ()) -> dict[st
         row["accredited"] = result.accredited
     if result.at:
         row["at"] = dict(result.at)
+    if compared := result.compared:
+        row["compared"] = {
+            "applied": compared.applied,
+            "indicated": compared.indicated,
+            "unit": compared.unit,
+            "relation": compared.relation,
+            **({"against": compared.against} if compared.against else {}),
+            **({"corrections": dict(compared.corrections)} if compared.corrections else {}),
+        }
     if limits := result.limits:
         row["limits"] = {"lower": _finite(limits.lower), "upper": _finite(limits.upper)}
         row["probability_of_conformity"] = result.probability_of_conformity

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 
 from procedures.capability import Capability, within_scope
 from procedures.columns import Column
+from procedures.compared import Compared
 from procedures.conditions import Conditions, Reference
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
@@ -157,6 +158,7 @@ class Procedure(Settings):
         at: At | Mapping[str, Any] | None = None,
         k: float | None = 2.0,
         judged: bool = True,
+        compared: Compared | None = None,
     ) -> Result:
         """Adds the laboratory's terms, combines and judges. With `k=None`, k is Student's t."""
         unit = unit or self.units[0]
@@ -176,6 +178,7 @@ class Procedure(Settings):
             title=title or self.title,
             at=cast(At, at or {}),
             omitted=omitted(terms),
+            compared=compared,
         )
         result = within_scope(result, context.scope, context.rule)
         return judge(result, self.limits(unit), context.rule) if judged else result

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, TypedDict, cast
 
+from procedures.compared import Compared
 from uncertainty.budget import Term
+from uncertainty.decibels import fraction_to_db
 from uncertainty.decision import Limits, Verdict, worst
 from uncertainty.rounding import symbol
 
@@ -93,6 +95,8 @@ class Result:
     traceable: bool = True  # False if it rests on a reference of unknown uncertainty
     accredited: bool | None = None  # within the laboratory's scope, if that is stated
     quantity: Quantity | None = None
+    compared: Compared | None = None  # the two figures that the value comes from
+    corrects: str | None = None  # the name of the result that states the error which it undoes
 
     def condition(self, key: str) -> Any:
         """For a key that is not known in advance. None if it has none."""
@@ -109,7 +113,7 @@ class Series:
     x: Sequence[float] | Sequence[str]
     y: Sequence[float]
     error: Sequence[float] | None = None  # half the length of each bar
-    style: Literal["points", "line"] = "points"
+    style: Literal["points", "line", "limit"] = "points"
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,7 @@ class Plot:
     band: tuple[float, float] | None = None  # the result and its U, drawn across the plot
     limits: Sequence[float] = ()
     logarithmic: bool = False  # both axes
+    for_record: bool = False  # for the assessor, so not on the certificate
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,7 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    for_record: bool = False  # for the assessor, so not on the certificate
 
 
 @dataclass
@@ -163,6 +169,24 @@ def conformity(evaluations: Iterable[Evaluation]) -> Verdict | None:
 def for_people(unit: str) -> tuple[float, str]:
     """The factor and the symbol with which people see a unit."""
     return {"1": (100.0, "%"), "1/K": (100.0, "%/K")}.get(unit) or (1.0, symbol(unit))
+
+
+def shown_in_db(results: Sequence[Result]) -> bool:
+    """Whether people see these errors of power in dB: they do, unless the limits are in %."""
+    if not all(e.unit == "1" and e.compared and e.compared.is_logarithmic for e in results):
+        return False
+    if any(each.value <= -1 for each in results):
+        return False
+    ends = [x for e in results if e.limits for x in (e.limits.lower, e.limits.upper) if x]
+    ends = [each for each in ends if math.isfinite(each)]
+    in_percent = all(math.isclose(each, float(f"{each:.4g}"), rel_tol=1e-9) for each in ends)
+    return not ends or (min(ends) > -1 and not in_percent)
+
+
+def limits_in_db(limits: Limits) -> Limits:
+    return Limits(
+        *(fraction_to_db(x) if math.isfinite(x) else x for x in (limits.lower, limits.upper))
+    )
 
 
 def unproven(result: Result) -> Result:

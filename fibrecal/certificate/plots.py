@@ -58,6 +58,11 @@ def _draw(axes: "Axes", plot: Plot) -> None:
 
 def _draw_series(axes: "Axes", series: Series, places: dict[str, int]) -> None:
     crowded = len(series.x) > _MANY_POINTS
+    if series.style == "limit":
+        x = [places[x] if isinstance(x, str) else x for x in series.x]
+        label = None if "limit" in axes.get_legend_handles_labels()[1] else "limit"
+        axes.plot(x, series.y, "_", color="#b3261e", markersize=3 if crowded else 14, label=label)
+        return
     axes.errorbar(
         [places[x] if isinstance(x, str) else x for x in series.x],
         series.y,

@@ -23,6 +23,12 @@ def differences(issued: Entries, other: Entries, where: str) -> Iterator[str]:
             for key in ("value", "unit", "u", "k", "U", "verdict")
             if not same(old[key], new.get(key), old["u"] if key == "value" else None)
         ]
+        was, now = old.get("compared") or {}, new.get("compared") or {}
+        changed += [
+            f"the {key} value was issued as {_shown(was[key])} and is {_shown(now.get(key))}"
+            for key in ("applied", "indicated")
+            if was and not changed and not same(was[key], now.get(key), old["u"])
+        ]
         others = [
             key for key in ("budget", "limits", "dof") if not same(old.get(key), new.get(key))
         ]

@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import model_validator
 
 from procedures import columns
+from procedures.compared import Compared
 from procedures.equipment.assumed import assumed
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.sizes import Size
@@ -245,6 +246,9 @@ class GeometryCalibration(GeometryProcedure):
         ]
         at: At = {"scale": factors.scale, "serial": fibre.serial}
         result = budgeted("geometry-offset", "Correction offset", offset_um, "um", terms, at=at)
+        headings = ("Applied", "Indicated, scaled")
+        compared = Compared(fibre.diameter_um, measured.mean, "um", "correction", headings=headings)
+        result = replace(result, compared=compared)
         # A tolerance limits the test set's error, which the offset undoes.
         of_error = self.limits("um")
         limits = Limits(0.0 - of_error.upper, 0.0 - of_error.lower) if of_error else None

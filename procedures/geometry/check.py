@@ -7,6 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from procedures.compared import Compared
 from procedures.equipment.certificates import Certificate
 from procedures.geometry import headers, sizes
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
@@ -110,7 +111,7 @@ class GeometryCheck(OnCalibratedSet):
             lines.append((item, f"{size.value_um:.3f}", f"{references_um[item]:.3f}"))
         evaluation.departures += size.departures
         header = (standard.serial, "Measured (µm)", "Reference (µm)")
-        evaluation.tables.append(Table("Working standard", header, lines))
+        evaluation.tables.append(Table("Working standard", header, lines, for_record=True))
         if not self.tolerance:
             evaluation.notes.append(
                 "The limits are twice the combined standard uncertainty of the calibration, the "
@@ -127,6 +128,7 @@ class GeometryCheck(OnCalibratedSet):
         terms = [*size.terms, *own, *self.lab_terms("um")]
         title, deviation_um = "Deviation from the working standard", size.value_um - reference_um
         result = budgeted(self.name, title, deviation_um, "um", terms, item=item)
+        result = replace(result, compared=Compared(reference_um, size.value_um, "um"))
         if (limits := self.limits("um")) is None:
             known = [term for term in terms if term not in size.own_terms]
             allowed_um = 2 * math.hypot(*(term.contribution for term in known))

@@ -3,8 +3,9 @@
 import cmath
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -41,6 +42,10 @@ class ConcentricityBias(OnCalibratedSet):
     name = CONCENTRICITY
     title = "Concentricity bias"
     method = "IEC 61745:2017, Annex G"
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        **OnCalibratedSet.law_exceptions,
+        "table": "The bias is the centre of a fitted circle, so no known value is applied.",
+    }
     columns = (
         columns.quantity("rotation", "deg", required=False),
         headers.SPECIMEN,

@@ -1,9 +1,9 @@
 """Fibres or masks on a calibrated set, and working standards: IEC 61745, 6.3, 6.4 and Annex F."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -40,6 +40,10 @@ class GeometryMeasurement(OnCalibratedSet):
     name = "geometry-measurement"
     title = "Geometry on a calibrated test set"
     method = "IEC 61745:2017, 6.3 and 6.4, with Annexes F, G and H"
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        **OnCalibratedSet.law_exceptions,
+        "table": "It measures an item's size, so nothing is applied and nothing indicated.",
+    }
     columns = (
         columns.group("item"),
         columns.label("category"),

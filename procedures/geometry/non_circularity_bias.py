@@ -2,9 +2,9 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -41,6 +41,10 @@ class NonCircularityBias(OnCalibratedSet):
     name = NON_CIRCULARITY
     title = "Non-circularity bias"
     method = "IEC 61745:2017, Annex H"
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        **OnCalibratedSet.law_exceptions,
+        "table": "The bias comes from turning one fibre, so no known value is applied.",
+    }
     columns = (
         columns.quantity("rotation", "deg", required=False),
         headers.SPECIMEN,

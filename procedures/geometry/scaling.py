@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from procedures.compared import Compared
 from procedures.errors import ReadingsError
 from procedures.geometry.artefacts import FibreStandard, MaskStandard
 from procedures.geometry.budgets import Sample, budgeted, scaled
@@ -39,7 +40,8 @@ def by_mask(
             # An oval ring is as much too long along one axis as too short along the other.
             relative[key] += scaled(mask.ratio_terms(), 0.5)
         result = budgeted(name, title, scale, "", scaled(relative[key], scale))
-        evaluation.results.append(result)
+        compared = Compared(sizes_um[key], sizes_um[key] / scale, "um", "factor")
+        evaluation.results.append(replace(result, compared=compared))
         if key in AXES:
             measured[key].report("The mask", evaluation, result, context.rule)
     return replace(
@@ -72,7 +74,8 @@ def by_fibre(
     ]
     terms = scaled([*scaled(lengths, 1 / size_um, unit="um"), *factors.scale_terms], scale)
     result = budgeted(*_MEAN, scale, "", terms, at={"serial": fibre.serial})
-    evaluation.results.append(result)
+    compared = Compared(size_um, measured.mean, "um", "factor")
+    evaluation.results.append(replace(result, compared=compared))
     measured.report("The fibre", evaluation, result, context.rule)
     return replace(
         factors,

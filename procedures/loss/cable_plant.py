@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.equipment.declarations import Meter
@@ -160,11 +161,8 @@ class CablePlant(batch.Batch):
         evaluation.departures += self._not_judged(at_each)
         for nm in sorted({each.at["wavelength_nm"] for each in results}):
             here = [each for each in results if each.at["wavelength_nm"] == nm]
-            drawn = plot(f"{self.title} at {nm:g} nm", "Fibre", [e.at["fibre"] for e in here], here)
-            shared = len({each.limits for each in here}) == 1
-            evaluation.plots.append(
-                replace(drawn, y_label="Loss (dB)", limits=drawn.limits if shared else [])
-            )
+            names = [each.at["fibre"] for each in here]
+            evaluation.plots.append(plot(f"{self.title} at {nm:g} nm", "Fibre", names, here))
         self._compare_directions(evaluation, [same for same, _ in lit], context)
         references: dict[object, list[tuple[Result, float]]] = defaultdict(list)
         for same, result in lit if context.live else ():
@@ -253,9 +251,8 @@ class CablePlant(batch.Batch):
             return None
         u_db = {name: u for name, (_, u) in meters.items()}
         model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db, undeclared)
-        budget = model.budget(
-            [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
-        )
+        ways = [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
+        budget, output_dbm = model.budget(ways), sum(way.output_dbm for way in ways) / len(ways)
         at: At = {
             "fibre": rows[0]["item"],
             "wavelength_nm": nm,
@@ -266,6 +263,8 @@ class CablePlant(batch.Batch):
         if any(each and batch.is_gain(each) for each in singly):
             at["with_a_gain"] = True
         result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
+        compared = Compared.of_loss(output_dbm, budget.value, ("Reference", "Output"))
+        result = replace(result, compared=compared)
         if limit_db is not None:
             result = judge(result, Limits(upper=limit_db), context.rule)
         return batch.failed_if_gain(result)

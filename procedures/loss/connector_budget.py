@@ -92,4 +92,4 @@ def group_table(title: str, terms: Sequence[Term]) -> Table:
     parts["combined"] = [term.contribution for term in terms]
     sums = {name: math.hypot(*contributions) for name, contributions in parts.items()}
     rows = [(name, f"{100 * u:.3f}", f"{fraction_to_db(u):.4f}") for name, u in sums.items()]
-    return Table(title, ("Group", "u (%)", "u (dB)"), rows)
+    return Table(title, ("Group", "u (%)", "u (dB)"), rows, for_record=True)

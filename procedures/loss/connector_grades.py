@@ -128,4 +128,4 @@ def _percentile(results: Sequence[Result]) -> Result:
     value = ranked(results).value
     highest = ranked([replace(each, value=each.value + each.U) for each in results]).value
     deciding = (e for e in results if e.value == value or e.value + e.U == highest)
-    return replace(max(deciding, key=lambda each: each.U), value=value)
+    return replace(max(deciding, key=lambda each: each.U), value=value, compared=None)

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from procedures import columns
 from procedures.capability import within_scope
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, last_digit
@@ -27,7 +28,7 @@ from procedures.settings import Wavelength
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine, omitted
-from uncertainty.decibels import fraction_to_db, ratio_to_db
+from uncertainty.decibels import fraction_to_db, ratio_to_db, w_to_dbm
 
 _GAIN_IN_A_REPEAT_DB = 0.02
 _KEYS = ("input_w", "output_w")
@@ -280,7 +281,13 @@ class InsertionLoss(batch.Batch):
             if budget.u
         )
         item = ", ".join(filter(None, (self.label, rows[0]["item"])))
-        result = Result(self.name, item, loss_db, "dB", u_db, k, expanded_db, budget.dof)
+        output_w = mean_of(rows, "output_w")
+        if self.output_meter:  # one meter's correction would cancel
+            output_w *= self.meter_readings(context)[1].factor(self._wavelength_nm(context))
+        compared = Compared.of_loss(w_to_dbm(output_w), loss_db, ("Input", "Output"))
+        result = Result(
+            self.name, item, loss_db, "dB", u_db, k, expanded_db, budget.dof, compared=compared
+        )
         at: At = {"against_reference_connector": self.against_reference_connector}
         singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
         # Repeats may scatter about zero, so one of them must be beyond their spread as well.

@@ -11,6 +11,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, DisplaySteps
@@ -27,7 +28,7 @@ from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths, unknown
 from sequencer.prompts import Prompt
 from sequencer.steps import Row, Validity
-from uncertainty.decibels import ratio_to_db
+from uncertainty.decibels import ratio_to_db, w_to_dbm
 
 REFERENCE_LASTS_S = 900.0
 
@@ -170,7 +171,9 @@ class SwitchRatio(Procedure):
         ]
         terms = [scatter("reconnection and switching", losses_db), *map(in_db, relative)]
         at: At = {"port": port, "wavelength_nm": nm}
-        return Point(f"{port}, {nm:g} nm", nm, statistics.fmean(losses_db), at, terms, k=None)
+        loss_db, output_dbm = statistics.fmean(losses_db), w_to_dbm(mean_of(rows, "output_w"))
+        compared = Compared.of_loss(output_dbm, loss_db, ("Meter's port", "This port"))
+        return Point(f"{port}, {nm:g} nm", nm, loss_db, at, terms, k=None, compared=compared)
 
 
 def _read_port(states: Sequence[State], name: str, reference: str, rig: Rig) -> list[Row]:

@@ -1,9 +1,9 @@
 """The correction of a power meter for a broad source such as an LED."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
@@ -56,6 +56,9 @@ class BroadSource(Procedure):
     name = "broad-source"
     title = "Correction for a broad source"
     method = "The source's spectrum, weighted by the detector's spectral responsivity"
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "table": "The correction is computed from a spectrum, and no meter is read.",
+    }
     columns = (columns.wavelength(), columns.quantity("responsivity", "A/W", positive=True))
 
     wavelength_nm: Wavelength  # that the meter is set to

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from procedures import columns, grouping
 from procedures.columns import rows_in_words
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.equipment.sizes import Size, of_plan, stated
 from procedures.equipment.traceability import Reliance
@@ -104,7 +105,7 @@ class MeterCalibration(substitution.MeterProcedure):
             judged_by_error(self._correction(context, item, *point), context, limits)
             for item, point in points.items()
         ]
-        corrections = [correction for correction, _ in pairs]
+        corrections = [replace(each, corrects=ERROR, compared=None) for each, _ in pairs]
         title = "Error of the power meter"
         errors = [replace(error, name=ERROR, title=title) for _, error in pairs]
         wavelengths_nm = [nm for nm, _ in points.values()]
@@ -180,7 +181,11 @@ class MeterCalibration(substitution.MeterProcedure):
             "level_dbm": level_dbm,
             "device": device.name if device else None,
         }
-        return self.result(context, factor - 1, terms, item=item, at=at, k=None, judged=False)
+        corrections = self.reference_meter(context).corrections_db(nm)
+        compared = Compared.of_levels(mean_of(rows, "device_w"), 1 / factor - 1, corrections)
+        return self.result(
+            context, factor - 1, terms, item=item, at=at, k=None, judged=False, compared=compared
+        )
 
     def _readings(self, context: Context) -> tuple[PowerReadings, PowerReadings]:
         return self.reference_meter(context).readings, self.device_readings(context)

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from procedures import columns, grouping
 from procedures.columns import rows_in_words
+from procedures.compared import Compared
 from procedures.equipment.declarations import Attenuator, Meter
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import of_plan
@@ -331,9 +332,11 @@ class MeterLinearity(substitution.MeterProcedure):
             "wavelength_nm": cast(float, nm),  # None if nobody says
         }
         item = f"{round(dbm, 2) + 0.0:.2f} dBm"
+        against = f"the readings at {round(origin_dbm, 2) + 0.0:.2f} dBm"
+        compared = Compared.of_changes(dbm - origin_dbm, value_db, against)
         if dbm == origin_dbm:
-            return Point(item, dbm, 0.0, {**at, "by_definition": True}, k=None)
-        return Point(item, dbm, value_db + 0.0, at, terms, k=None)
+            return Point(item, dbm, 0.0, {**at, "by_definition": True}, k=None, compared=compared)
+        return Point(item, dbm, value_db + 0.0, at, terms, k=None, compared=compared)
 
     def _describe(self, evaluation: Evaluation, context: Context) -> None:
         points = evaluation.results[1:]

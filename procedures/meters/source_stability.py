@@ -1,10 +1,10 @@
 """How steady a source is: its drift, its Allan deviation, and a figure for other budgets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Self, cast
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -42,6 +42,9 @@ class SourceStability(Procedure):
     name = "source-stability"
     title = "Change of the source's power"
     method = "Evenly spaced readings of one meter; overlapping Allan deviation"
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "table": "Its results are statistics of one series, with no value applied.",
+    }
     columns = (columns.quantity("time", "s"), columns.power("power"))
     one_sided = True
     varies = (grouping.ROOM_TEMPERATURE, grouping.LEVEL, grouping.RANGE)

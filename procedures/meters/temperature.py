@@ -20,13 +20,15 @@ from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size, stated
 from procedures.errors import PlanError, ReadingsError
 from procedures.methods import substitution
+from procedures.methods.reading_model import mean_of
 from procedures.methods.substitution import Substitution, responses
 from procedures.procedure import BenchStep, Context
-from procedures.results import At, Evaluation, Plot, Result, Series
+from procedures.results import At, Evaluation, Plot, Result, Series, Table
 from procedures.screening import Repeats
 from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.decibels import ratio_to_db
 from uncertainty.lines import slope_weights
 
 LEAST_SPAN_K = 2.0
@@ -46,7 +48,10 @@ class MeterTemperature(substitution.MeterProcedure):
     )
     units = ("1/K",)
     varies = (grouping.LEVEL, grouping.RANGE)
-    law_exceptions: ClassVar[Mapping[str, str]] = {"order": grouping.VISITS_BY_ORDER}
+    law_exceptions: ClassVar[Mapping[str, str]] = {
+        "order": grouping.VISITS_BY_ORDER,
+        "table": "Its result is the slope of a line. The points on it have a table of their own.",
+    }
 
     temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
     wavelengths_nm: Wavelengths = ()
@@ -117,6 +122,7 @@ class MeterTemperature(substitution.MeterProcedure):
         return Evaluation(
             results,
             [Plot("Response against temperature", "Temperature (°C)", y_label, curves)],
+            [self._points(found, context)],
             notes=["A positive coefficient means that the meter reads higher when it is warmer."],
             state={"reference temperature": f"{reference_c:g} °C"},
             snippet="# For this meter in the bench file\n"
@@ -133,6 +139,22 @@ class MeterTemperature(substitution.MeterProcedure):
             nm: [own for _, own in grouping.visits(here, planned_c, lambda r: responses([r])[0])]
             for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items()
         }
+
+    def _points(self, found: Mapping[float, Sequence[Sequence[Row]]], context: Context) -> Table:
+        """The comparisons that the lines are fitted to."""
+        rows = []
+        for nm, visits in found.items():
+            origin = min(
+                visits, key=lambda own: abs(_temperature_c(own) - context.reference.temperature_c)
+            )
+            for own in sorted(visits, key=_temperature_c):
+                shown = mean_of(own, "device_w") / mean_of(origin, "device_w")
+                gain = statistics.fmean(responses(own)) / statistics.fmean(responses(origin))
+                shown_db, error_db = (round(ratio_to_db(each), 3) + 0.0 for each in (shown, gain))
+                figures = (f"{each:.3f}" for each in (shown_db - error_db, shown_db, error_db))
+                rows.append((f"{nm:g} nm, {_temperature_c(own):.1f} °C", *figures))
+        header = ("Condition", "Applied change (dB)", "Indicated change (dB)", "Error (dB)")
+        return Table("Comparisons, against that nearest the reference temperature", header, rows)
 
     def _sweep_c(self, context: Context) -> list[float]:
         """It ends where it began, so that hysteresis and drift show as scatter about the line."""

@@ -4,12 +4,24 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
+from procedures.compared import Compared
 from procedures.methods.reading_model import ONE_READING
 from procedures.procedure import Context, Procedure
-from procedures.results import At, Evaluation, Plot, Result, Series, for_people
+from procedures.results import (
+    At,
+    Evaluation,
+    Plot,
+    Result,
+    Series,
+    for_people,
+    limits_in_db,
+    shown_in_db,
+)
 from uncertainty.budget import Term
-from uncertainty.decision import worst
+from uncertainty.decibels import deviation_in_db
+from uncertainty.decision import Limits, worst
 
 SPREAD = "spread of the points"
 # The group of a term that a point takes from the test under reference conditions. A band leaves
@@ -26,6 +38,7 @@ class Point:
     terms: Sequence[Term] = ()  # the references' errors, which the band takes on too
     own_terms: Sequence[Term] = ()  # scatter, which the band's width holds already
     k: float | None = 2.0  # None: Student's t
+    compared: Compared | None = None
 
 
 def sweep(
@@ -53,6 +66,7 @@ def sweep(
             title=title,
             at=point.at,
             k=point.k,
+            compared=point.compared,
         )
 
     def band_of(terms: Sequence[Term]) -> Result:
@@ -121,24 +135,36 @@ def plot(
     x: Sequence[float] | Sequence[str],
     points: Sequence[Result],
     overall: Result | None = None,
-    quantity: str = "Deviation",
+    quantity: str | None = None,
 ) -> Plot:
+    """In the unit of the certificate's table. A limit that varies is drawn point by point."""
     scale, symbol = for_people(points[0].unit)
-    limits = points[0].limits
-    errors = [point.U * scale for point in points]
-    series = Series(
-        "value ± U" if any(errors) else "readings",
-        x,
-        [point.value * scale for point in points],
-        errors if any(errors) else None,
-    )
+    in_db = shown_in_db(points)
+
+    def figures(result: Result) -> tuple[float, float]:
+        if in_db:
+            return deviation_in_db(result.value, result.U)
+        return result.value * scale, result.U * scale
+
+    def ends(limits: Limits | None) -> list[float]:
+        limits = limits_in_db(limits or Limits()) if in_db else limits or Limits()
+        return [each * (1 if in_db else scale) for each in (limits.lower, limits.upper)]
+
+    values, errors = (list(each) for each in zip(*map(figures, points), strict=True))
+    label = "value ± U" if any(errors) else "readings"
+    series = [Series(label, x, values, errors if any(errors) else None)]
+    shared = len({point.limits for point in points}) == 1
+    for side in () if shared else zip(*(ends(point.limits) for point in points), strict=True):
+        if limited := [place for place, y in enumerate(side) if math.isfinite(y)]:
+            where: Any = [x[place] for place in limited]
+            series.append(Series("limit", where, [side[place] for place in limited], style="limit"))
+    is_loss = points[0].compared and points[0].compared.relation == "loss"
     return Plot(
         title,
         x_label,
-        f"{quantity} ({symbol})",
-        [series],
-        band=(overall.value * scale, overall.U * scale) if overall else None,
-        limits=[y * scale for y in (limits.lower, limits.upper) if math.isfinite(y)]
-        if limits
-        else [],
+        f"{quantity or ('Loss' if is_loss else 'Error')} ({'dB' if in_db else symbol})",
+        series,
+        band=figures(overall) if overall else None,
+        limits=[y for y in ends(points[0].limits) if math.isfinite(y)] if shared else [],
+        for_record=not any(errors),  # the repeats behind one result
     )

@@ -187,4 +187,4 @@ def describe(evaluation: Evaluation, changes_nm: Sequence[float]) -> None:
     ]
     if rows:
         title = "Fit for corrections (Annex C): deviation = slope × displayed wavelength + offset"
-        evaluation.tables.append(Table(title, header, rows))
+        evaluation.tables.append(Table(title, header, rows, for_record=True))

@@ -14,7 +14,7 @@ from procedures.procedure import Context
 from procedures.settings import Spectral, value_at
 from sequencer.steps import Row
 from uncertainty.budget import Term
-from uncertainty.decibels import db_to_fraction, db_to_ratio
+from uncertainty.decibels import db_to_fraction, db_to_ratio, ratio_to_db
 
 GROUP = "references"  # terms of this group are common to procedures, so a sum counts each once
 
@@ -45,6 +45,13 @@ class ReferenceMeter:
     def factor(self, wavelength_nm: float) -> float:
         port = db_to_ratio(-self._port_loss(wavelength_nm)[0])
         return self.readings.factor(wavelength_nm) * port
+
+    def corrections_db(self, wavelength_nm: float) -> list[tuple[str, float]]:
+        """The parts of `factor`, as the certificate names them."""
+        return [
+            ("the reference meter's correction", ratio_to_db(self.readings.factor(wavelength_nm))),
+            ("the loss of the switch's port", -self._port_loss(wavelength_nm)[0]),
+        ]
 
     def refuse_unless_known_at(self, wavelength_nm: float) -> None:
         """Before a run: what could not be evaluated afterwards."""

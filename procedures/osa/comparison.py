@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from drivers.kinds import Polarization
 from procedures import grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.equipment import declarations
@@ -22,7 +23,7 @@ from procedures.procedure import Context, grouped
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
-from uncertainty.decibels import w_to_dbm
+from uncertainty.decibels import fraction_to_db, ratio_to_db, w_to_dbm
 
 UNKNOWN_STATES = 24
 SPONTANEOUS = "spontaneous emission of the laser"
@@ -175,6 +176,11 @@ def averaging_term(rows: Sequence[Row], context: Context) -> Term:
 
 def mean_level_dbm(rows: Sequence[Row]) -> float:
     return w_to_dbm(statistics.fmean(row.get("reference_w") or row["osa_w"] for row in rows))
+
+
+def changes(rows: Sequence[Row], origin: Sequence[Row], error: float, where: str) -> Compared:
+    shown_db = ratio_to_db(mean_of(rows, "osa_w") / mean_of(origin, "osa_w"))
+    return Compared.of_changes(shown_db, fraction_to_db(error), f"the readings at {where}")
 
 
 def repeatabilities(points: Sequence[Sequence[float]], context: Context) -> list[Term]:

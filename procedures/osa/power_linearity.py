@@ -141,7 +141,7 @@ class PowerLinearity(comparison.PowerProcedure):
         highest_dbm: float,
     ) -> Point:
         level_dbm = comparison.mean_level_dbm(rows)
-        item = rows[0].get("point") or f"{round(level_dbm, 1) + 0.0:.1f} dBm"
+        item, origin = _name(rows), _name(reference)
         at: At = {
             "wavelength_nm": wavelength_nm,
             "level_dbm": level_dbm,
@@ -149,7 +149,8 @@ class PowerLinearity(comparison.PowerProcedure):
             **self.assumed(context, self.wavelength_nm),
         }
         if rows is reference:
-            return Point(item, level_dbm, 0.0, {**at, "by_definition": True})
+            compared = comparison.changes(rows, rows, 0.0, origin)
+            return Point(item, level_dbm, 0.0, {**at, "by_definition": True}, compared=compared)
         here, there = comparison.ratios(rows), comparison.ratios(reference)
         switchings = 2 / len(here) + 2 / len(there)
         terms = [
@@ -160,7 +161,12 @@ class PowerLinearity(comparison.PowerProcedure):
             ).term(comparison.SPONTANEOUS),
         ]
         deviation = statistics.fmean(here) / statistics.fmean(there) - 1  # equation 25
-        return Point(item, level_dbm, deviation, at, terms, [spread], k=None)
+        compared = comparison.changes(rows, reference, deviation, origin)
+        return Point(item, level_dbm, deviation, at, terms, [spread], None, compared)
+
+
+def _name(rows: Sequence[Row]) -> str:
+    return rows[0].get("point") or f"{round(comparison.mean_level_dbm(rows), 1) + 0.0:.1f} dBm"
 
 
 def _levels(rows: Sequence[Row]) -> list[list[Row]]:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from drivers.kinds import Polarization
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.equipment import declarations
 from procedures.equipment.assumed import assumed
@@ -28,6 +29,7 @@ from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths
 from sequencer.steps import Row
 from uncertainty.budget import Term
+from uncertainty.decibels import fraction_to_db
 
 KNOWN_STATES, UNKNOWN_STATES = 40, 100
 
@@ -110,6 +112,7 @@ class PowerPolarization(comparison.PowerProcedure):
                     [*self._of_readings(own, single.u, context), *terms],
                     own_terms,
                     k=None,
+                    compared=_extreme(sign * swing),
                 )
                 for end, sign in (("highest", 1), ("lowest", -1))
             ]
@@ -211,6 +214,12 @@ class PowerPolarization(comparison.PowerProcedure):
             return replace(size, half_width=assumed("polarization", "retardance_error"))
         design_nm: float = controller.declared.design_wavelength_nm or wavelength_nm
         return Size(size.half_width + 180 * abs(design_nm / wavelength_nm - 1))
+
+
+def _extreme(error: float) -> Compared:
+    """Each reading is taken over the reference's, so the applied power does not change."""
+    error_db = fraction_to_db(error)
+    return Compared.of_changes(error_db, error_db, "the middle between the two extremes")
 
 
 def _read(pair: comparison.Comparison, wavelength_nm: float, rig: Rig) -> list[Row]:

@@ -8,9 +8,11 @@ from functools import partial
 from pydantic import Field
 
 from procedures import columns
+from procedures.compared import Compared
 from procedures.equipment.traceability import Reliance
 from procedures.errors import ReadingsError
 from procedures.methods.bands import plot
+from procedures.methods.reading_model import mean_of
 from procedures.methods.repeatability import OF_LEVEL
 from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
@@ -83,7 +85,11 @@ class PowerReference(comparison.PowerProcedure):
             "level_dbm": comparison.mean_level_dbm(rows),
         }
         at |= self.assumed(context, self.wavelength_nm)
-        result = self.result(context, statistics.fmean(deviations), terms, at=at)
+        error = statistics.fmean(deviations)
+        compared = Compared.of_levels(
+            mean_of(rows, "osa_w"), error, meter.corrections_db(wavelength_nm)
+        )
+        result = self.result(context, error, terms, at=at, compared=compared)
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations]
         evaluation = Evaluation(
             [result],

@@ -7,6 +7,7 @@ from functools import partial
 from pydantic import Field
 
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.equipment.declarations import Wavemeter
@@ -15,6 +16,7 @@ from procedures.errors import PlanError, ReadingsError
 from procedures.grouping import OSA_WAVELENGTH
 from procedures.methods import fits
 from procedures.methods.bands import Point, sweep
+from procedures.methods.reading_model import mean_of
 from procedures.methods.reference_meter import CALIBRATION
 from procedures.osa import comparison
 from procedures.osa.osa_procedure import STANDARD
@@ -136,7 +138,11 @@ class PowerWavelength(comparison.PowerProcedure):
             "level_dbm": level_dbm,
         }
         deviation = statistics.fmean(values) / factor - 1  # equation 15
-        return Point(f"{wavelength_nm:g} nm", measured_nm, deviation, at, terms, own_terms, k=None)
+        compared = Compared.of_levels(
+            mean_of(rows, "osa_w"), deviation, meter.corrections_db(wavelength_nm)
+        )
+        item = f"{wavelength_nm:g} nm"
+        return Point(item, measured_nm, deviation, at, terms, own_terms, None, compared)
 
 
 def _read(pair: comparison.Comparison, wavelength_nm: float, repeat: int, rig: Rig) -> list[Row]:

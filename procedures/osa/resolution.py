@@ -11,6 +11,7 @@ from pydantic import Field
 
 from drivers.kinds import Laser
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.display import last_digit
@@ -134,13 +135,14 @@ class Resolution(SourceProcedure):
                 item=f"{setting_nm:g} nm" if len(settings) > 1 else None,
                 at={**at, "resolution_nm": setting_nm, "width_nm": width_nm},
                 k=None,
+                compared=Compared(setting_nm, width_nm, "nm", headings=("Setting", "3 dB width")),
             )
             evaluation.results.append(result)
             widths.append((f"{setting_nm:g}", *round_result(width_nm, result.U * setting_nm)))
         names = [f"{setting_nm:g}" for setting_nm in settings]
         evaluation.plots.append(plot(self.title, "Setting (nm)", names, evaluation.results))
         evaluation.tables.append(
-            Table("3 dB widths", ("Setting (nm)", "Width (nm)", "U (nm)"), widths)
+            Table("3 dB widths", ("Setting (nm)", "Width (nm)", "U (nm)"), widths, for_record=True)
         )
         if context.live:
             evaluation.state = self._state(context, dither_nm)

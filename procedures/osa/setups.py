@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from drivers.errors import DoubtfulReading
+from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.equipment.declarations import Laser, Osa, Wavemeter
@@ -229,6 +230,15 @@ class WavelengthProcedure(SourceProcedure):
             nm - wavemeter.true_nm(row["reference_nm"])
             for nm, row in zip(shown_nm, rows, strict=True)
         ]
+
+    def compared(self, rows: Sequence[Row], context: Context) -> Compared:
+        read_nm = statistics.fmean(row["reference_nm"] for row in rows)
+        true_nm = statistics.fmean(self.true_nm(context, row["reference_nm"]) for row in rows)
+        return Compared.of_wavelengths(
+            true_nm,
+            statistics.fmean(self.deviations_nm(rows, context)),
+            [("the wavelength meter's correction", true_nm - read_nm)],
+        )
 
     def wavelength_repeats(self, rows: Sequence[Row], context: Context) -> Repeats:
         return Repeats.of_rows(rows, self.deviations_nm(rows, context), "nm", "osa_nm")

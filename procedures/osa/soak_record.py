@@ -50,7 +50,7 @@ class SoakRecord:
             ]
             told = (f"{end['air_c']:.1f}", f"{end['soak_s'] / 60:.0f}", str(end["restarts"]))
             rows.append((end["point"], *told, *left, outcome))
-        evaluation.tables.append(Table("Soaks", [*header, "Settled"], rows))
+        evaluation.tables.append(Table("Soaks", [*header, "Settled"], rows, for_record=True))
         evaluation.data["settled"] = outcomes
         if unsettled := [point for point, outcome in outcomes.items() if outcome == "no"]:
             evaluation.departures.append(

@@ -270,9 +270,11 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             **self.assumed(context, self.wavelength_nm),
         }
         points, there = [], visits[origin]
+        where = f"{there[0]['temperature_c']:g} °C"
         for rows, values, spread in zip(visits, relative, spreads, strict=True):
             if rows is there:
-                points.append(_point(rows, 0.0, {**at, "by_definition": True}))
+                point = _point(rows, 0.0, {**at, "by_definition": True})
+                points.append(replace(point, compared=comparison.changes(rows, rows, 0.0, where)))
                 continue
             own, switchings = together(spread, spreads[origin]), 2 / len(rows) + 2 / len(there)
             terms = [
@@ -282,7 +284,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             if rows[0]["temperature_c"] != there[0]["temperature_c"]:  # warmth moves the fringes
                 terms.append(self.osa_levels(context).reflections())
             point = _point(rows, statistics.fmean(values) - 1, at)
-            points.append(replace(point, terms=terms, own_terms=[own]))
+            compared = comparison.changes(rows, there, point.value, where)
+            points.append(replace(point, terms=terms, own_terms=[own], compared=compared))
         return points
 
     def _wavelength_points(self, visits: Sequence[Sequence[Row]], context: Context) -> list[Point]:
@@ -295,7 +298,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             point = _point(rows, statistics.fmean(values), {"wavelength_nm": reference_nm})
             terms = self.reference_terms(context, reference_nm)
             terms += self.display_terms(rows, context, spread.u)
-            points.append(replace(point, terms=terms, own_terms=[spread]))
+            compared = self.compared(rows, context)
+            points.append(replace(point, terms=terms, own_terms=[spread], compared=compared))
         return points
 
     def _completed(

@@ -164,7 +164,7 @@ class _Total(Summary):
             f"In the net ({symbol})",
             f"u ({symbol})",
         )
-        return Table("Parts of the sum", header, rows)
+        return Table("Parts of the sum", header, rows, for_record=True)
 
 
 def _nm(result: Result) -> float:

@@ -117,7 +117,8 @@ class WavelengthReference(_Sighted):
             *self._terms(context, at["wavelength_nm"]),
             *self.display_terms(rows, context, 0.0),
         ]
-        result = self.result(context, statistics.fmean(deviations_nm), terms, at=at)  # equation 41
+        error_nm = statistics.fmean(deviations_nm)  # equation 41
+        result = self.result(context, error_nm, terms, at=at, compared=self.compared(rows, context))
         readings = [replace(result, value=deviation, U=0.0) for deviation in deviations_nm]
         evaluation = Evaluation(
             [result],
@@ -178,8 +179,8 @@ class WavelengthDependence(_Sighted):
             item = str(line[0].get("point") or f"{at['wavelength_nm']:.10g} nm")
             terms = self._terms(context, at["wavelength_nm"])
             terms += self.display_terms(line, context, own.u)
-            value = statistics.fmean(values)
-            points.append(Point(item, at["wavelength_nm"], value, at, terms, [own], k=None))
+            value, compared = statistics.fmean(values), self.compared(line, context)
+            points.append(Point(item, at["wavelength_nm"], value, at, terms, [own], None, compared))
         evaluation = sweep(self, context, points, "Wavelength (nm)")
         evaluation.state = self._state(context, None)
         evaluation.unmeasured += [f"The line at {nm:.3f} nm was not found." for nm in missing]

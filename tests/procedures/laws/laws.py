@@ -7,7 +7,9 @@ from dataclasses import replace
 from pytest import approx
 
 from fibrecal import Refused, catalogue
+from fibrecal.certificate import calibration_table
 from procedures.results import conformity
+from tests.procedures.laws.calculator import check_row
 from tests.procedures.laws.specimens import specimen
 
 LIMITS = {"1": 0.02, "dB": 0.3, "nm": 0.05, "um": 0.5, "1/K": 0.002}
@@ -220,6 +222,39 @@ def zero_u(name, seed):
             assert each.U > 0 or each.at.get("by_definition") or not each.unit, each.name
 
 
+def table(name, seed):
+    """The certificate's rows can be worked out again, and their figures are the table's own."""
+    made, judged = failing(name, seed, by=1.3)
+    for keys in ({}, judged):
+        results = made.evaluate(**keys).results
+        shown = calibration_table.quantities(results)
+        verdicts = [each.verdict for quantity in shown for each in quantity.results]
+        assert "fail" in verdicts or not keys
+        for quantity in shown:
+            printed = calibration_table.table("", quantity.results)
+            for row, result in zip(printed.rows, quantity.results, strict=True):
+                assert check_row(printed.header, row) == bool(result.compared)
+                if result.compared:
+                    assert result.compared.value(result.unit) == approx(result.value, abs=1e-9)
+    compared = [each.compared for each in results if each.compared]
+    if "table" in getattr(made.procedure, "law_exceptions", ()):
+        return
+    assert compared, "give its results a `compared`, or declare the exception"
+
+    def as_compared(reading):
+        return 10 * math.log10(reading * 1e3) if made.units[made.shown] == "W" else reading
+
+    readings = [as_compared(row[made.shown]) for row in made.rows]
+    faulty = sum(made.rows[place][made.shown] for place in made.faulty) / len(made.faulty)
+    assert any(
+        abs(figure - (as_compared(faulty) - origin) * sign) < 0.005
+        for each in compared
+        for figure in (each.indicated, each.applied)
+        for origin in (readings if each.against else [0.0])
+        for sign in ((1, -1) if each.against else (1,))
+    ), "no row holds the reading that was typed"
+
+
 LAWS = {
     "order": order,
     "units": units,
@@ -231,4 +266,5 @@ LAWS = {
     "stated conditions": stated_conditions,
     "summary": summary,
     "zero U": zero_u,
+    "table": table,
 }

@@ -8,6 +8,7 @@ import pytest
 
 from fibrecal import catalogue
 from procedures import columns, grouping
+from procedures.compared import Compared
 from procedures.methods.bands import Point, scatter, sweep
 from procedures.methods.reading_model import PowerReadings
 from procedures.procedure import Procedure, grouped
@@ -52,7 +53,9 @@ class TapRatio(Procedure):
             terms.append(PowerReadings(context, None, "tap").display(rows, "tap_w"))
         if self.fault == "units":
             error += rows[0][columns.AS_TYPED]["steps"]["tap_w"] * 1e13
-        return Point(f"{nm:g} nm", nm, error, {}, [], terms)
+        tap_w = statistics.fmean(row["tap_w"] for row in rows)
+        compared = Compared.of_levels(tap_w, error + 0.01 * (self.fault == "table"))
+        return Point(f"{nm:g} nm", nm, error, {}, [], terms, compared=compared)
 
     def evaluate(self, rows, context):
         groups = self.groups(rows)
@@ -76,6 +79,6 @@ def test_a_law_holds_for_a_new_procedure_until_it_is_broken(registered, monkeypa
     LAWS[law](NAME, 1)
     monkeypatch.setattr(TapRatio, "fault", law)
     if law == "stated conditions":
-        monkeypatch.setattr("fibrecal.formats.tables._unread", lambda *_: [])
+        monkeypatch.setattr("fibrecal.formats.tables.unread_titles", lambda *_: [])
     with pytest.raises(AssertionError):
         LAWS[law](NAME, 1)

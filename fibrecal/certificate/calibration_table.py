@@ -1,0 +1,176 @@
+"""The table of a certificate: condition, applied value, indication, error, limit, U, k, verdict."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from fibrecal import wording
+from fibrecal.certificate.blocks import Grid, grid, joined
+from fibrecal.certificate.content import CLAIMED_COVERAGE, coverage
+from fibrecal.certificate.figures import Figures, figures_of, like
+from procedures.compared import Compared
+from procedures.results import Result
+
+NOT_JUDGED = "not judged"
+
+_NOUNS = {"error": "Error", "loss": "Loss", "correction": "Correction", "factor": "Factor"}
+_CONDITIONS = {"wavelength_nm": "{:.10g} nm", "level_dbm": "{:.0f} dBm"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The results of one kind, which make one table and one line of the first page."""
+
+    results: list[Result]
+    band: Result | None = None  # that spans them, if they are the points of a sweep
+
+    @property
+    def title(self) -> str:
+        return self.results[0].title or self.results[0].name
+
+    @property
+    def is_judged(self) -> bool:
+        return any(each.verdict for each in self.results)
+
+
+def quantities(results: Sequence[Result]) -> list[Quantity]:
+    """A correction hands its verdict to the error that it undoes, and a band joins its points."""
+    verdicts = {(each.corrects, each.item): each.verdict for each in results if each.corrects}
+    kinds: dict[tuple[str, str, str], list[Result]] = {}
+    for each in results:
+        if not each.corrects:
+            judged = replace(each, verdict=verdicts.get((each.name, each.item), each.verdict))
+            kinds.setdefault((each.name, each.unit, each.title), []).append(judged)
+    found = []
+    for (name, unit, title), own in kinds.items():
+        if (f"{name}-point", unit, title) in kinds:
+            continue
+        bands = kinds.get((name.removesuffix("-point"), unit, title), []) if own[0].is_point else []
+        if len(bands) < 2:
+            found.append(Quantity(own, bands[0] if bands else None))
+            continue
+        # A table at several stated conditions has a band for each, followed by its points.
+        order = {(each.name, each.item): place for place, each in enumerate(results)}
+        starts = [order[each.name, each.item] for each in bands]
+        for band, start, end in zip(bands, starts, [*starts[1:], len(results)], strict=True):
+            if points := [each for each in own if start < order[each.name, each.item] < end]:
+                found.append(Quantity(points, band))
+    return found
+
+
+def condition_of(result: Result) -> str:
+    """Its item, or else the conditions that somebody stated."""
+    if result.item:
+        return result.item
+    stated = {key: result.condition(key) for key in _CONDITIONS}
+    known = {
+        key: round(value, 3 if key == "wavelength_nm" else 0) + 0.0
+        for key, value in stated.items()
+        if isinstance(value, int | float) and key not in result.at.get("assumed", ())
+    }
+    return joined(*(_CONDITIONS[key].format(value) for key, value in known.items()))
+
+
+def marked(name: str, result: Result) -> str:
+    return joined(name, (marks := wording.reservations(result)) and f"({marks})", by=" ")
+
+
+def is_doubtful(result: Result) -> bool:
+    return result.verdict not in (None, "pass")
+
+
+def factor_of(result: Result) -> str:
+    """k, with the coverage probability where that is below the usual one."""
+    if not result.U:
+        return ""
+    reached = coverage(result)
+    return f"{result.k:.3g}" + (f" ({100 * reached:.0f} %)" if reached < CLAIMED_COVERAGE else "")
+
+
+def noun_of(result: Result) -> str:
+    return _NOUNS[result.compared.relation] if result.compared else "Result"
+
+
+def table(caption: str, results: Sequence[Result], names: Sequence[str] = ()) -> Grid:
+    """`names` take the place of the conditions, for results of different kinds."""
+    figures = figures_of(results)
+    first = next((each for each in results if each.compared), results[0])
+    applied, indicated = _headings(first.compared) if first.compared else ("", "")
+    readings = [each.reading_symbol for each in figures if each.applied]
+    symbols = [each.symbol for each in figures]
+    columns = [
+        (
+            "Quantity" if names else "Item" if _is_item(first) else "Condition",
+            list(map(marked, names or list(map(condition_of, results)), results)),
+        ),
+        _column(applied, [(each.applied, each.reading_symbol) for each in figures], readings),
+        _column(indicated, [(each.indicated, each.reading_symbol) for each in figures], readings),
+        _column(noun_of(first), [(each.value, each.symbol) for each in figures], symbols),
+        ("Limit", [each.limit or "none" for each in figures]),
+        _column("U", [(each.expanded, each.symbol) for each in figures], symbols),
+        ("k", list(map(factor_of, results))),
+        ("Verdict", [each.verdict or NOT_JUDGED for each in results]),
+        (_other_unit(figures), [each.otherwise for each in figures]),
+    ]
+    flagged = [place for place, each in enumerate(results) if is_doubtful(each)]
+    rows = zip(*(cells for _, cells in columns), strict=True)
+    made = grid(caption, [heading for heading, _ in columns], rows, flagged)
+    words = (columns[0][0], "Verdict")
+    return replace(made, numeric=[heading not in words for heading in made.header])
+
+
+def explanations(results: Sequence[Result]) -> Iterator[str]:
+    """What a reader needs in order to check this table, beyond the sign of an error."""
+    compared = [each.compared for each in results if each.compared]
+    if not compared:
+        return
+    first, figures = compared[0], figures_of(results)
+    applied, indicated = _headings(first)
+    if first.relation == "factor":
+        yield f"Factor = {applied} / {indicated}. Multiply an indication by it."
+    elif first.relation != "error":
+        then = " Add it to an indication." if first.relation == "correction" else ""
+        yield f"{_NOUNS[first.relation]} = {applied} − {indicated}.{then}"
+    elif first.headings:
+        relative = figures[0].symbol == "%"
+        yield f"Error = {indicated} {'/' if relative else '−'} {applied}{' − 1' * relative}."
+    if against := dict.fromkeys(each.against for each in compared if each.against):
+        yield f"Changes count from {' or '.join(against)}, so any error there is left out."
+    sizes: dict[str, list[float]] = {}
+    for name in dict.fromkeys(name for each in compared for name, _ in each.corrections):
+        sizes[name] = [dict(each.corrections).get(name, 0.0) for each in compared]
+    unit = "dB" if first.is_logarithmic else figures[0].reading_symbol
+    finest = max((each.value for each in figures), key=lambda text: len(text.partition(".")[2]))
+    finest = finest if figures[0].symbol == unit else "0.000"
+    spans = {
+        name: " to ".join(dict.fromkeys(like(end(own), finest, "+") for end in (min, max)))
+        for name, own in sizes.items()
+    }
+    if spans:
+        parts = (f"{name} ({span} {unit})" for name, span in spans.items())
+        yield f"The applied value includes {' and '.join(parts)}."
+
+
+def _is_item(result: Result) -> bool:
+    """Whether it is of one thing among several, such as a connector."""
+    return bool(result.item) and not result.is_point and result.quantity in ("loss", "geometry")
+
+
+def _headings(compared: Compared) -> tuple[str, str]:
+    usual = ("Applied change", "Indicated change") if compared.against else ("Applied", "Indicated")
+    return compared.headings or usual
+
+
+def _column(
+    heading: str, cells: Sequence[tuple[str, str]], symbols: Sequence[str]
+) -> tuple[str, list[str]]:
+    """A unit that all rows share goes into the heading."""
+    if len(set(symbols)) > 1:
+        return heading, [
+            joined(text, text[-1:].isdigit() and symbol, by=" ") for text, symbol in cells
+        ]
+    unit = f" ({symbols[0]})" if symbols and symbols[0] else ""
+    return heading + unit, [text for text, _ in cells]
+
+
+def _other_unit(figures: Sequence[Figures]) -> str:
+    return "In %" if figures[0].symbol == "dB" else "In dB"
