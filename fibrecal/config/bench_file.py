@@ -10,7 +10,7 @@ from fibrecal import catalogue
 from fibrecal.config.parent_run import ReadParent, with_parent_certificate
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.formats.secrets import Secrets
+from fibrecal.formats.secrets import Secrets, without_secrets
 from fibrecal.store.job_details import Lab
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.settings import Settings, quantity, unknown
@@ -94,6 +94,7 @@ def read_bench(
     if not paperwork:
         whole.pop("lab", None)
     settings = toml.validated(BenchSettings, whole, inputs)
+    inputs.storable = without_secrets(inputs)
     secrets, instruments = Secrets(inputs), {}
     for name, table in settings.instruments.items():
         if not paperwork:

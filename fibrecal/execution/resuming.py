@@ -92,5 +92,5 @@ def _readdressed(then: BenchFile, now: BenchFile) -> BenchFile:
         settings=then.settings.model_copy(update={"simulation": simulation}),
         bench=replace(now.bench, instruments=instruments),
         notify=now.notify,
-        secrets=replace(now.secrets, written=[]),
+        secrets=now.secrets,
     )

@@ -54,6 +54,7 @@ class Inputs:
     content: bytes
     folder: Path | None = None
     named: dict[str, bytes] = field(default_factory=dict)
+    storable: bytes | None = None  # what a journal holds in place of `content`
 
     @classmethod
     def from_disk(cls, role: str, path: str | Path) -> Self:
@@ -83,6 +84,7 @@ class Inputs:
         return decode(self.read(name), name)
 
     def store(self, journal: Journal, time: float) -> None:
-        journal.append(time, "input", self.role, {"name": Path(self.name).name}, self.content)
+        about = {"name": Path(self.name).name}
+        journal.append(time, "input", self.role, about, self.storable or self.content)
         for name, content in self.named.items():
             journal.append(time, "input", f"named in {self.role}", {"name": name}, content)

@@ -1,23 +1,29 @@
-"""Passwords and tokens, which a bench file can take from the environment: `{ env = "NAME" }`.
+"""Passwords and tokens in a bench file. Run folders go to customers, so they never hold one.
 
-A run's journal keeps the bench file as it was written, so this keeps them out of run folders.
+The file can take a secret from the environment, as `{ env = "NAME" }`. One that is written out is
+stored in that form too, under a name that is made from its key.
 """
 
 import os
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+import tomli_w
+
 from fibrecal.errors import Refused
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
+from fibrecal.formats.text import decode
+
+_COMMENTED_OUT = re.compile(r"""#.*\b(password|notify)\s*=\s*["'\[]""", re.IGNORECASE)
 
 
 @dataclass
 class Secrets:
     inputs: Inputs
     values: list[str] = field(default_factory=list, repr=False)
-    written: list[str] = field(default_factory=list)  # the keys whose secret stands in the file
     unset: dict[str, str] = field(default_factory=dict)  # by key, the variable that is missing
 
     def read(self, key: str, given: Any) -> Any:
@@ -28,8 +34,6 @@ class Secrets:
                 raise toml.refusal(self.inputs, key, reason)
             if not (given := os.environ.get(variable, "")):
                 self.unset[key] = variable
-        elif given:
-            self.written.append(key)
         if given and isinstance(given, str):
             self.values.append(given)
         return given
@@ -37,16 +41,37 @@ class Secrets:
     def refuse_unset(self, instruments: Collection[str]) -> None:
         for name in instruments:
             if variable := self.unset.get(key := f"instruments.{name}.password"):
+                stored = "" if self.inputs.folder else ", or name the bench file with --bench"
                 raise Refused(
-                    f"{self.inputs.name}: {key}: set the environment variable {variable}."
+                    f"{self.inputs.name}: {key}: set the environment variable {variable}{stored}."
                 )
 
     def warnings(self) -> list[str]:
-        exposed = [
-            f"{key} is copied into the run folder with the bench file. "
-            'To keep it out, name an environment variable: { env = "NAME" }.'
-            for key in dict.fromkeys(self.written)
-        ]
         if variable := self.unset.get("notify"):
-            return [*exposed, f"{variable} is not set, so its notification will not be sent."]
-        return exposed
+            return [f"{variable} is not set, so its notification will not be sent."]
+        return []
+
+
+def without_secrets(inputs: Inputs) -> bytes:
+    """A bench file as a run folder may hold it. One with no secret in it stays as it is."""
+    table, taken = toml.load(inputs), []
+
+    def variable(given: Any, name: str) -> Any:
+        if isinstance(given, dict) or given == "":
+            return given
+        taken.append(name)
+        return {"env": f"FIBRECAL_{re.sub(r'[^A-Z0-9]+', '_', name.upper())}"}
+
+    for name, declared in table.get("instruments", {}).items():
+        if "password" in declared:
+            declared["password"] = variable(declared["password"], f"{name} password")
+    if isinstance(urls := table.get("notify"), list):
+        table["notify"] = [
+            variable(url, f"notify {number}" if number > 1 else "notify")
+            for number, url in enumerate(urls, start=1)
+        ]
+    elif urls:
+        table["notify"] = variable(urls, "notify")
+    if taken or _COMMENTED_OUT.search(decode(inputs.content, inputs.name)):
+        return tomli_w.dumps(table).encode()
+    return inputs.content

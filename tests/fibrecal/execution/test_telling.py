@@ -101,10 +101,10 @@ def test_a_prompt_is_notified_unless_somebody_has_just_answered_one(session, inb
 
 
 @pytest.mark.parametrize(
-    ("password", "holders"), [('{ env = "OSA_LOGIN" }', []), ('"hunter2"', ["journal.sqlite"])]
+    "password", ['{ env = "OSA_LOGIN" }', '"hunter2"', '"hunter\\u0032"  # password = "hunter2"']
 )
-def test_a_password_stays_out_of_the_run_folder_or_is_warned_of(
-    cli, files, soaks, bench_text, monkeypatch, password, holders
+def test_a_password_stays_out_of_the_run_folder(
+    cli, files, soaks, bench_text, monkeypatch, password
 ):
     monkeypatch.setenv("OSA_LOGIN", "hunter2")
     login = f'{OSA}user = "lab"\npassword = {password}\n'
@@ -114,8 +114,7 @@ def test_a_password_stays_out_of_the_run_folder_or_is_warned_of(
         + '[[simulation.fault]]\nkind = "reset"\ninstrument = "osa"\nat = "60 s"',
     )
     outcome = cli("run", plan, "--bench", bench, "--simulate", "--out", "run")
-    assert (outcome.status, folder_holds("hunter2")) == (0, holders)
-    assert ("password is copied into the run folder" in outcome.err) == bool(holders)
+    assert (outcome.status, folder_holds("hunter2")) == (0, [])
     assert "osa > (password)" in Path("run/wire.log").read_text(encoding="utf-8")
     monkeypatch.delenv("OSA_LOGIN")
     assert cli("report", "run").status == 0
