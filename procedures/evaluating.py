@@ -18,6 +18,7 @@ from sequencer.steps import Row
 
 MAX_PARTS = 200  # of one table, at different conditions
 MAX_LISTED = 20  # things that were not measured
+NOT_JUDGED = "Not judged"
 
 Stated = Mapping[Condition, Any]
 
@@ -124,6 +125,7 @@ def _part(
     evaluation = procedure.evaluate([row for row in rows if id(row) not in set_aside], context)
     _tell_doubts(evaluation, doubts, procedure)
     evaluation.unmeasured += procedure.unjudged_tolerances(evaluation.results)
+    _tell_specification(evaluation, procedure)
     evaluation.unmeasured = [
         f"{procedure.title}{f' ({procedure.label})' if procedure.label else ''}: {text}"
         for text in dict.fromkeys(evaluation.unmeasured)
@@ -142,6 +144,28 @@ def _part(
         for each in evaluation.results
     ]
     return evaluation
+
+
+def _tell_specification(evaluation: Evaluation, procedure: Procedure) -> None:
+    """Where the limits are from, and which points none of them covers."""
+    units = [unit for unit in procedure.units if procedure.specified_limits(unit)]
+    if not (units and procedure.cited_specification):
+        return
+    citation = procedure.cited_specification.citation
+    evaluation.notes.append(f"The limits are those of {citation}.")
+    own = [each for each in evaluation.results if each.unit in units and not each.sums_up]
+    judged = {each.name for each in own if each.verdict}
+    left = [
+        each.item or each.title
+        for each in own
+        if not (each.limits or each.at.get("by_definition")) and (each.name in judged or not judged)
+    ]
+    if left := list(dict.fromkeys(left)):
+        more = f" and {len(left) - MAX_LISTED} more" if len(left) > MAX_LISTED else ""
+        evaluation.notes.append(
+            f"{NOT_JUDGED}, since no limit of {citation} covers them: "
+            f"{'; '.join(left[:MAX_LISTED])}{more}."
+        )
 
 
 def _as_stated(procedure: Procedure, stated: Stated, where: str) -> Procedure:

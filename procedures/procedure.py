@@ -6,9 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from procedures.capability import Capability, within_scope
 from procedures.columns import Column
@@ -25,6 +26,7 @@ from procedures.grouping import Condition
 from procedures.results import At, Evaluation, Quantity, Result
 from procedures.screening import Repeats
 from procedures.settings import Attachment, Settings
+from procedures.specification import Limit, Specification, tightest
 from sequencer.steps import Row, Step
 from uncertainty.budget import Term, combine, omitted
 from uncertainty.decision import DecisionRule, Limits
@@ -82,6 +84,7 @@ class Procedure(Settings):
     # Conditions that a table may state differently from one point or item to the next. Rows that
     # differ in any other are evaluated apart.
     varies: ClassVar[Collection[Condition]] = ()
+    device_key: ClassVar[str] = "device"  # the key, if it has it, that names what it calibrates
     law_exceptions: ClassVar[Mapping[str, str]] = {}  # the reason, by law; see docs/laws.md
 
     label: str | None = None  # tells two uses of one procedure in a plan apart
@@ -89,6 +92,33 @@ class Procedure(Settings):
     own_headers: dict[str, str] = Field({}, alias="columns")  # by the column that each stands for
     tolerance: Tolerances = ()
     terms: tuple[LabTerm, ...] = ()
+
+    _specification: Specification | None = PrivateAttr(None)
+
+    def held_to(self, specification: Specification | None) -> Self:
+        held = self.model_copy()
+        held._specification = specification
+        return held
+
+    @property
+    def cited_specification(self) -> Specification | None:
+        return self._specification
+
+    def specified_limits(self, unit: str) -> list[Limit]:
+        """The specification's limits on results in `unit`, unless the plan has its own."""
+        if not self._specification or self._tolerated(unit):
+            return []
+        own = [each for each in self._specification.limit if each.procedure == self.name]
+        return [each for each in own if _fitting([unit], partial(each.limits, one_sided=False))]
+
+    @property
+    def is_judged(self) -> bool:
+        return bool(self.tolerance) or any(map(self.specified_limits, self.units))
+
+    def instrument_under_test(self, context: Context) -> Instrument | None:
+        """The instrument that it calibrates, if that stands in the bench file."""
+        name = getattr(self, self.device_key, None)
+        return context.bench.instruments.get(name) if isinstance(name, str) else None
 
     def steps(self, context: Context) -> list[BenchStep]:
         raise PlanError("it takes typed readings only. Name a table and use `fibrecal evaluate`.")
@@ -181,9 +211,18 @@ class Procedure(Settings):
             compared=compared,
         )
         result = within_scope(result, context.scope, context.rule)
-        return judge(result, self.limits(unit), context.rule) if judged else result
+        return judge(result, self.limits_at(unit, result.at), context.rule) if judged else result
 
     def limits(self, unit: str) -> Limits | None:
+        """The plan's own, or else those of the specification that hold everywhere."""
+        specified = self.specified_limits(unit)
+        return self._tolerated(unit) or tightest(specified, unit, self.one_sided, {})
+
+    def limits_at(self, unit: str, at: Mapping[str, Any]) -> Limits | None:
+        specified = self.specified_limits(unit)
+        return tightest(specified, unit, self.one_sided, at) if specified else self.limits(unit)
+
+    def _tolerated(self, unit: str) -> Limits | None:
         fitting = _fitting(self.tolerance, lambda each: each.limits(unit, self.one_sided))
         return fitting[0] if fitting else None
 

@@ -154,6 +154,7 @@ LossSpread = Annotated[float, Field(ge=0), quantity("dB")]
 Fraction = Annotated[float, Field(ge=0), quantity("1")]  # written in %, ppm or dB
 Temperature = Annotated[float, quantity("degC")]
 Duration = Annotated[float, Field(ge=0), quantity("s")]
+Patience = Annotated[Duration, Field(le=7 * 86400)]
 Wavelengths = Annotated[tuple[float, ...], series("nm", "nm")]
 Levels = Annotated[tuple[float, ...], series("dBm", "dB")]
 Temperatures = Annotated[tuple[float, ...], series("degC", "K")]

@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 from pydantic import Field
 
 from fibrecal import catalogue
 from fibrecal.config.as_found import read_as_found
 from fibrecal.config.run_digest import digest
+from fibrecal.config.specifications import read_specification
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.store.issued import AsFound
@@ -17,7 +18,7 @@ from fibrecal.store.job_details import Line, Particulars, merged
 from fibrecal.store.stored_run import PARTICULARS
 from procedures.conditions import Conditions, Reference
 from procedures.procedure import Procedure
-from procedures.settings import unknown
+from procedures.settings import Patience, unknown
 from uncertainty.decision import DecisionRule, RuleName
 
 MAX_PROCEDURES = 200
@@ -28,6 +29,8 @@ class PlanSettings(Particulars):
     reference: Reference = Field(default_factory=Reference)
     conditions: Conditions = Field(default_factory=Conditions)
     decision_rule: RuleName = "simple"
+    patience_s: Patience | None = None  # with an instrument that is away
+    on_fail: Literal["ask", "finish"] | None = None  # whether to offer to adjust and repeat
     guard_band: float = Field(1.0, ge=0, le=10)  # as a multiple of U
     procedure: list[dict[str, Any]] = Field(min_length=1, max_length=MAX_PROCEDURES)
 
@@ -42,6 +45,15 @@ class PlanFile:
     settings: PlanSettings
     procedures: dict[str, Procedure]  # by the prefix of their steps' ids
     as_found: AsFound | None = None
+    awaits_model: bool = False  # its specification is looked up once the device has told it
+
+    def for_model(self, model: str | None) -> "PlanFile":
+        """With the limits of the specification that it names, if it names one."""
+        if not (name := self.settings.device.specification):
+            return self
+        found = read_specification(name, self.settings.device.model or model, self.inputs)
+        held = {prefix: each.held_to(found) for prefix, each in self.procedures.items()}
+        return replace(self, procedures=held, awaits_model=found is None)
 
 
 def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> PlanFile:
@@ -63,7 +75,7 @@ def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> P
         settings = settings.model_copy(update={"decision_rule": "guard-band"})
     before = settings.as_found
     as_found = read_as_found(before, inputs, settings.device) if before else None
-    return PlanFile(inputs, settings, procedures, as_found)
+    return PlanFile(inputs, settings, procedures, as_found).for_model(None)
 
 
 def _procedure(table: dict[str, Any], inputs: Inputs, number: int) -> Procedure:

@@ -7,10 +7,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 
+from drivers.driver import Identity
 from fibrecal import catalogue
 from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.plan_file import PlanFile
 from fibrecal.config.readings import typed_rows
+from fibrecal.formats import toml
 from fibrecal.runs import Run
 from fibrecal.store.issued import Section
 from procedures.columns import AS_TYPED
@@ -97,10 +99,33 @@ def evaluate_run(
     live, plan = run.header["live"], plan or run.plan
     context = context_of(plan, run.as_driven(bench) if bench else None, day, live=live)
     context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
+    plan = with_specification(plan, context, run.identities)
     # A table is its own raw reading, so a release that reads more of it must read it again.
     as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
     rows = run.rows if as_read else typed_rows(plan, context)
     return evaluate_plan(plan, context, rows), instruments_used(plan, context, run.identities)
+
+
+def tested_by(plan: PlanFile, context: Context) -> str | None:
+    """The name, in the bench file, of the one instrument that the plan calibrates."""
+    names = {
+        found.name
+        for each in plan.procedures.values()
+        if (found := each.instrument_under_test(context))
+    }
+    return plan.settings.device.instrument or (names.pop() if len(names) == 1 else None)
+
+
+def with_specification(
+    plan: PlanFile, context: Context, identities: Mapping[str, Identity]
+) -> PlanFile:
+    """Where the plan names a folder of them and no model, the device's own word chooses."""
+    if not plan.awaits_model:
+        return plan
+    if not (identity := identities.get(tested_by(plan, context) or "")) or not identity.model:
+        reason = "it is a folder, so give device.model to choose a file from it"
+        raise toml.refusal(plan.inputs, "device.specification", reason)
+    return plan.for_model(identity.model)
 
 
 def conditions_of(run: Run) -> Conditions:

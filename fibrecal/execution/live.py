@@ -95,6 +95,7 @@ def start(job: Job, source: BenchSource, folder: Path, display: Display = nullco
     with _taken(job, source, folder) as found:
         with refusing(InstrumentError):
             job.check_limits(found.drivers)
+        job.check_specification(found.identities)
         opening = _departures(job, source, found)
         simulated = source.rack or job.bench.is_served
         header = {

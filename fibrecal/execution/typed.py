@@ -13,7 +13,7 @@ from fibrecal.config.plan_file import PlanFile, read_plan
 from fibrecal.config.readings import typed_rows
 from fibrecal.errors import refusing
 from fibrecal.evaluation.parent_certificate import load_bench
-from fibrecal.evaluation.sections import context_of, evaluate_plan
+from fibrecal.evaluation.sections import context_of, evaluate_plan, with_specification
 from fibrecal.formats.inputs import Inputs
 from fibrecal.issuing.editions import issue
 from fibrecal.planning.standards import check_certificates
@@ -47,6 +47,7 @@ def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row
     if bench:
         check_certificates(bench.bench, None)
     context = context_of(plan, bench, date.today(), live=False)
+    plan = with_specification(plan, context, {})
     rows = typed_rows(plan, context)
     with refusing(PlanError, ReadingsError, where=plan.inputs.name):
         return rows, evaluate_plan(plan, context, rows)

@@ -14,7 +14,7 @@ from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.plan_file import PlanFile, read_plan
 from fibrecal.errors import Refused, refusing
 from fibrecal.evaluation.parent_certificate import load_bench
-from fibrecal.evaluation.sections import context_of, instruments_used
+from fibrecal.evaluation.sections import context_of, instruments_used, with_specification
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.planning import standards
@@ -45,6 +45,10 @@ class Job:
         """Again, against what the connected instruments say about themselves."""
         with refusing(PlanError, where=self.plan.inputs.name):
             forecast(self.bench.bench, self.steps, drivers)
+
+    def check_specification(self, identities: Mapping[str, Identity]) -> None:
+        context = context_of(self.plan, self.bench, date.today(), live=True)
+        with_specification(self.plan, context, identities)
 
     def check_standards(
         self,

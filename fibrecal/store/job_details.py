@@ -93,6 +93,7 @@ class Device(Settings):
     condition: Line = None  # on receipt
     received: Day = None
     instrument: Name = None  # its name in the bench file, if the run connects to it
+    specification: Line = None  # a file of limits, or a folder with one for each model
 
 
 class Paperwork(Settings):

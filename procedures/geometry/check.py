@@ -60,7 +60,7 @@ class GeometryCheck(OnCalibratedSet):
 
     def warnings(self, context: Context) -> list[str]:
         rule = context.rule
-        if self.tolerance or rule.name == "simple" or rule.guard_factor < 1:
+        if self.is_judged or rule.name == "simple" or rule.guard_factor < 1:
             return []
         return [
             "A guard band of U leaves no room within the limits of agreement, so this check "
@@ -112,7 +112,7 @@ class GeometryCheck(OnCalibratedSet):
         evaluation.departures += size.departures
         header = (standard.serial, "Measured (µm)", "Reference (µm)")
         evaluation.tables.append(Table("Working standard", header, lines, for_record=True))
-        if not self.tolerance:
+        if not self.is_judged:
             evaluation.notes.append(
                 "The limits are twice the combined standard uncertainty of the calibration, the "
                 "working standard and the operating conditions (5.2.2). The scatter of the "

@@ -266,7 +266,7 @@ class GeometryMeasurement(OnCalibratedSet):
         """A size may be limited about its nominal. The other results have a maximum."""
         if result.name == "concentricity-error":
             return Limits(upper=self.max_concentricity_um) if self.max_concentricity_um else None
-        if (limits := self.limits(result.unit)) is None:
+        if (limits := self.limits_at(result.unit, result.at)) is None:
             return None
         if result.unit == "1":
             return limits if limits.lower > 0 else Limits(upper=limits.upper)

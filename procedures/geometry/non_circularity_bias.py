@@ -123,14 +123,14 @@ class NonCircularityBias(OnCalibratedSet):
 
     def _check_turns(self, positions: Sequence[Sequence[Row]], evaluation: Evaluation) -> None:
         """Fewer or bunched positions can only narrow the range, and so favour the set."""
-        if self.tolerance or "positions" in self.model_fields_set:
+        if self.is_judged or "positions" in self.model_fields_set:
             evaluation.unmeasured += missing_positions(positions, self.positions)
         if "rotation_deg" not in positions[0][0]:
             return
         # An ellipse repeats itself every half turn, and quarter turns can miss a bias altogether.
         gap_deg = widest_gap_deg([each[0]["rotation_deg"] for each in positions], 180)
         if gap_deg > MAX_GAP_DEG:
-            remarks = evaluation.unmeasured if self.tolerance else evaluation.departures
+            remarks = evaluation.unmeasured if self.is_judged else evaluation.departures
             remarks.append(
                 f"The rotations leave a gap of {gap_deg:.0f}° in each half turn, where the bias "
                 "can hide. Turn the artefact in steps of 60° or less (H.4.2)."

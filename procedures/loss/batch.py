@@ -132,8 +132,9 @@ class Batch(Procedure):
         return output_w < max(least_w, 3 * zero_w or _USUAL_FLOOR_W)
 
     def tolerated_db(self) -> float:
-        limits = self.limits("dB")
-        ends = (limits.lower, limits.upper) if limits else ()
+        specified = [each.limits("dB", self.one_sided) for each in self.specified_limits("dB")]
+        every = filter(None, (self.limits("dB"), *specified))
+        ends = [end for each in every for end in (each.lower, each.upper)]
         return max([0.0, *filter(math.isfinite, ends)])
 
     def missing_items(self, found: Collection[str], context: Context) -> list[str]:

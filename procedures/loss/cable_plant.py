@@ -186,7 +186,7 @@ class CablePlant(batch.Batch):
 
     def _missing_rows(self, fibres: Mapping[str, list[Row]], found_nm: list[float]) -> list[str]:
         """Where there is a limit, every fibre is wanted wherever any other was measured."""
-        judged, planned_nm = self.limit or self.tolerance, list(self.wavelengths_nm)
+        judged, planned_nm = self.limit or self.is_judged, list(self.wavelengths_nm)
         if judged and not planned_nm:
             planned_nm = found_nm + (self.limit.lacking(found_nm) if self.limit else [])
         ways = {_ends(row) for own in fibres.values() for row in own}

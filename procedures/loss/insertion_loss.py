@@ -297,7 +297,7 @@ class InsertionLoss(batch.Batch):
         if context.live or self.wavelength_nm:
             result = replace(result, at={**at, "wavelength_nm": self._wavelength_nm(context)})
         result = within_scope(result, context.scope, context.rule)
-        return batch.failed_if_gain(judge(result, self.limits("dB"), context.rule))
+        return batch.failed_if_gain(judge(result, self.limits_at("dB", result.at), context.rule))
 
 
 def _connectors(rows: Sequence[Row], context: Context) -> list[list[Row]]:

@@ -118,7 +118,7 @@ class SwitchRatio(Procedure):
             f"{name} has no readings." for name in self.ports if name not in groups
         ]
         found_nm = sorted({nm for own in groups.values() for nm in own})
-        planned_nm = self.wavelengths_nm or (found_nm if self.tolerance else ())
+        planned_nm = self.wavelengths_nm or (found_nm if self.is_judged else ())
         for port, own in groups.items():
             points = [self._point(port, nm, same, context) for nm, same in own.items()]
             evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(planned_nm, own, f" for {port}")

@@ -125,7 +125,7 @@ class BroadSource(Procedure):
             terms.append(Term.within("last digit of the responsivity", half_step, factor))
         at: At = {"wavelength_nm": self.wavelength_nm, "centre_nm": emission.centre_nm}
         found = self.result(context, factor - 1, terms, at=at, judged=False)
-        correction, error = judged_by_error(found, context, self.limits("1"))
+        correction, error = judged_by_error(found, context, self.limits_at("1", at))
         value, expanded = round_result(100 * error.value, 100 * error.U)
         every = math.ceil(len(emission.wavelengths_nm) / MAX_PLOTTED)
         x, y = emission.wavelengths_nm[::every], emission.powers[::every] / emission.powers.max()

@@ -100,11 +100,9 @@ class MeterCalibration(substitution.MeterProcedure):
             yield substitution.repeats_of(own, item)
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        points, limits = self._points(rows, context), self.limits("1")
-        pairs = [
-            judged_by_error(self._correction(context, item, *point), context, limits)
-            for item, point in points.items()
-        ]
+        points = self._points(rows, context)
+        found = [self._correction(context, item, *point) for item, point in points.items()]
+        pairs = [judged_by_error(each, context, self.limits_at("1", each.at)) for each in found]
         corrections = [replace(each, corrects=ERROR, compared=None) for each, _ in pairs]
         title = "Error of the power meter"
         errors = [replace(error, name=ERROR, title=title) for _, error in pairs]
@@ -139,13 +137,15 @@ class MeterCalibration(substitution.MeterProcedure):
                 )
             if self._scatters_too_much(own):
                 evaluation.departures.append(f"At {item} the comparisons exceed max_spread.")
-                if limits:
+                if self.is_judged:
                     evaluation.unmeasured.append(f"The comparisons at {item} must be redone.")
         for nm in dict.fromkeys(wavelengths_nm) if self.level_dbm is not None else ():
-            found = [e.at["level_dbm"] for e in corrections if e.at["wavelength_nm"] == nm]
+            found_dbm = [e.at["level_dbm"] for e in corrections if e.at["wavelength_nm"] == nm]
             if not context.live:
                 planned = [self.level_dbm or 0.0]
-                evaluation.unmeasured += grouping.LEVEL.unmeasured(planned, found, f", {nm:g} nm")
+                evaluation.unmeasured += grouping.LEVEL.unmeasured(
+                    planned, found_dbm, f", {nm:g} nm"
+                )
         return evaluation
 
     def _points(self, rows: Sequence[Row], context: Context) -> dict[str, tuple[float, list[Row]]]:

@@ -119,7 +119,7 @@ class SourceStability(Procedure):
         )
         stated = self.model_fields_set
         # A source looks steadier over a shorter window, or with its worst reading missing.
-        wanted = self.tolerance or "window_s" in stated
+        wanted = self.is_judged or "window_s" in stated
         if change.at["window_s"] < self.window_s - series.interval_s:
             (evaluation.unmeasured if wanted else evaluation.departures).append(
                 f"The readings support a window of {change.at['window_s']:.0f} s, not "
@@ -134,7 +134,7 @@ class SourceStability(Procedure):
                 f"{series.missed} of the evenly spaced readings are missing."
             )
         if not context.live:
-            if self.tolerance and (breaks or series.missed):
+            if self.is_judged and (breaks or series.missed):
                 evaluation.unmeasured.append("The source was not read all the time.")
             if (
                 "duration_s" in stated

@@ -112,7 +112,7 @@ class MeterTemperature(substitution.MeterProcedure):
                 continue
             departures += grouping.levels_differ(visits)
             visited_c = [_temperature_c(own) for own in visits]
-            if self.temperatures_c or self.tolerance:
+            if self.temperatures_c or self.is_judged:
                 unmeasured += grouping.TEMPERATURE.unmeasured(planned_c, visited_c, f", {nm:g} nm")
             for own, each_c in zip(visits, visited_c, strict=True):
                 unmeasured += self.too_few(len(own), f" at {each_c:.3g} °C, {nm:g} nm")

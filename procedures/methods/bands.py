@@ -93,7 +93,7 @@ def sweep(
         band = band_of([*terms, Term("scatter of the least sure point", rest, dof=least_sure.dof)])
     needed = max(needed, *(each.U for each in alone))
     k = max(band.k, math.ceil(100 * needed / band.u - 1e-9) / 100) if band.u else band.k
-    verdict, limits = worst(each.verdict for each in results), results[0].limits
+    verdict, limits = worst(each.verdict for each in results), _common_limits(results)
     band = replace(band, k=k, U=k * band.u, verdict=verdict, limits=limits, sums_up=True)
     evaluation = Evaluation(
         [band, *results], [plot(title, x_label, [point.x for point in points], results, band)]
@@ -103,6 +103,10 @@ def sweep(
             "The band's k is above 2 so that it holds its outermost points with their uncertainty."
         )
     return evaluation
+
+
+def _common_limits(points: Sequence[Result]) -> Limits | None:
+    return points[0].limits if len({each.limits for each in points}) == 1 else None
 
 
 def _holding_its_ends(band: Result, half_range: float, spread: Term) -> float:

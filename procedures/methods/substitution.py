@@ -100,6 +100,9 @@ class MeterProcedure(Procedure):
     def under_test(self, context: Context) -> Instrument[Meter] | None:
         return self.meters(context)[1]
 
+    def instrument_under_test(self, context: Context) -> Instrument | None:
+        return self.under_test(context)
+
     def device_readings(self, context: Context) -> PowerReadings:
         return PowerReadings(context, self.under_test(context), "device", self.display_step)
 

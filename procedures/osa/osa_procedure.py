@@ -18,6 +18,8 @@ MEDIUM = "wavelength medium"
 
 
 class OsaProcedure(Procedure):
+    device_key = "osa"
+
     osa: str | None = None  # only where the bench has several
     resolution_nm: Wavelength | None = None  # by default that of [reference]
     span_nm: Wavelength | None = None  # by default these two are chosen to suit equation 39
@@ -26,6 +28,9 @@ class OsaProcedure(Procedure):
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [context.bench.find(Osa, self.osa)]
+
+    def instrument_under_test(self, context: Context) -> Instrument | None:
+        return context.bench.find(Osa, self.osa)
 
     def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
         return choose_view(

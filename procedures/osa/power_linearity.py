@@ -126,7 +126,7 @@ class PowerLinearity(comparison.PowerProcedure):
         planned = (
             "reference_level_dbm" in stated or "level_dbm" in context.reference.model_fields_set
         )
-        if planned or (self.tolerance and not room.source_level(found[:1]).met):
+        if planned or (self.is_judged and not room.source_level(found[:1]).met):
             evaluation.unmeasured += absent
         else:
             evaluation.departures += [f"{self.title}: {text}" for text in absent]

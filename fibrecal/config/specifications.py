@@ -1,0 +1,64 @@
+"""The specification that a plan names: one file, or a folder with a file for each model."""
+
+import json
+from pathlib import Path
+
+from fibrecal import catalogue
+from fibrecal.errors import Refused
+from fibrecal.formats import toml
+from fibrecal.formats.inputs import Inputs, read_file
+from fibrecal.formats.text import decode
+from procedures.settings import unknown
+from procedures.specification import Specification
+
+KEY = "device.specification"
+MAX_FILES = 2000  # in a folder
+
+
+def read_specification(name: str, model: str | None, plan: Inputs) -> Specification | None:
+    """None if it takes the device's model to choose one, and that is not known yet."""
+    try:
+        kept = json.loads(plan.read(name, _copy))
+    except Refused as error:
+        raise toml.refusal(plan, KEY, str(error)) from error
+    if isinstance(kept, str):
+        return _specification(name, kept)
+    if model is None:
+        return None
+    every = {file: _specification(f"{name}/{file}", text) for file, text in kept.items()}
+    fitting = {file: each for file, each in every.items() if each.is_for(model)}
+    if len(fitting) > 1:
+        raise toml.refusal(plan, KEY, f"{' and '.join(fitting)} are both for the {model}")
+    if not fitting:
+        reason = unknown("model", model, [each.model for each in every.values()])
+        raise toml.refusal(plan, KEY, f"{name} has no file for this device: {reason}")
+    return next(iter(fitting.values()))
+
+
+def _copy(path: Path) -> bytes:
+    """As JSON: the text of a file, or the texts of a folder's files by name."""
+    if not path.is_dir():
+        return json.dumps(decode(read_file(path), str(path))).encode()
+    files = sorted(each for each in path.iterdir() if each.suffix.lower() == ".toml")
+    if not 0 < len(files) <= MAX_FILES:
+        raise Refused(f"{path} must hold from 1 to {MAX_FILES} files that end in .toml.")
+    return json.dumps({each.name: decode(read_file(each), str(each)) for each in files}).encode()
+
+
+def _specification(name: str, text: str) -> Specification:
+    inputs, known = Inputs("specification", name, text.encode()), catalogue.procedures()
+    found = toml.validated(Specification, toml.load(inputs), inputs)
+    for number, limit in enumerate(found.limit, start=1):
+        if (procedure := known.get(limit.procedure)) is None:
+            raise toml.refusal(
+                inputs, f"limit {number}", unknown("procedure", limit.procedure, known)
+            )
+        objections = []
+        for unit in procedure.units:
+            try:
+                limit.limits(unit, procedure.one_sided)
+            except ValueError as error:
+                objections.append(str(error))
+        if len(objections) == len(procedure.units):
+            raise toml.refusal(inputs, f"limit {number}", objections[0])
+    return found

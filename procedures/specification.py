@@ -1,0 +1,97 @@
+"""A model's published limits, which may vary with wavelength and level."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from procedures.criteria import Tolerance
+from procedures.settings import Level, Settings, Wavelength
+from uncertainty.decibels import db_to_ratio, dbm_to_w, ratio_to_db
+from uncertainty.decision import Limits
+from uncertainty.quantities import QuantityError, parse
+
+MAX_LIMITS = 500
+
+# A point that was set to the end of a range is never measured exactly there.
+_SLACK = {"wavelength_nm": 0.5, "level_dbm": 0.5}
+_OF_POWER = ("1", "dB")
+
+
+class Limit(Settings):
+    procedure: str
+    wavelengths_nm: tuple[Wavelength, Wavelength] | None = None
+    levels_dbm: tuple[Level, Level] | None = None
+    tolerance: Tolerance
+    plus: str | None = None  # widens the tolerance on each side
+
+    @model_validator(mode="after")
+    def _widens(self) -> Self:
+        if self.plus is not None and self.plus.lstrip("±+/- ") != self.plus.lstrip("±+ "):
+            raise ValueError("plus: it is added to the tolerance, so it cannot be negative")
+        return self
+
+    def covers(self, at: Mapping[str, Any]) -> bool:
+        """A result that does not say where it holds is covered only by a limit for everywhere."""
+        for key, ends in (("wavelength_nm", self.wavelengths_nm), ("level_dbm", self.levels_dbm)):
+            if ends and (key in at.get("assumed", ()) or at.get(key) is None):
+                return False
+            if ends and not min(ends) - _SLACK[key] <= at[key] <= max(ends) + _SLACK[key]:
+                return False
+        return not self._plus_w or at.get("level_dbm") is not None
+
+    def limits(self, unit: str, one_sided: bool, level_dbm: float = 0.0) -> Limits:
+        """Raises QuantityError for a unit that it does not fit."""
+        plain = self.tolerance.limits(unit, one_sided)
+        if self.plus is None:
+            return plain
+        if not self._plus_w:
+            more = parse(self.plus.removeprefix("±"), unit)
+            return Limits(plain.lower - more, plain.upper + more)
+        if unit not in _OF_POWER:
+            raise QuantityError(f"plus: a power cannot be added to {self.tolerance}")
+        share = self._plus_w / dbm_to_w(level_dbm)
+        if unit == "1":
+            return Limits(plain.lower - share, plain.upper + share)
+        least = db_to_ratio(plain.lower) - share
+        return Limits(
+            ratio_to_db(least) if least > 0 else -math.inf,
+            ratio_to_db(db_to_ratio(plain.upper) + share),
+        )
+
+    @property
+    def _plus_w(self) -> float:
+        with suppress(QuantityError):
+            return parse(self.plus.removeprefix("±"), "W") if self.plus else 0.0
+        return 0.0
+
+
+class Specification(Settings):
+    model: str = Field(min_length=1, max_length=200)
+    source: str = Field(min_length=1, max_length=500)  # the document that the figures are from
+    limit: tuple[Limit, ...] = Field(min_length=1, max_length=MAX_LIMITS)
+
+    @property
+    def citation(self) -> str:
+        return f"the specification of the {self.model} ({self.source})"
+
+    def is_for(self, model: str) -> bool:
+        return _spelt_plainly(model) == _spelt_plainly(self.model)
+
+
+def tightest(
+    specified: Iterable[Limit], unit: str, one_sided: bool, at: Mapping[str, Any]
+) -> Limits | None:
+    found = []
+    for each in specified:
+        with suppress(QuantityError):
+            found += [each.limits(unit, one_sided, at.get("level_dbm", 0.0))] * each.covers(at)
+    if not found:
+        return None
+    return Limits(max(each.lower for each in found), min(each.upper for each in found))
+
+
+def _spelt_plainly(model: str) -> str:
+    return "".join(character for character in model.casefold() if character.isalnum())
