@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
@@ -39,6 +39,16 @@ class Identity:
     place: str = ""  # such as "slot 2, channel 1 of 8164B MY123"
     # The model and serial number of each console, module or mainframe that it is known by too.
     also: Sequence[Sequence[str]] = ()
+
+    def within(self, housing: "Identity", place: str) -> "Identity":
+        """This detector or module, at `place` in a console, module or mainframe."""
+        where = f"{place} of {housing.model} {housing.serial}".strip()
+        return replace(
+            self,
+            text=f"{self.text} in {housing.text}",
+            place=f"{where}, in {housing.place}" if housing.place else where,
+            also=[[housing.model, housing.serial], *housing.also],
+        )
 
     def has_serial(self, serial: str) -> bool:
         return _among(serial, [self.serial, *(each[1] for each in self.also)])
@@ -97,6 +107,7 @@ class Driver(Conversation):
     coupled: ClassVar[Sequence[str]] = ()
     left_safe: ClassVar[Sequence[str]] = ()  # these go to the safe state, and are not put back
     settle_limit_s: ClassVar[float] = 60.0
+    part_number = ""  # as the instrument told it
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.name, setup.link, setup.timeout_s)
@@ -124,15 +135,23 @@ class Driver(Conversation):
         found = getattr(cls, name, None)
         return found if isinstance(found, Setting) else None
 
+    @classmethod
+    def settings(cls) -> dict[str, Setting[Any]]:
+        """Of the whole family, in the order of their declaration."""
+        names = (name for each in reversed(cls.__mro__) for name in vars(each))
+        return {name: each for name in names if (each := cls.setting(name))}
+
     def declared(self) -> dict[str, Setting[Any]]:
-        """The settings that the instrument at hand has, in the order of their declaration."""
-        names = (name for each in reversed(type(self).__mro__) for name in vars(each))
-        settings = ((name, self.setting(name)) for name in dict.fromkeys(names))
-        return {name: each for name, each in settings if each and each.is_present(self)}
+        """The settings that the instrument at hand has."""
+        return {name: each for name, each in self.settings().items() if each.is_present(self)}
 
     def forced(self) -> dict[str, Any]:
         held = {name: each.held for name, each in self.declared().items() if each.held is not None}
         return {**held, **self.standing}
+
+    def checks(self) -> Mapping[str, str]:
+        """The part of the checklist that applies to the instrument at hand."""
+        return self.checklist
 
     def greet(self) -> None:
         """Whatever a new connection needs before its first query, such as a login."""
@@ -185,6 +204,7 @@ class Driver(Conversation):
             if match := re.match(self.identity_pattern, line, re.IGNORECASE):
                 self._lines_skipped = sum(map(bool, stray))
                 told = match.groupdict("")
+                self.part_number = told["model"]
                 serial = told.get("serial", "").strip()
                 serial = serial if serial.strip("0") else ""
                 return Identity(told["model"], serial, told.get("firmware", "").strip(), line)
@@ -212,9 +232,11 @@ class Driver(Conversation):
 
     def check_required(self) -> None:
         """Refuses a state that only a person may change. It changes nothing."""
-        for name, setting in self.declared().items():
-            if setting.needed and not setting.matches(setting.needed[0], getattr(self, name)):
-                raise NeedsAttention(f"{self.name}: {setting.needed[1]}")
+        for name, setting in self.settings().items():
+            if setting.needed and setting.is_present(self):
+                value, advice = setting.needed
+                if not setting.matches(value, getattr(self, name)):
+                    raise NeedsAttention(f"{self.name}: {advice}")
 
     def remember(self, name: str, value: Any = None) -> None:
         """Keeps the owner's value of a setting, which is read unless it is given."""
@@ -242,6 +264,14 @@ class Driver(Conversation):
             self._is_putting_back = False
             self.applied.clear()
         return refused
+
+    def shown(self, values: Mapping[str, Any]) -> dict[str, str]:
+        """Settings as a person reads them, by their labels."""
+        return {
+            setting.label: setting.show(value)
+            for name, value in values.items()
+            if value is not None and (setting := self.setting(name))
+        }
 
     def forget_found(self) -> None:
         self.found = {}

@@ -1,14 +1,15 @@
 """What Keysight's 816x modules and N77xx instruments share."""
 
 import re
+from dataclasses import replace
 from typing import ClassVar
 
 from pydantic import Field
 
-from drivers.driver import DriverOptions, Identity
-from drivers.errors import WrongInstrument
+from drivers.driver import DriverOptions, Identity, Setup
+from drivers.errors import NoReply, WrongInstrument
 from drivers.scpi import ScpiDriver
-from drivers.settings import Duration, Number
+from drivers.settings import Duration, Flag, Number, flag
 
 MAINFRAME = "816[346][AB]"
 
@@ -34,6 +35,11 @@ def wavelength(header: str, limits: tuple[float, float], seconds: Duration = 0.0
     )
 
 
+def optional_flag(header: str) -> Flag:
+    """A setting that only some modules have."""
+    return flag(header).only_if(lambda module: module.answers(header + "?"))
+
+
 class SlotOptions(DriverOptions):
     slot: int = Field(1, ge=0, le=17)
 
@@ -47,15 +53,43 @@ class Lightwave(ScpiDriver):
 
     Options: ClassVar[type[DriverOptions]] = SlotOptions
     modules: ClassVar[str] = ""  # a pattern for the part numbers that it drives in a mainframe
-    part_number = ""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._answered: dict[str, bool] = {}
 
     def identify(self) -> Identity:
         """In a mainframe it is the module that a certificate must name."""
         identity = super().identify()
         if re.match(MAINFRAME, identity.model):
             identity = self._module_in(identity)
+        elif self.kind != "laser":
+            identity = replace(identity, place=f"slot {self.options.slot}")
         self.part_number = identity.model
         return identity
+
+    def answers(self, template: str) -> bool:
+        """Whether this module has the query. One without gives an error, and maybe no reply."""
+        if template not in self._answered:
+            query = template.format(**self.fields)  # twice: a stray error must not hide a setting
+            self._answered[template] = self._takes(query) or self._takes(query)
+        return self._answered[template]
+
+    def _takes(self, query: str) -> bool:
+        self.clear_errors()
+        try:
+            self.query(query)
+        except NoReply:
+            self.link.open(self.timeout_s)
+            self.identify()
+            if self.queued_errors():
+                return False
+            raise
+        return not self.queued_errors()
+
+    def place(self) -> str:
+        channel = getattr(self.options, "channel", None)
+        return f"slot {self.options.slot}" + (f", channel {channel}" if channel else "")
 
     def _module_in(self, mainframe: Identity) -> Identity:
         slot = self.options.slot
@@ -68,4 +102,5 @@ class Lightwave(ScpiDriver):
                 f"{where} holds {reply[:80]!r}, which is not a {self.model}. Check its slot."
             )
         serial, firmware = told["serial"].strip(), told["firmware"].strip()
-        return Identity(told["model"], serial, firmware, f"{reply} in {mainframe.text}")
+        module = Identity(told["model"], serial, firmware, reply)
+        return module.within(mainframe, self.place())

@@ -5,7 +5,7 @@ Each quantity has one unit, which ends its name. Wavelengths are in vacuum.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Polarization = tuple[float, float]  # azimuth and ellipticity, in degrees
 Sensitivity = Literal["normal", "high", "highest"]
+Adjustment = Literal["alignment", "wavelength_calibration"]  # of an OSA, on its own source
 
 
 class Laser(Driver):
@@ -94,6 +95,18 @@ class PowerMeter(Detector, ABC):
         """A fresh reading, never a repeat of the last. In the dark it may be negative."""
 
 
+class RangingMeter(PowerMeter, ABC):
+    """Automatic ranging loses a range that the owner had fixed, so that is read first."""
+
+    auto_range: Setting[bool]
+    fixed_range: Number
+
+    def prepare(self) -> None:
+        if self.on_found and not self.auto_range:
+            self.remember("fixed_range")
+        super().prepare()
+
+
 class WavelengthMeter(Detector, ABC):
     kind = "wavemeter"
     range_nm: ClassVar[tuple[float, float]]
@@ -117,7 +130,13 @@ class Osa(Detector, ABC):
     resolution_nm: Number
     points: Number
     sensitivity: Setting[Sensitivity]
+    least_step_nm: ClassVar[float] = 0.0  # between samples
+    adjustments: ClassVar[Sequence[Adjustment]] = ()  # those that `adjust` can run
     _last_levels = b""
+
+    def adjust(self, adjustment: Adjustment) -> None:
+        """Runs it to its end, with the analyzer's own source at its input."""
+        raise NotImplementedError
 
     @abstractmethod
     def take_sweep(self) -> Sweep:

@@ -211,9 +211,10 @@ class Choice(Setting[T]):
 
     def _decode(self, driver: Owner, query: str) -> T:
         reply = driver.query(query)
-        for value, (_, word) in self._words.items():
-            is_same_code = (code := whole_number(reply)) is not None and str(code) == word
-            if is_same_code or reply.removeprefix("+").upper() == word.upper():
+        code = whole_number(reply)
+        for value, words in self._words.items():
+            is_same_code = code is not None and str(code) == words[1]
+            if is_same_code or reply.removeprefix("+").upper() in map(str.upper, words):
                 return value
         raise DoubtfulReading(f"{driver.name}: {query} gave {reply!r}, which is not expected.")
 
@@ -229,6 +230,17 @@ class Flag(Choice[bool]):
         seconds: Duration = 0.0,
     ) -> None:
         super().__init__(write, read, {True: on, False: off}, seconds=seconds)
+
+
+def flag(header: str) -> Flag:
+    """A SCPI setting that is sent and read as 0 or 1."""
+    return Flag(header + " {value}", header + "?")
+
+
+def coded(header: str, *names: str) -> Choice[str]:
+    """A SCPI setting that is sent and read as its place among `names`, some of which are blank."""
+    words = {name: str(code) for code, name in enumerate(names) if name}
+    return Choice(header + " {value}", header + "?", words)
 
 
 def travel(start_s: float, per_second: float, unknown: float) -> Duration:

@@ -46,9 +46,14 @@ class SimulatedInstrument:
 
     def leave_used(self) -> None:
         """Takes the state that its last user left. A power cycle does not bring that back."""
-        for name, line in self.leftovers.items():
-            if self.part.hidden.was_left(name):
-                self.respond(line, Client(memory={"logged in": True}))
+        for slot, part in self.slots.items():
+            for name, line in self.leftovers_of(part).items():
+                if part.hidden.was_left(name):
+                    sent = line.format(slot=slot, channel=part.declared.get("channel", 1))
+                    self.respond(sent, Client(memory={"logged in": True}))
+
+    def leftovers_of(self, part: Any) -> Mapping[str, str]:
+        return self.leftovers
 
     def reset(self) -> None:
         """Takes the state that it has when switched on."""

@@ -42,6 +42,11 @@ class ScpiInstrument(SimulatedInstrument):
         self._completion_awaited = False
         self.modes = {name: initial for name, _, initial in self.remembered.values()}
 
+    def leave_used(self) -> None:
+        super().leave_used()
+        if self.part.hidden.was_left("unread error"):
+            self.report(ScpiError(-113, "Undefined header"))
+
     def respond(self, line: str, client: Client) -> str | None:
         replies, path = [], ""
         speaker: Any = type(self)

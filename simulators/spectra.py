@@ -26,6 +26,12 @@ def set_ends(osa: Any, start_nm: float | None = None, stop_nm: float | None = No
     osa.centre_nm, osa.span_nm = (start_nm + stop_nm) / 2, stop_nm - start_nm
 
 
+def keep_least_step(osa: Any, step_nm: float) -> None:
+    """It takes fewer points than asked for, and says nothing."""
+    if osa.span_nm:
+        osa.points = min(osa.points, round(osa.span_nm / step_nm) + 1)
+
+
 def nearest(steps: Sequence[float], asked: float) -> float:
     return min(steps, key=lambda step: abs(step - asked))
 

@@ -62,7 +62,7 @@ def last_runs(bench: Bench) -> set[Path]:
 
 def _in_use(name: str, place: Path) -> str:
     note = _note(place)
-    if run := note.get("run"):
+    if (run := note.get("run")) and note.get("purpose") == "a run":
         return (
             f"{name} is in use by the run {run}. Wait for it, or stop it with "
             f"`fibrecal abort {run}`."

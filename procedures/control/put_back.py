@@ -112,11 +112,7 @@ def _put_back(connections: Connections, name: str) -> str | None:
 
 
 def _as_it_came(driver: Driver, found: Mapping[str, Any]) -> str:
-    shown = (
-        f"{setting.label} {setting.show(value)}"
-        for name, value in found.items()
-        if value is not None and (setting := driver.setting(name))
-    )
+    shown = (f"{label} {value}" for label, value in driver.shown(found).items())
     return f"It came with {', '.join(shown)}."
 
 

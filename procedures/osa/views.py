@@ -64,6 +64,14 @@ def choose_view(
         widest_nm = math.ceil(10 * resolution_nm * offered[-1] / SAMPLES_PER_RESOLUTION - 1.1) / 10
         span_nm = max(_NARROWEST_SPAN_NM, _USUAL_SPAN * resolution_nm, wanted_span_nm)
         span_nm = math.ceil(10 * max(min(span_nm, widest_nm), _LEAST_SPAN * resolution_nm)) / 10
+    if least_nm := getattr(osa.driver, "least_step_nm", 0.0):
+        most = math.floor(span_nm / least_nm + 1e-6) + 1
+        if points and points > most:
+            raise PlanError(
+                f"{points} `points` over {span_nm:g} nm are closer than the {least_nm:g} nm that "
+                f"{osa.name} can step. Give {most} or fewer, or widen the `span`."
+            )
+        offered = [min(count, most) for count in offered]
     points = next((n for n in offered if resolution_nm > density * span_nm / n), offered[-1])
     if resolution_nm <= SAMPLES_PER_RESOLUTION * span_nm / points:
         raise PlanError(

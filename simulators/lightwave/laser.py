@@ -1,8 +1,10 @@
 """The commands of N777xC lasers and 8160x modules."""
 
+from typing import Any
+
 from simulators.lightwave.common import Lightwave
 from simulators.scpi import on
-from simulators.scpi_syntax import METRES, Command, ScpiError, exponential
+from simulators.scpi_syntax import DECIBELS, METRES, Command, ScpiError, exponential
 
 _SOURCE = "[:SOURce#][:CHANnel#]"
 _WAVELENGTH = f"{_SOURCE}:WAVelength[:CW|FIXed]"
@@ -13,9 +15,16 @@ _UNIT = (f"{_SOURCE}:POWer:UNIT", ":OUTPut#[:CHANnel#]:POWer:UNit")
 class LaserCommands(Lightwave):
     locked = False
 
+    def reset(self) -> None:
+        super().reset()
+        for laser in self.modules("laser"):
+            laser.rolls_off = True
+
     @on(_WAVELENGTH)
     def tune(self, command: Command) -> None:
         laser = self.module(command, "laser")
+        if laser.scanning:
+            raise ScpiError(-221, "Settings conflict")
         laser.tune(command.number(laser.range_m, METRES) * 1e9)
 
     @on(f"{_WAVELENGTH}?")
@@ -26,12 +35,12 @@ class LaserCommands(Lightwave):
     @on(_POWER)
     def set_power(self, command: Command) -> None:
         laser = self.module(command, "laser")
-        laser.set_power(command.level_dbm(laser.range_dbm, "W" if laser.in_watts else "DBM"))
+        laser.set_power(command.level_dbm(laser.limits_dbm, "W" if laser.in_watts else "DBM"))
 
     @on(f"{_POWER}?")
     def power(self, command: Command) -> str:
         laser = self.module(command, "laser")
-        power_dbm = command.asked(laser.power_dbm.value, laser.range_dbm)
+        power_dbm = command.asked(laser.reached_dbm, laser.limits_dbm)
         return exponential(1e-3 * 10 ** (power_dbm / 10) if laser.in_watts else power_dbm)
 
     @on(*_UNIT)
@@ -52,6 +61,39 @@ class LaserCommands(Lightwave):
     @on(f"{_SOURCE}:POWer:STATe?")
     def output(self, command: Command) -> bool:
         return bool(self.module(command, "laser").is_on)
+
+    @on(f"{_SOURCE}:AM:STATe")
+    def modulate(self, command: Command) -> None:
+        self.module(command, "laser").modulated = command.flag()
+
+    @on(f"{_SOURCE}:AM:STATe?")
+    def is_modulated(self, command: Command) -> bool:
+        return bool(self.module(command, "laser").modulated)
+
+    @on(f"{_SOURCE}:WAVelength:SWEep[:STATe]")
+    def sweep(self, command: Command) -> None:
+        self.module(command, "laser").scanning = bool(command.choice(("STOP", "STARt")))
+
+    @on(f"{_SOURCE}:WAVelength:SWEep[:STATe]?")
+    def is_sweeping(self, command: Command) -> int:
+        return int(self.module(command, "laser").scanning)
+
+    def _with_attenuator(self, command: Command) -> Any:
+        if (laser := self.module(command, "laser")).spec.model != "keysight-816x-laser":
+            raise ScpiError(-301, "Module doesn't support this command")
+        return laser
+
+    @on(f"{_SOURCE}:POWer:ATTenuation")
+    def set_own_attenuator(self, command: Command) -> None:
+        self._with_attenuator(command).attenuation_db = command.number((0, 60), DECIBELS)
+
+    @on(f"{_SOURCE}:POWer:ATTenuation:AUTO")
+    def set_attenuation_mode(self, command: Command) -> None:
+        self._with_attenuator(command).attenuates_by_hand = not command.flag()
+
+    @on(f"{_SOURCE}:POWer:ATTenuation:AUTO?")
+    def attenuation_mode(self, command: Command) -> bool:
+        return not self._with_attenuator(command).attenuates_by_hand
 
     @on(":LOCK")
     def set_lock(self, command: Command) -> None:

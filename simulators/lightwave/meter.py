@@ -27,6 +27,8 @@ _FLAGS = {
     "continuous": ":INITiate#[:CHANnel#]:CONTinuous",
 }
 _RANGE_M = (800e-9, 1700e-9)
+_TRIGGERS = ("IGNore", "SMEasure", "CMEasure")
+_FUNCTIONS = {"LOGGing": "LOGGING_STABILITY", "STABility": "LOGGING_STABILITY", "MINMax": "MINMAX"}
 
 
 @dataclass
@@ -37,6 +39,8 @@ class _Port:
     continuous: bool = True
     range_dbm: float = 10.0
     offset_db: float = 0.0
+    trigger: int = 0
+    function: str | None = None
     last_w: float | None = 1e-12
 
 
@@ -65,6 +69,29 @@ class MeterCommands(Lightwave):
     def governed_port(self, command: Command) -> _Port:
         return self._ports[self.governed(command).name]
 
+    def _refuse_during_function(self, command: Command) -> None:
+        if self._ports[self.module(command, "meter").name].function:
+            raise ScpiError(-284, "Function currently running")
+
+    @on(f"{_SENSE}:FUNCtion:STATe")
+    def set_function(self, command: Command) -> None:
+        function = list(_FUNCTIONS.values())[command.choice(list(_FUNCTIONS))]
+        starts = command.choice(("STOP", "STARt"), 1)
+        self.governed_port(command).function = function if starts else None
+
+    @on(f"{_SENSE}:FUNCtion:STATe?")
+    def function(self, command: Command) -> str:
+        function = self.governed_port(command).function
+        return f"{function},PROGRESS" if function else "NONE,COMPLETE"
+
+    @on(":TRIGger#[:CHANnel#]:INPut")
+    def set_input_trigger(self, command: Command) -> None:
+        self.governed_port(command).trigger = command.choice(_TRIGGERS)
+
+    @on(":TRIGger#[:CHANnel#]:INPut?")
+    def input_trigger(self, command: Command) -> str:
+        return _TRIGGERS[self.governed_port(command).trigger][:3]
+
     @on(_CORRECTION)
     def set_meter_offset(self, command: Command) -> None:
         self.port(command).offset_db = command.number((-200, 200), DECIBELS)
@@ -75,6 +102,7 @@ class MeterCommands(Lightwave):
 
     @on(f"{_POWER}:WAVelength")
     def set_meter_wavelength(self, command: Command) -> None:
+        self._refuse_during_function(command)
         wavelength_m = command.number(_RANGE_M, METRES)
         if self._is_wired(command):
             self.module(command, "meter").wavelength_nm = wavelength_m * 1e9
@@ -128,6 +156,7 @@ class MeterCommands(Lightwave):
 
     @on(f"{_POWER}:ATIMe")
     def set_averaging(self, command: Command) -> None:
+        self._refuse_during_function(command)
         self.governed(command).averaging_s = command.number((1e-6, 10), SECONDS)
 
     @on(f"{_POWER}:ATIMe?")
@@ -146,11 +175,17 @@ class MeterCommands(Lightwave):
     def trigger(self, command: Command) -> None:
         if self.governed_port(command).continuous:
             raise ScpiError(-213, "Init ignored")
-        self.governed_port(command).last_w = self.governed(command).measure_w()
+        self._refuse_during_function(command)
+        port = self.governed_port(command)
+        port.last_w = self.governed(command).measure_w()
+        if port.auto_range and port.last_w:
+            decade = math.ceil(math.log10(max(port.last_w, 1e-6) / 2e-3))
+            port.range_dbm = min(10.0, 10.0 * decade)
 
     @on(":READ#[:CHANnel#][:SCALar]:POWer[:DC]?")
     def read(self, command: Command) -> str:
-        if not self.governed_port(command).continuous:
+        port = self.governed_port(command)
+        if not (port.continuous or port.trigger):  # otherwise it only fetches
             self.trigger(command)
         return self.fetch(command)
 

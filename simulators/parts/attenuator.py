@@ -18,6 +18,8 @@ class Attenuator(Part):
         self.wavelength_nm = Travel(self.clock, 1310.0)
         self.shutter = Travel(self.clock, 0.0)  # the share of light that it passes
         self.offset_db = 0.0  # some models add this to what they display
+        self.table_db = 0.0  # and this, from a table of offsets by wavelength
+        self.keeps_filter = False  # a new wavelength then changes the display instead
 
     @property
     def is_open(self) -> bool:
@@ -27,6 +29,9 @@ class Attenuator(Part):
         self.attenuation_db.go(attenuation_db, 0.1, per_second=40)
 
     def tune(self, wavelength_nm: float) -> None:
+        if self.keeps_filter:
+            change = _FILTER_SLOPE_PER_NM * (wavelength_nm - self.wavelength_nm.target)
+            self.attenuation_db.go(round(self.attenuation_db.target * (1 + change), 3), 0.0)
         self.wavelength_nm.go(wavelength_nm, 0.1)
 
     def open(self, is_open: bool) -> None:

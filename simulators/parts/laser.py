@@ -5,11 +5,14 @@ from simulators.light import DARK, Light, linear
 from simulators.part import Part, Travel
 
 _VISIBILITY_UNDER_CONTROL = 0.15
+_FLAT_SHARE = 0.6  # of its range, over which it gives its full power
+_SWEEP_NM, _SWEEP_NM_PER_S = 10.0, 5.0
 
 
 class Laser(Part):
     range_nm = (1450.0, 1650.0)
     range_dbm = (-10.0, 13.0)
+    rolls_off = False  # whether it gives less towards the ends of its range
     _interlocked = False
 
     def draw_errors(self) -> None:
@@ -38,6 +41,7 @@ class Laser(Part):
         worsening = float(hidden.generator("spontaneous slope").uniform(0.3, 0.6))  # dB for each dB
         self._worsening = worsening if declared is None else 0.0
         self.power_noise = hidden.given("power_noise", "1", 1e-4)
+        self._roll_off_db = hidden.given("roll_off", "dB", 0.0 if hidden.ideal else 5.0)
         self.stokes = linear(hidden.uniform("azimuth", "deg", 40))
         if self.declared.get("depolarized"):
             self.stokes = (0.0, 0.0, 0.0)
@@ -51,6 +55,21 @@ class Laser(Part):
         self.emission = Travel(self.clock, 0.0)
         self.coherence_control = False
         self.in_watts = True  # as its last user left it
+        self.modulated = self.scanning = False
+        self.fine_tuning_nm = 0.0
+        self.attenuates_by_hand, self.attenuation_db = False, 0.0  # after its power monitor
+
+    @property
+    def limits_dbm(self) -> tuple[float, float]:
+        """At the wavelength that it is tuned to."""
+        (low, high), (least_dbm, most_dbm) = self.range_nm, self.range_dbm
+        outward = abs(2 * self.wavelength_nm.target - low - high) / (high - low)
+        beyond = max(0.0, outward - _FLAT_SHARE) / (1 - _FLAT_SHARE)
+        return least_dbm, round(most_dbm - self.rolls_off * self._roll_off_db * beyond**2, 3)
+
+    @property
+    def reached_dbm(self) -> float:
+        return min(self.power_dbm.value, self.limits_dbm[1])
 
     @property
     def interlocked(self) -> bool:
@@ -85,10 +104,13 @@ class Laser(Part):
     def emit(self) -> Light:
         if not self.is_on:
             return DARK
-        elapsed_s, power_dbm = self.clock.now() - self.bench.started, self.power_dbm.value
+        elapsed_s, power_dbm = self.clock.now() - self.bench.started, self.reached_dbm
         gain = 1 + self.power_offset + self.power_drift.at(elapsed_s)
         gain += self.jitter(self.power_noise)
         error_nm = self.wavelength_offset_nm + self.wavelength_drift.at(elapsed_s)
+        error_nm += self.fine_tuning_nm + self.scanning * (elapsed_s * _SWEEP_NM_PER_S % _SWEEP_NM)
+        gain *= 0.5 if self.modulated else 1.0
+        gain *= 10 ** (-self.attenuates_by_hand * self.attenuation_db / 10)
         below_rated_db = self.range_dbm[1] - power_dbm
         return Light(
             1e-3 * 10 ** (power_dbm / 10) * gain * self.emission.value,

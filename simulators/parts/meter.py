@@ -25,6 +25,7 @@ class Meter(Part):
     def draw_errors(self) -> None:
         hidden, stated = self.hidden, self.spec.stated
         self.detector = DETECTORS[hidden.word("detector", tuple(DETECTORS))]
+        self.is_head = hidden.word("sensor", ("module", "head")) == "head"  # in a mainframe
         self._draw_calibration()
         self._draw_non_linearity()
         self.time_constant_s = hidden.given("time_constant", "s", 600.0)

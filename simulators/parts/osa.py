@@ -17,6 +17,7 @@ _AIR_INDEX = 1.000273  # standard air, near 1550 nm
 _NOMINAL_NM, _NOMINAL_DBM = 1550.0, -7.0  # where only the two offsets remain
 _MARGIN_NM = 5.0  # more than its scale is ever off by
 _FINEST_NM = 0.001
+_ADJUSTING_S = 90.0
 _EMPTY: Trace = (np.empty(0), np.empty(0))
 
 
@@ -45,6 +46,12 @@ class Osa(Part):
         self.wavelength_noise_nm = hidden.given("wavelength_noise", "nm", 3e-4)
         self._ripple_phases = hidden.phase("power ripple"), hidden.phase("wavelength ripple")
         self._axes = hidden.direction("polarization axis"), hidden.direction("fibre axis")
+        # Its owner's shifts outlast a power cycle. The offsets above are those with them in force.
+        is_shifted = hidden.was_left("shifts")
+        self.shift_nm, self.shift_db = self._owners_shifts = (0.02, -0.15) if is_shifted else (0, 0)
+        self._misalignment = hidden.size("misalignment", "1", None, 0.01)  # a part of its offset
+        self._own_source_nm = hidden.normal("own_source_error", "nm", 0.005)
+        self.sees_own_source = False
 
     def reset(self) -> None:
         self.centre_nm, self.span_nm, self.resolution_nm = 1300.0, 100.0, 2.0
@@ -52,11 +59,32 @@ class Osa(Part):
         self.in_air = True  # as its last user left it
         self.noise_floor_dbm = -60.0
         self.sweep_s = 0.5
+        self.smoothing_points = 1
+        self.hold: str | None = None  # "maximum", "minimum" or "average", with earlier sweeps
         self.sweeping = Travel(self.clock, 0.0)
         self._shown = self._coming = _EMPTY
 
     def is_busy(self) -> bool:
         return self.sweeping.moving
+
+    def do_patch(self, own_source: bool) -> None:
+        self.sees_own_source = own_source
+
+    def do_adjust(self, adjustment: str) -> None:
+        """At its panel, with the patch cord moved there and back."""
+        self.sees_own_source = True
+        self.adjust(adjustment)
+        self.clock.sleep(_ADJUSTING_S)
+        self.sees_own_source = False
+
+    def adjust(self, adjustment: str) -> bool:
+        """Whether it had the light for it."""
+        if self.sees_own_source and adjustment == "alignment":
+            self.power_offset, self._misalignment = self.power_offset + self._misalignment, 0.0
+        elif self.sees_own_source:
+            self.wavelength_offset_nm = self._own_source_nm + self._owners_shifts[0]
+        self.sweeping.go(0.0, _ADJUSTING_S)
+        return self.sees_own_source
 
     def power_deviation(
         self,
@@ -96,10 +124,22 @@ class Osa(Part):
         half_nm = self.span_nm / 2
         shown_nm = np.linspace(self.centre_nm - half_nm, self.centre_nm + half_nm, self.points)
         vacuum_nm = shown_nm * (_AIR_INDEX if self.in_air else 1)
-        levels_w = self._response_w(self.bench.light_at(self.name), vacuum_nm)
+        vacuum_nm = vacuum_nm - (self.shift_nm - self._owners_shifts[0])
+        light = self.bench.light_at(self.name).times(float(not self.sees_own_source))
+        levels_w = self._response_w(light, vacuum_nm)
+        levels_w = levels_w * 10 ** ((self.shift_db - self._owners_shifts[1]) / 10)
         floor_w = 1e-3 * 10 ** (self.noise_floor_dbm / 10)
-        self._coming = shown_nm, levels_w + self.hidden.noise.normal(0, floor_w, self.points)
+        levels_w = levels_w + self.hidden.noise.normal(0, floor_w, self.points)
+        self._coming = shown_nm, self._processed(levels_w)
         self.sweeping.go(0.0, self.sweep_s)
+
+    def _processed(self, levels_w: Samples) -> Samples:
+        if 1 < (count := self.smoothing_points) < len(levels_w):
+            levels_w = np.convolve(levels_w, np.full(count, 1 / count), "same")
+        if self.hold and len(before_w := self._shown[1]) == len(levels_w):
+            combine = {"maximum": np.max, "minimum": np.min, "average": np.mean}[self.hold]
+            levels_w = np.asarray(combine([before_w, levels_w], axis=0))  # type: ignore[operator]
+        return levels_w
 
     def abort(self) -> None:
         self._coming = self.trace()

@@ -7,6 +7,7 @@ from simulators.part import Part, Travel
 
 _DESIGN_NM = 1540.0
 _LEAKAGE = 1e-4
+_SCAN_DEG_PER_S = 37.0
 
 
 class Controller(Part):
@@ -27,6 +28,7 @@ class Controller(Part):
     def reset(self) -> None:
         self.polarizer_deg = Travel(self.clock, 0.0)
         self.plates_deg = [Travel(self.clock, 0.0) for _ in self.retardances_deg]
+        self.scanning = False
 
     def turn(self, element: Travel, angle_deg: float) -> None:
         element.go(angle_deg, 0.2)
@@ -40,8 +42,10 @@ class Controller(Part):
             stokes = linear(self.polarizer_deg.value)
             passed = _LEAKAGE + (1 + dot(light.stokes, stokes)) / 2
         scale = 1 + self.retardance_error + self.dispersion * (_DESIGN_NM / light.wavelength_nm - 1)
+        turned_deg = self.scanning * _SCAN_DEG_PER_S * (self.clock.now() - self.bench.started)
         for plate, retardance_deg in zip(self.plates_deg, self.retardances_deg, strict=True):
-            stokes = rotated(stokes, linear(plate.value), retardance_deg * scale)
+            stokes = rotated(stokes, linear(plate.value + turned_deg), retardance_deg * scale)
+            turned_deg *= 1.7  # each at its own rate
         passed *= 1 + self.loss_variation * dot(stokes, self.loss_axis)
         return replace(light, stokes=stokes).times(passed).less(self.insertion_loss_db)
 

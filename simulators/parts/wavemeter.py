@@ -3,6 +3,8 @@
 from simulators.part import Part
 
 AIR_INDEX = 1.000268  # dry air at 20 °C, near 1550 nm
+_BROAD_PULL_NM = 0.004  # a centre of mass takes in the source's uneven spontaneous emission
+_FAST_ERROR_NM, _FAST_NOISE = 0.002, 8.0
 
 
 class Wavemeter(Part):
@@ -19,6 +21,7 @@ class Wavemeter(Part):
 
     def reset(self) -> None:
         self.in_air = True  # as its last user left it
+        self.expects_broad = self.is_fast = False
 
     def measure(self) -> tuple[float, float] | None:
         """Wavelength in nm and level in dBm, after one scan. None if it finds no line."""
@@ -30,7 +33,8 @@ class Wavemeter(Part):
         ):
             return None
         wavelength_nm = light.wavelength_nm * (1 + self.scale_error) + self.offset_nm
-        wavelength_nm += self.jitter(5e-5)
+        wavelength_nm += self.expects_broad * _BROAD_PULL_NM + self.is_fast * _FAST_ERROR_NM
+        wavelength_nm += self.jitter(5e-5) * (_FAST_NOISE if self.is_fast else 1)
         return wavelength_nm / (AIR_INDEX if self.in_air else 1), light.dbm + self.jitter(0.05)
 
 

@@ -1,6 +1,8 @@
 """EXFO (Yenista) T100S-HP tunable laser, on RS-232 or GPIB."""
 
 import re
+from collections.abc import Mapping
+from typing import ClassVar
 
 from drivers.errors import CommandRefused, DoubtfulReading, LinkError
 from drivers.kinds import MonitoredLaser
@@ -18,6 +20,10 @@ class ExfoT100s(Timed, MonitoredLaser):
     identity_pattern = (
         r"(EXFO|Yenista)[^,]*,(?P<model>T100S[^,]*),(?P<serial>[^,]*),(?P<firmware>.*)"
     )
+
+    checklist: ClassVar[Mapping[str, str]] = {
+        "modulation": "Modulation and coherence control are off."
+    }
 
     @property
     def _on_rs232(self) -> bool:

@@ -1,7 +1,7 @@
 """JDSU (Viavi) HA9 attenuator, in its own command set or in SCPI, as chosen at its panel."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from drivers.driver import Driver, DriverOptions
 from drivers.jdsu import JdsuDriver
@@ -52,9 +52,9 @@ class _Ha9Scpi(ScpiDriver, Attenuator):
     Options = Ha9Options
     serial_settings = SerialSettings(baud=1200)
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"offset_db": 0.0}  # its attenuation includes this
 
-    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?")
+    # Its attenuation includes this.
+    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?").forced(0.0).recorded()
     wavelength_nm = Number(":INP:WAV {value:.0f} nm", ":INP:WAV?", **_WAVELENGTH)
     attenuation_db = Number(":INP:ATT {value:.2f}", ":INP:ATT?", **_ATTENUATION)
     shutter_open = Flag(":OUTP {value}", ":OUTP?", seconds=0.02)

@@ -8,6 +8,7 @@ from drivers.scpi import ScpiDriver
 from drivers.settings import Setting
 
 _PADDLES = (1, 2, 3, 4)
+_MOVING, _SCANNING = 1, 2  # in its status byte
 
 
 def _positions(state: Polarization) -> list[int]:
@@ -21,21 +22,31 @@ class Keysight11896A(ScpiDriver, PolarizationController):
     model = "keysight-11896a"
     description = "Keysight (HP) 11896A polarization controller"
     identity_pattern = r".*?(?P<model>11896A)[^,]*(,(?P<serial>[^,]*),(?P<firmware>.*))?"
+    coupled = ("paddles",)
     _state: Polarization = (0.0, 0.0)
 
-    def prepare(self) -> None:
-        super().prepare()
-        self.command("ABOR")  # stops it scanning
+    def is_settled(self) -> bool:
+        return not int(self.number("*STB?")) & _MOVING
+
+    def _is_scanning(self) -> bool:
+        return bool(int(self.number("*STB?")) & _SCANNING)
+
+    def _move(self, positions: tuple[int, ...]) -> None:
+        for paddle, position in zip(_PADDLES, positions, strict=True):
+            self.command(f"PADD{paddle}:POS {position}")
+
+    def _read_positions(self) -> tuple[int, ...]:
+        return tuple(round(self.number(f"PADD{paddle}:POS?")) for paddle in _PADDLES)
 
     def _move_paddles(self, state: Polarization) -> None:
         self._state = state
-        for paddle, position in zip(_PADDLES, _positions(state), strict=True):
-            self.command(f"PADD{paddle}:POS {position}")
+        self._move(tuple(_positions(state)))
 
     def _check_paddles(self) -> Polarization:
-        found = [round(self.number(f"PADD{paddle}:POS?")) for paddle in _PADDLES]
-        if found != (wanted := _positions(self._state)):
+        if (found := list(self.paddles)) != (wanted := _positions(self._state)):
             raise SettingNotTaken(f"{self.name}: its paddles stand at {found}, not at {wanted}.")
         return self._state
 
-    polarization = Setting[Polarization](_move_paddles, _check_paddles, seconds=0.2)
+    scanning = Setting("ABOR", _is_scanning).forced(False).not_put_back()
+    paddles = Setting(_move, _read_positions)
+    polarization = Setting[Polarization](_move_paddles, _check_paddles, seconds=0.2).not_put_back()

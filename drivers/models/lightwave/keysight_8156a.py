@@ -1,13 +1,13 @@
 """Keysight (HP) 8156A attenuator."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from drivers import keysight
 from drivers.kinds import Attenuator
 from drivers.pacing import Timed
 from drivers.scpi import ScpiDriver
-from drivers.settings import Flag, Number, travel
+from drivers.settings import Flag, Number, flag, travel
 
 
 class Keysight8156A(Timed, ScpiDriver, Attenuator):
@@ -15,7 +15,7 @@ class Keysight8156A(Timed, ScpiDriver, Attenuator):
     description = "Keysight (HP) 8156A attenuator"
     identity_pattern = keysight.identity_of("(HP)?8156A")
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"offset_db": 0.0}  # its attenuation includes this
+    checklist: ClassVar[Mapping[str, str]] = {"user-calibration": "USERCAL is off."}
 
     wavelength_nm = Number(
         ":INP:WAV {value:.0f}NM",
@@ -33,4 +33,9 @@ class Keysight8156A(Timed, ScpiDriver, Attenuator):
         seconds=travel(1, 40, 60),
     )
     shutter_open = Flag(":OUTP:STAT {value}", ":OUTP:STAT?", seconds=1.0)
-    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?")
+    # First, since a mere query of the offset or attenuation would end this mode.
+    through_power_mode = flag(":OUTP:APM").forced(False)
+    # In this mode a new wavelength changes the attenuation shown, and leaves the filter.
+    fixed_filter_mode = flag(":INP:LCM").forced(False)
+    # Its attenuation includes this.
+    offset_db = Number(":INP:OFFS {value:g}", ":INP:OFFS?").forced(0.0).recorded()

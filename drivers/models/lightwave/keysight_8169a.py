@@ -21,6 +21,7 @@ class Keysight8169A(ScpiDriver, PolarizationController):
     description = "Keysight 8169A polarization controller"
     identity_pattern = keysight.identity_of("(HP)?8169A")
     sets_known_states = True
+    coupled = ("quarter_wave_plate_deg", "half_wave_plate_deg")
 
     def _turn_plates(self, state: Polarization) -> None:
         azimuth, ellipticity = state
@@ -36,7 +37,13 @@ class Keysight8169A(ScpiDriver, PolarizationController):
     polarizer_deg = Number(
         "POS:POL {value:.2f}", "POS:POL?", tolerance=_STEP_DEG, limits=(-90, 90), seconds=0.2
     )
-    polarization = _Plates(_turn_plates, _read_plates, seconds=0.2)
+    polarization = _Plates(_turn_plates, _read_plates, seconds=0.2).not_put_back()
+    quarter_wave_plate_deg = Number("POS:QUAR {value:.2f}", "POS:QUAR?", tolerance=_STEP_DEG)
+    half_wave_plate_deg = Number("POS:HALF {value:.2f}", "POS:HALF?", tolerance=_STEP_DEG)
+
+    def prepare(self) -> None:
+        self.write("ABOR")  # ends a scan of the sphere
+        super().prepare()
 
     def begin(self, name: str, value: object) -> None:
         super().begin(name, value)

@@ -1,47 +1,49 @@
 """Keysight N774x multiport power meters, and the meters in an N775x. Each port is a slot."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
-
 from drivers import keysight
 from drivers.driver import Setup
 from drivers.errors import CommandRefused, DoubtfulReading
-from drivers.kinds import PowerMeter
-from drivers.settings import Choice, Flag, Number
+from drivers.kinds import RangingMeter
+from drivers.settings import Choice, Number, Setting, coded, flag
 
 AVERAGING_S = 0.2
 
-
-def _flag(header: str) -> Flag:
-    return Flag(header + " {value}", header + "?")
+_TRIGGERS = ("IGN", "SME", "CME", "MME", "PRE", "THR")
 
 
-class KeysightN774x(keysight.Lightwave, PowerMeter):
+class KeysightN774x(keysight.Lightwave, RangingMeter):
     model = "keysight-n774x"
     description = "Keysight N774x or N775x power meter"
     identity_pattern = keysight.identity_of("N77[45]")
     max_input_dbm = 10.0
     reading_s = AVERAGING_S
     zero_s = 5.0
-    # With continuous triggering on, READ would only repeat the last value.
-    standing: ClassVar[Mapping[str, Any]] = {
-        "continuous": False,
-        "power_unit": "W",
-        "relative": False,
-        "offset_db": 0.0,
-        "auto_range": True,
-        "averaging_s": AVERAGING_S,
-    }
 
-    wavelength_nm = keysight.wavelength("SENS{own}:POW:WAV", (400, 1800))
-    power_unit = Choice("SENS{own}:POW:UNIT {value}", "SENS{own}:POW:UNIT?", {"dBm": "0", "W": "1"})
-    relative = _flag("SENS{own}:POW:REF:STAT")
-    offset_db = Number("SENS{own}:CORR {value:g}DB", "SENS{own}:CORR?")
-    auto_range = _flag("SENS{master}:POW:RANG:AUTO")
-    continuous = _flag("INIT{master}:CONT")
+    def _is_logging(self) -> bool:
+        return self._function().endswith("PROGRESS")
+
+    def _stop_function(self, _: bool) -> None:
+        function = "MINM" if self._function().startswith("MINM") else "LOGG"
+        self.command(f"SENS{self.fields['master']}:FUNC:STAT {function},STOP")
+
+    def _function(self) -> str:
+        return self.query(f"SENS{self.fields['master']}:FUNC:STAT?").upper()
+
+    logging = Setting(_stop_function, _is_logging).forced(False).not_put_back()
+    # READ would only repeat the last value under an input trigger, or continuous triggering.
+    input_trigger = Choice(
+        "TRIG{master}:INP {value}", "TRIG{master}:INP?", {word: word for word in _TRIGGERS}
+    ).forced("IGN")
+    continuous = flag("INIT{master}:CONT").forced(False)
+    power_unit = coded("SENS{own}:POW:UNIT", "dBm", "W").forced("W")
+    relative = flag("SENS{own}:POW:REF:STAT").forced(False)
+    offset_db = Number("SENS{own}:CORR {value:g}DB", "SENS{own}:CORR?").forced(0.0).recorded()
+    auto_range = flag("SENS{master}:POW:RANG:AUTO").forced(True)
+    fixed_range = Number("SENS{own}:POW:RANG {value:g}DBM", "SENS{own}:POW:RANG?")
     averaging_s = Number(
         "SENS{master}:POW:ATIM {value:g}S", "SENS{master}:POW:ATIM?", tolerance=1e-6
-    )
+    ).forced(AVERAGING_S)
+    wavelength_nm = keysight.wavelength("SENS{own}:POW:WAV", (400, 1800))
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -51,12 +53,23 @@ class KeysightN774x(keysight.Lightwave, PowerMeter):
         """How commands name this input, and the one that zeroes, averages and triggers for it."""
         return str(self.options.slot), str(self.options.slot)
 
+    def prepare(self) -> None:
+        if not self._function().startswith("NONE"):  # one that has finished still holds the input
+            self.clear_errors()
+            self.logging = False
+        super().prepare()
+
+    def must_be_dark(self) -> str:
+        return "it"
+
     def zero(self) -> None:
         header = "SENS{master}:CORR:COLL:ZERO".format(**self.fields)
         self.command(header)
         self.wait_until(self.is_settled, "zeroing", limit_s=200)
         if self.number(f"{header}?") != 0:
-            raise CommandRefused(f"{self.name}: zeroing failed. Check that no light reaches it.")
+            raise CommandRefused(
+                f"{self.name}: zeroing failed. Check that no light reaches {self.must_be_dark()}."
+            )
 
     def read_power_w(self) -> float:
         own, master = self.channels()

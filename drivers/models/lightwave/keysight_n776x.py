@@ -4,7 +4,7 @@ import re
 
 from drivers import keysight
 from drivers.kinds import Attenuator
-from drivers.settings import Flag, Number, travel
+from drivers.settings import Flag, Number, flag, travel
 
 _WITH_POWER_CONTROL = "N77|815[67][67]"
 
@@ -29,11 +29,12 @@ class KeysightN776x(keysight.Lightwave, Attenuator):
         seconds=travel(0.1, 40, 10),
     )
     shutter_open = Flag("OUTP{slot}:STAT {value}", "OUTP{slot}:STAT?", seconds=0.02)
-    offset_db = Number("INP{slot}:OFFS {value:g}DB", "INP{slot}:OFFS?")
-    power_control = Flag("OUTP{slot}:POW:CONTR {value}", "OUTP{slot}:POW:CONTR?")
-
-    def prepare(self) -> None:
-        super().prepare()
-        if re.match(_WITH_POWER_CONTROL, self.part_number):
-            self.power_control = False  # it would move the filter by itself
-        self.offset_db = 0.0  # the attenuation is the filter's plus this
+    # It would move the filter by itself.
+    power_control = (
+        flag("OUTP{slot}:POW:CONTR")
+        .only_if(lambda self: re.match(_WITH_POWER_CONTROL, self.part_number))
+        .forced(False)
+    )
+    # The attenuation is the filter's plus these.
+    offset_table = keysight.optional_flag("CONF{slot}:OFFS:WAV:STAT").forced(False).recorded()
+    offset_db = Number("INP{slot}:OFFS {value:g}DB", "INP{slot}:OFFS?").forced(0.0).recorded()

@@ -1,15 +1,16 @@
 """Keysight N777xC tunable lasers."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar
 
 from pydantic import Field
 
 from drivers import keysight
+from drivers.driver import Setup
 from drivers.errors import CommandRefused, NeedsAttention
 from drivers.kinds import MonitoredLaser
-from drivers.settings import Choice, Flag, Number, travel
+from drivers.settings import Flag, Number, coded, flag, travel
+
+_MOST_ROLL_OFF_DB = 10.0  # of its greatest power, from the middle of its range to an end
 
 
 class LaserOptions(keysight.SlotOptions):
@@ -21,27 +22,60 @@ class KeysightN777x(keysight.Lightwave, MonitoredLaser):
     description = "Keysight N777xC tunable laser"
     identity_pattern = keysight.identity_of("N777")
     Options = LaserOptions
-    standing: ClassVar[Mapping[str, Any]] = {"power_unit": "dBm"}
 
-    wavelength_nm = keysight.wavelength("SOUR{slot}:WAV", (1240, 1650), travel(0.4, 50, 0))
-    power_unit = Choice(
-        "SOUR{slot}:POW:UNIT {value}", "SOUR{slot}:POW:UNIT?", {"dBm": "0", "W": "1"}
+    coupled = ("wavelength_nm", "power_dbm")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._greatest_dbm: dict[float, float] = {}  # by wavelength
+        self._knows_its_best = False
+
+    locked = flag("LOCK").required(False, "the laser is locked. Unlock it at its panel.")
+    sweeping = keysight.optional_flag("SOUR{slot}:WAV:SWE:STAT").forced(False).not_put_back()
+    # Digital modulation halves the mean power.
+    modulation = keysight.optional_flag("SOUR{slot}:AM:STAT").forced(False).recorded()
+    # Without it, the power that it reports is that before its built-in attenuator.
+    automatic_attenuation = (
+        flag("SOUR{slot}:POW:ATT:AUTO")
+        .only_if(lambda self: self.modules and self.answers("SOUR{slot}:POW:ATT:AUTO?"))
+        .forced(True)
     )
+    power_unit = coded("SOUR{slot}:POW:UNIT", "dBm", "W").forced("dBm")
+    wavelength_nm = keysight.wavelength("SOUR{slot}:WAV", (1240, 1650), travel(0.4, 50, 0))
+
+    def _middle_nm(self) -> float | None:
+        """The middle of its range, if it stands in an outer quarter, where it gives less."""
+        low, high = type(self).wavelength_nm.limits_of(self)
+        is_near = abs(self.wavelength_nm - (low + high) / 2) <= (high - low) / 4
+        return None if is_near else round((low + high) / 2)
 
     def _power_range(self) -> tuple[float, float]:
-        """Limits are asked for before the unit has been set, so they may come in watts."""
+        """At its best wavelength. Before `prepare` it may count in watts, and stand elsewhere."""
         low, high = (self.number(f"SOUR{self.options.slot}:POW? {end}") for end in ("MIN", "MAX"))
         if self.power_unit == "W":
             low, high = (round(10 * math.log10(max(w, 1e-15) * 1e3), 3) for w in (low, high))
-        return low, high
+        return low, high + (_MOST_ROLL_OFF_DB if self._middle_nm() else 0.0)
+
+    def greatest_dbm(self, wavelength_nm: float) -> float:
+        if wavelength_nm not in self._greatest_dbm:
+            if wavelength_nm != self.applied.get("wavelength_nm") or self.power_unit != "dBm":
+                return math.inf
+            self._greatest_dbm[wavelength_nm] = self.number(f"SOUR{self.options.slot}:POW? MAX")
+        return self._greatest_dbm[wavelength_nm]
+
+    def _set_power(self, power_dbm: float) -> None:
+        greatest_dbm = self.greatest_dbm(self.applied.get("wavelength_nm", math.nan))
+        self.command(f"SOUR{self.options.slot}:POW {min(power_dbm, greatest_dbm):.3f}DBM")
+
+    def verify(self, name: str) -> None:
+        if name == "power_dbm":
+            greatest_dbm = self.greatest_dbm(self.applied.get("wavelength_nm", math.nan))
+            self.applied[name] = min(self.applied[name], greatest_dbm)
+        super().verify(name)
 
     # The query gives the power reached, which may differ a little from the setting.
     power_dbm = Number(
-        "SOUR{slot}:POW {value:.3f}DBM",
-        "SOUR{slot}:POW?",
-        tolerance=0.1,
-        limit_queries=_power_range,
-        seconds=0.2,
+        _set_power, "SOUR{slot}:POW?", tolerance=0.1, limit_queries=_power_range, seconds=0.2
     )
 
     def _switch(self, on: bool) -> None:
@@ -55,6 +89,11 @@ class KeysightN777x(keysight.Lightwave, MonitoredLaser):
     output = Flag(_switch, "SOUR{slot}:POW:STAT?", seconds=1.0)
 
     def prepare(self) -> None:
-        if self.number("LOCK?"):
-            raise NeedsAttention(f"{self.name}: the laser is locked. Unlock it at its panel.")
+        """What it can give must not depend on where its last user left it."""
         super().prepare()
+        if not self._knows_its_best:
+            if middle_nm := self._middle_nm():
+                self.wavelength_nm = float(middle_nm)
+            self.own_limits.pop("power_dbm", None)
+            type(self).power_dbm.limits_of(self)
+            self._knows_its_best = True

@@ -2,28 +2,38 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from pydantic import Field
 
 from drivers.driver import DriverOptions, Identity
 from drivers.errors import CommandRefused, DoubtfulReading
-from drivers.kinds import PowerMeter
+from drivers.kinds import RangingMeter
 from drivers.links.serial_port import SerialSettings
 from drivers.scpi import ScpiDriver
-from drivers.settings import Choice, Flag, Number
+from drivers.settings import Number, Setting, coded, flag
 
 _OVER_RANGE, _SATURATED, _RANGING, _HAS_DETECTOR = 1, 2, 4, 8
 _WATTS = 2
 _DARK_W = 1e-6
 _TRIES_WHILE_RANGING = 5
+_MODES = (
+    *("DC continuous", "DC single", "integrate", "peak-to-peak continuous", "peak-to-peak single"),
+    *("pulse continuous", "pulse single", "RMS"),
+)
+
+
+class _Correction(Setting[tuple[float, ...]]):
+    def show(self, value: Any) -> str:
+        return "(reading × {:g} + {:g}) × {:g}".format(*value)
 
 
 class NewportOptions(DriverOptions):
     channel: int = Field(1, ge=1, le=2)
 
 
-class Newport1936(ScpiDriver, PowerMeter):
+class Newport1936(ScpiDriver, RangingMeter):
     model = "newport-1936"
     description = "Newport 1936-R or 2936-R power meter"
     identity_pattern = (
@@ -33,7 +43,11 @@ class Newport1936(ScpiDriver, PowerMeter):
     Options = NewportOptions
     serial_settings = SerialSettings(baud=38400)
     error_query = "ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"power_unit": "W", "auto_range": True}
+    coupled = ("zero_value",)
+    checklist: ClassVar[Mapping[str, str]] = {
+        "attenuator": "The attenuator setting agrees with what is fitted to the detector.",
+        "filter": "The filters settle within 1 s.",
+    }
     # It cannot be triggered, so its running average is given this long to forget earlier light.
     reading_s = zero_s = 1.0
 
@@ -43,8 +57,23 @@ class Newport1936(ScpiDriver, PowerMeter):
         tolerance=0.5,
         limit_queries=("PM:MIN:Lambda?", "PM:MAX:Lambda?"),
     )
-    power_unit = Choice("PM:UNITS {value}", "PM:UNITS?", {"A": "0", "W": "2", "dBm": "6"})
-    auto_range = Flag("PM:AUTO {value}", "PM:AUTO?")
+
+    def _correct(self, terms: tuple[float, ...]) -> None:
+        self.command("PM:CORR " + ",".join(f"{term:.7g}" for term in terms))
+
+    def _correction(self) -> tuple[float, ...]:
+        fields = re.split(r"[, ]+", reply := self.query("PM:CORR?"))
+        if len(fields) != 3:
+            raise DoubtfulReading(f"{self.name}: PM:CORR? gave {reply[:60]!r}, not three numbers.")
+        return tuple(self.as_number(field, "PM:CORR?") for field in fields)
+
+    mode = coded("PM:MODE", *_MODES).forced(_MODES[0])
+    power_unit = coded("PM:UNITS", "A", "V", "W", "W/cm²", "J", "J/cm²", "dBm").forced("W")
+    correction = _Correction(_correct, _correction).forced((1.0, 0.0, 1.0)).recorded()
+    auto_range = flag("PM:AUTO").forced(True)
+    fixed_range = Number("PM:RANge {value:.0f}", "PM:RANge?")
+    zero_value = Number("PM:ZEROVAL {value:.6E}", "PM:ZEROVAL?")
+    detector_attenuator = flag("PM:ATT").recorded()
 
     def terminators(self) -> tuple[str, str]:
         return "\r", "\n"
@@ -52,7 +81,12 @@ class Newport1936(ScpiDriver, PowerMeter):
     def identify(self) -> Identity:
         self.link.unread()
         self.write("ECHO 0")  # its own echo is discarded while the identity is awaited
-        return super().identify()
+        console, channel = super().identify(), f"channel {self.options.channel}"
+        model, serial = self.query("PM:DETMODEL?"), self.query("PM:DETSN?")
+        if not serial.strip("0"):  # a detector with no calibration module
+            return replace(console, place=channel)
+        detector = Identity(model, serial, console.firmware, f"{model} {serial}")
+        return detector.within(console, channel)
 
     def write(self, text: str, *, secret: bool = False) -> None:
         with self.link.lock:
@@ -62,9 +96,6 @@ class Newport1936(ScpiDriver, PowerMeter):
 
     def is_settled(self) -> bool:
         return True
-
-    def state(self) -> dict[str, str]:
-        return {"detector's attenuator": "on" if self.number("PM:ATT?") else "off"}
 
     def zero(self) -> None:
         if self.read_power_w() > _DARK_W:  # it would store any light as its zero

@@ -1,14 +1,12 @@
 """Santec TSL-570 tunable laser, in whichever of its two command sets it is found."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, ClassVar
 
 from drivers.driver import Identity
 from drivers.errors import DoubtfulReading, NeedsAttention
 from drivers.kinds import Laser
 from drivers.scpi import ScpiDriver
-from drivers.settings import Choice, Flag, Number, travel
+from drivers.settings import Choice, Flag, Number, Setting, coded, flag, travel
 
 _MAX_ALERTS = 32
 
@@ -20,7 +18,6 @@ class SantecTsl570(ScpiDriver, Laser):
     description = "Santec TSL-570 tunable laser"
     identity_pattern = r"SANTEC,(?P<model>TSL-570),(?P<serial>[^,]*),(?P<firmware>.*)"
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"power_unit": "dBm", "power_control": True}
     _is_legacy = False
 
     def terminators(self) -> tuple[str, str]:
@@ -32,9 +29,9 @@ class SantecTsl570(ScpiDriver, Laser):
         return identity
 
     def prepare(self) -> None:
-        self._check_interlock()
         self._alerts()  # old ones, such as the morning's warm-up
         super().prepare()
+        self.command(":WAV:FIN:DIS")  # it may be fine-tuning by 0, with its wavelength uncontrolled
 
     def confirm(self) -> None:
         if alerts := self._alerts():
@@ -51,9 +48,8 @@ class SantecTsl570(ScpiDriver, Laser):
             alerts.append(reply)
         return alerts
 
-    def _check_interlock(self) -> None:
-        if self.number(":SYST:LOCK?"):
-            raise NeedsAttention(f"{self.name}: its interlock is open. Close it.")
+    def _is_sweeping(self) -> bool:
+        return self.number(":WAV:SWE?") != 0
 
     def _nanometres(self, query: str = ":WAV?") -> float:
         return self.number(query) * (1 if self._is_legacy else 1e9)
@@ -67,10 +63,14 @@ class SantecTsl570(ScpiDriver, Laser):
 
     def _switch(self, on: bool) -> None:
         if on:
-            self._check_interlock()
+            self.check_required()
         self.command(f":POW:STAT {on:d}")
 
     command_set = Choice(":SYST:COMM:COD {value}", ":SYST:COMM:COD?", {"legacy": "0", "scpi": "1"})
+    interlocked = flag(":SYST:LOCK").required(False, "its interlock is open. Close it.")
+    sweeping = Setting(":WAV:SWE 0", _is_sweeping).forced(False).not_put_back()
+    modulation = flag(":AM:STAT").forced(False).recorded()
+    fine_tuning = Number(":WAV:FIN {value:.2f}", ":WAV:FIN?").forced(0.0).recorded()
     wavelength_nm = Number(
         _tune,
         _nanometres,
@@ -79,8 +79,8 @@ class SantecTsl570(ScpiDriver, Laser):
         limit_queries=_range,
         seconds=travel(0.4, 50, 0),
     )
-    power_unit = Choice(":POW:UNIT {value}", ":POW:UNIT?", {"dBm": "0", "mW": "1"})
-    power_control = Flag(":POW:ATT:AUT {value}", ":POW:ATT:AUT?")
+    power_unit = coded(":POW:UNIT", "dBm", "mW").forced("dBm")
+    power_control = flag(":POW:ATT:AUT").forced(True)
     power_dbm = Number(":POW {value:.2f}", ":POW?", tolerance=0.01, limits=(-15, 13), seconds=0.2)
-    coherence_control = Flag(":COHC {value}", ":COHC?")
+    coherence_control = flag(":COHC").forced(False)  # until a step asks for it
     output = Flag(_switch, ":POW:STAT?", seconds=1.0)

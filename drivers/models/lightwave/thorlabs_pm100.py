@@ -1,32 +1,23 @@
 """Thorlabs PM100 and PM400 consoles, with whichever power sensor is plugged in."""
 
 import csv
-from collections.abc import Mapping
-from typing import Any, ClassVar
 
 from drivers.driver import Identity
 from drivers.errors import WrongInstrument
-from drivers.kinds import PowerMeter
+from drivers.kinds import RangingMeter
 from drivers.scpi import ScpiDriver
-from drivers.settings import Choice, Flag, Number
+from drivers.settings import Choice, Number, flag
 
 _SAMPLES = 100  # 3 ms each on a PM100D, and 1 ms on a PM400
 _POWER_AT_ANY_WAVELENGTH = 1 | 32  # the sensor's flags
 
 
-class ThorlabsPm100(ScpiDriver, PowerMeter):
+class ThorlabsPm100(ScpiDriver, RangingMeter):
     model = "thorlabs-pm100"
     description = "Thorlabs PM100 or PM400 power meter"
     identity_pattern = r"Thorlabs,(?P<model>PM[14]0\w+),(?P<serial>[^,]*),(?P<firmware>.*)"
     reading_s = 0.3
     zero_s = 5.0
-    standing: ClassVar[Mapping[str, Any]] = {
-        "power_unit": "W",
-        "relative": False,
-        "offset_db": 0.0,
-        "auto_range": True,
-        "samples": _SAMPLES,
-    }
 
     wavelength_nm = Number(
         "SENS:CORR:WAV {value:.0f}",
@@ -34,11 +25,18 @@ class ThorlabsPm100(ScpiDriver, PowerMeter):
         tolerance=0.5,
         limit_queries=("SENS:CORR:WAV? MIN", "SENS:CORR:WAV? MAX"),
     )
-    power_unit = Choice("SENS:POW:UNIT {value}", "SENS:POW:UNIT?", {"W": "W", "dBm": "DBM"})
-    relative = Flag("SENS:POW:REF:STAT {value}", "SENS:POW:REF:STAT?")
-    offset_db = Number("SENS:CORR:LOSS:INP:MAGN {value:g}", "SENS:CORR:LOSS:INP:MAGN?")
-    auto_range = Flag("SENS:POW:RANG:AUTO {value}", "SENS:POW:RANG:AUTO?")
-    samples = Number("SENS:AVER {value:.0f}", "SENS:AVER?")
+    power_unit = Choice("SENS:POW:UNIT {value}", "SENS:POW:UNIT?", {"W": "W", "dBm": "DBM"}).forced(
+        "W"
+    )
+    relative = flag("SENS:POW:REF:STAT").forced(False)
+    offset_db = (
+        Number("SENS:CORR:LOSS:INP:MAGN {value:g}", "SENS:CORR:LOSS:INP:MAGN?")
+        .forced(0.0)
+        .recorded()
+    )
+    auto_range = flag("SENS:POW:RANG:AUTO").forced(True)
+    fixed_range = Number("SENS:POW:RANG {value:.6E}", "SENS:POW:RANG?")
+    samples = Number("SENS:AVER {value:.0f}", "SENS:AVER?").forced(_SAMPLES)
 
     def identify(self) -> Identity:
         """The sensor holds the calibration, so it is part of the identity."""
@@ -55,6 +53,7 @@ class ThorlabsPm100(ScpiDriver, PowerMeter):
             f"{console.serial}/{fields[1]}",
             console.firmware,
             f"{console.text} with {reply}",
+            also=[[console.model, console.serial], fields[:2]],
         )
 
     def is_settled(self) -> bool:

@@ -4,13 +4,24 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from drivers.errors import DoubtfulReading
-from drivers.kinds import Sensitivity, Sweep
-from drivers.settings import Choice, Number, Setting
+from drivers.kinds import Sweep
+from drivers.settings import Choice, Flag, Number, Setting
 from drivers.sweeping import RemoteOsa
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+_STARTING_S = 0.5  # just after SGL it may still say that it has stopped
+_SENSITIVITIES = {
+    "normal": ("SMID", "6"),
+    "high": ("SHI1", "1"),
+    "highest": ("SHI2", "2"),
+    "HIGH3": ("SHI3", "3"),
+    "NORM RANGE HOLD": ("SNHD", "4"),
+    "NORM RANGE AUTO": ("SNAT", "5"),
+}
+_TRACE_MODES = {"write": ("WRTA", "0"), "fixed": ("FIXA", "1"), "maximum hold": ("MAXA", "2")}
 
 
 class AndoAq6317(RemoteOsa):
@@ -18,11 +29,10 @@ class AndoAq6317(RemoteOsa):
     description = "Ando AQ6317 optical spectrum analyzer"
     identity_pattern = r"ANDO,(?P<model>AQ6317\w*),(?P<serial>[^,]*),(?P<firmware>.*)"
     default_timeout_s = 30.0
-    standing: ClassVar[Mapping[str, Any]] = {
-        "medium": "vacuum",
-        "log_scale": True,
-        "level_unit": "dBm",
-        "trace_mode": "write",
+    least_step_nm = 0.001
+    checklist: ClassVar[Mapping[str, str]] = {
+        "axis": "The horizontal axis shows wavelength.",
+        "shifts": "The wavelength and level shifts are as the owner wants them.",
     }
 
     display_step_db = 0.001  # with LDTDIG3
@@ -33,24 +43,29 @@ class AndoAq6317(RemoteOsa):
         "RESLN{value:g}", "RESLN?", steps=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
     )
     points = Number("SMPL{value:.0f}", "SMPL?", limits=(11, 20001))  # SEGP is something else
-    sensitivity = Choice[Sensitivity](
-        "{value}",
-        "SENS?",
-        {"normal": ("SMID", "6"), "high": ("SHI1", "1"), "highest": ("SHI2", "2")},
+    sensitivity = Choice[Any]("{value}", "SENS?", _SENSITIVITIES)
+    # First, since they shape its replies.
+    reply_tags = Flag("HD{value}", "HD?").forced(False)
+    values_by_line = Flag("SD{value}", "SD?").forced(False)
+    level_decimals = Number("LDTDIG{value:.0f}", "LDTDIG?").forced(3.0)
+    medium = (
+        Choice("MESWL{value}", "MESWL?", {"air": "0", "vacuum": "1"}).forced("vacuum").recorded()
     )
-    medium = Choice("MESWL{value}", "MESWL?", {"air": "0", "vacuum": "1"})
-    level_unit = Choice("LSUNT{value}", "LSUNT?", {"dBm": "0", "dBm/nm": "1"})
-    trace_mode = Choice("{value}", "TRA?", {"write": ("WRTA", "0"), "fixed": ("FIXA", "1")})
-    log_scale = Setting[bool]("LSCL10.0", lambda self: self.number("LSCL?") > 0)
+    log_scale = Setting[bool](
+        lambda self, is_log: self.command("LSCL10.0" if is_log else "LSCLLIN"),
+        lambda self: self.number("LSCL?") > 0,
+    ).forced(True)
+    level_unit = Choice("LSUNT{value}", "LSUNT?", {"dBm": "0", "dBm/nm": "1"}).forced("dBm")
+    trace_mode = Choice("{value}", "TRA?", _TRACE_MODES).forced("write")
 
     def prepare(self) -> None:
-        # Stop; then no tags before replies, commas between values, and levels to three decimals.
-        for command in ("STP", "HD0", "SD0", "LDTDIG3"):
-            self.write(command)
+        self.write("STP")
         super().prepare()
 
     def take_sweep(self) -> Sweep:
         self.write("SGL")
+        self.number("SWEEP?")  # the pause counts from when SGL has arrived, which a reply proves
+        self.clock.sleep(_STARTING_S)
         self.wait_for_sweep(lambda: self.number("SWEEP?") == 0)
         return Sweep(self._counted("WDATA"), self._counted("LDATA"))
 

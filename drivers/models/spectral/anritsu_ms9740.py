@@ -4,13 +4,33 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from drivers.errors import CommandRefused, DoubtfulReading
-from drivers.kinds import Sensitivity, Sweep
-from drivers.settings import Choice, Number
-from drivers.sweeping import RemoteOsa, evenly
+from drivers.kinds import Adjustment, Sweep
+from drivers.settings import Choice, Flag, Number
+from drivers.sweeping import LONGEST_ADJUSTMENT_S, RemoteOsa, evenly
 
 _ERROR_EVENTS = 0b111100
-_SWEEP_DONE = 2
+_SWEEP_DONE, _ADJUSTMENT_DONE = 2, 16
 _POINTS = (51, 101, 251, 501, 1001, 2001, 5001, 10001, 20001, 50001)
+_BANDWIDTHS = {
+    "normal": "1KHZ",
+    "high": "100HZ",
+    "highest": "10HZ",
+    **{word: word for word in ("200HZ", "2KHZ", "10KHZ", "100KHZ", "1MHZ")},
+}
+_ADJUSTMENTS = {"alignment": ("ALIN", 1), "wavelength_calibration": ("WCAL", 2)}
+
+
+def _count(header: str, one: str) -> Number:
+    """A number of points or sweeps, where OFF stands for one."""
+
+    def write(osa: RemoteOsa, count: float) -> None:
+        osa.command(f"{header} {one if count == 1 else round(count)}")
+
+    def read(osa: RemoteOsa) -> float:
+        reply = osa.query(f"{header}?")
+        return 1.0 if reply.upper() == "OFF" else osa.as_number(reply, f"{header}?")
+
+    return Number(write, read)
 
 
 class AnritsuMs9740(RemoteOsa):
@@ -18,7 +38,11 @@ class AnritsuMs9740(RemoteOsa):
     description = "Anritsu MS9740A or MS9740B optical spectrum analyzer"
     identity_pattern = r"Anritsu,(?P<model>MS9740\w*),(?P<serial>[^,]*),(?P<firmware>.*)"
     default_timeout_s = 30.0
-    standing: ClassVar[Mapping[str, Any]] = {"medium": "vacuum", "scale": "log"}
+    adjustments = ("alignment", "wavelength_calibration")
+    checklist: ClassVar[Mapping[str, str]] = {
+        "trace": "Trace A is the active one, and each sweep writes it.",
+        "multimode": "The multimode fibre mode is off, unless such a fibre is used.",
+    }
 
     display_step_db = 0.01
 
@@ -26,12 +50,22 @@ class AnritsuMs9740(RemoteOsa):
     span_nm = Number("SPN {value:.1f}", "SPN?", tolerance=0.05, limits=(0.2, 1200))
     resolution_nm = Number("RES {value:g}", "RES?", steps=(0.03, 0.05, 0.07, 0.1, 0.2, 0.5, 1))
     points = Number("MPT {value:.0f}", "MPT?", steps=_POINTS)
-    sensitivity = Choice[Sensitivity](
-        "VBW {value}", "VBW?", {"normal": "1KHZ", "high": "100HZ", "highest": "10HZ"}
+    sensitivity = Choice[Any]("VBW {value}", "VBW?", _BANDWIDTHS)
+    medium = (
+        Choice("WDP {value}", "WDP?", {"air": "AIR", "vacuum": "VACUUM"})
+        .forced("vacuum")
+        .recorded()
     )
-    medium = Choice("WDP {value}", "WDP?", {"air": "AIR", "vacuum": "VACUUM"})
     # On the linear scale its levels would be milliwatts.
-    scale = Choice("{value}", "LVS?", {"log": ("LOG 10", "LOG"), "linear": ("LIN 1", "LIN")})
+    scale = Choice(
+        "{value}", "LVS?", {"log": ("LOG 10", "LOG"), "linear": ("LIN 1", "LIN")}
+    ).forced("log")
+    smoothing_points = _count("SMT", "OFF").forced(1.0).recorded()
+    point_averaging = _count("AVT", "OFF").forced(1.0)
+    sweep_averaging = _count("AVS", "1").forced(1.0)
+    wavelength_offset_nm = Number("WOFS {value:.2f}", "WOFS?").recorded()
+    level_offset_db = Number("LOFS {value:.2f}", "LOFS?").recorded()
+    input_attenuator = Flag("ATT {value}", "ATT?", on="ON", off="OFF").recorded()
 
     def check_errors(self, after: str) -> None:
         if int(self.number("*ESR?")) & _ERROR_EVENTS:
@@ -45,11 +79,18 @@ class AnritsuMs9740(RemoteOsa):
         self.write("SST")
         super().prepare()
 
-    def state(self) -> dict[str, str]:
-        return {
-            "wavelength offset": f"{self.number('WOFS?'):g} nm",
-            "level offset": f"{self.number('LOFS?'):g} dB",
-        }
+    def adjust(self, adjustment: Adjustment) -> None:
+        header, start = _ADJUSTMENTS[adjustment]
+        self.number("ESR2?")
+        self.command(f"{header} {start}")
+        self.wait_until(
+            lambda: bool(int(self.number("ESR2?")) & _ADJUSTMENT_DONE),
+            header,
+            limit_s=LONGEST_ADJUSTMENT_S,
+        )
+        if outcome := self.number(f"{header}?"):
+            cause = "too little light" if outcome == 2 else f"code {outcome:g}"
+            raise CommandRefused(f"{self.name}: {header} failed with {cause}.")
 
     def take_sweep(self) -> Sweep:
         self.number("ESR2?")  # reading clears an earlier sweep's event

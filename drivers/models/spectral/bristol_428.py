@@ -1,8 +1,5 @@
 """Bristol 428 multi-wavelength meter."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
-
 from drivers.errors import DoubtfulReading
 from drivers.kinds import WavelengthMeter
 from drivers.links.serial_port import SerialSettings
@@ -25,12 +22,15 @@ class Bristol428(ScpiDriver, WavelengthMeter):
     identity_pattern = r"Bristol Wave[^,]*, *(?P<model>428\w*),(?P<serial>[^,]*),(?P<firmware>.*)"
     serial_settings = SerialSettings(baud=921600)
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"medium": "vacuum"}
     range_nm = (1270, 1650)
     max_input_dbm = 10.0
     reading_s = 0.25
 
-    medium = Choice(":SENS:MED {value}", ":SENS:MED?", {"vacuum": "VAC", "air": "AIR"})
+    medium = (
+        Choice(":SENS:MED {value}", ":SENS:MED?", {"vacuum": "VAC", "air": "AIR"})
+        .forced("vacuum")
+        .recorded()
+    )
 
     def terminators(self) -> tuple[str, str]:
         return "\r\n", "\n"

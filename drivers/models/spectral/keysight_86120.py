@@ -1,12 +1,15 @@
 """Keysight (Agilent, HP) 86120 multi-wavelength meter."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from drivers.errors import DoubtfulReading
 from drivers.kinds import WavelengthMeter
 from drivers.scpi import ScpiDriver
-from drivers.settings import Choice, Flag
+from drivers.settings import Choice, Number, Setting, flag
+
+_POINTS, _POINTS_OF_C = (34123, 4268), (15047, 7525)  # of its spectrum: normal, and fast
+_SOURCE_TYPES = {"narrow": ("NARR", "NARROW"), "broad": ("BRO", "BROAD")}
 
 
 class Keysight86120(ScpiDriver, WavelengthMeter):
@@ -18,16 +21,36 @@ class Keysight86120(ScpiDriver, WavelengthMeter):
     )
     default_timeout_s = 10.0  # *OPC? is answered only when a measurement has ended
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {"continuous": False, "medium": "vacuum"}
     range_nm = (700, 1650)
     max_input_dbm = 10.0
     reading_s = 1.0
+    checklist: ClassVar[Mapping[str, str]] = {"elevation": "The elevation is the laboratory's."}
 
-    continuous = Flag(":INIT:CONT {value}", ":INIT:CONT?")
-    medium = Choice(":SENS:CORR:MED {value}", ":SENS:CORR:MED?", {"vacuum": "VAC", "air": "AIR"})
+    def _update_points(self) -> tuple[int, int]:
+        return _POINTS_OF_C if "86120C" in self.part_number.upper() else _POINTS
 
-    def state(self) -> dict[str, str]:
-        return {"elevation": f"{self.number(':SENS:CORR:ELEV?'):g} m"}
+    def _set_update(self, is_fast: bool) -> None:
+        self.command(f":CALC1:TRAN:FREQ:POIN {self._update_points()[is_fast]}")
+
+    def _is_fast(self) -> bool:
+        if (points := self.number(":CALC1:TRAN:FREQ:POIN?")) not in self._update_points():
+            raise DoubtfulReading(f"{self.name}: its spectrum has {points:g} points.")
+        return points == self._update_points()[True]
+
+    continuous = flag(":INIT:CONT").forced(False)
+    medium = (
+        Choice(":SENS:CORR:MED {value}", ":SENS:CORR:MED?", {"vacuum": "VAC", "air": "AIR"})
+        .forced("vacuum")
+        .recorded()
+    )
+    # Its specifications hold only for narrow lines, and at the normal rate.
+    source_type = (
+        Choice(":SENS:CORR:DEV {value}", ":SENS:CORR:DEV?", _SOURCE_TYPES)
+        .forced("narrow")
+        .recorded()
+    )
+    fast_update = Setting(_set_update, _is_fast).forced(False).recorded()
+    elevation_m = Number(":SENS:CORR:ELEV {value:.0f}", ":SENS:CORR:ELEV?").recorded()
 
     def read_wavelength_nm(self) -> float:
         """Powers and wavelengths are fetched from one measurement, so that they pair up."""

@@ -8,10 +8,27 @@ from pydantic import Field
 
 from drivers.driver import DriverOptions
 from drivers.errors import LinkError, WrongInstrument
-from drivers.kinds import Sensitivity, Sweep
+from drivers.kinds import Adjustment, Sweep
 from drivers.scpi import ScpiDriver
-from drivers.settings import Choice, Flag, Number
-from drivers.sweeping import RemoteOsa, length
+from drivers.settings import Choice, Number, Setting, coded, flag
+from drivers.sweeping import LONGEST_ADJUSTMENT_S, RemoteOsa, data_format, length
+
+_COMMAND_ERROR, _ADJUSTMENT_DONE = 32, 8
+_ADJUSTMENTS = {"alignment": ":CAL:ALIG", "wavelength_calibration": ":CAL:WAV:INT"}
+_TRACE_MODES = ("write", "fixed", "maximum hold", "minimum hold", "rolling average", "calculated")
+_SENSITIVITIES = {
+    "normal": ("MID", "2"),
+    "high": ("HIGH1", "3"),
+    "highest": ("HIGH2", "4"),
+    **{word: (word, code) for word, code in (("NHLD", "0"), ("NAUT", "1"), ("HIGH3", "5"))},
+    "NORM": ("NORM", "6"),
+    "MID SMSR": ("MIDSMSR", "20"),
+    "HIGH1 SMSR": ("HIGH1SMSR", "21"),
+}
+
+
+def _is_recent(osa: RemoteOsa) -> bool:
+    return osa.part_number.upper() not in ("AQ6370", "AQ6370B")
 
 
 class LoginOptions(DriverOptions):
@@ -26,41 +43,51 @@ class YokogawaAq6370(ScpiDriver, RemoteOsa):
     Options = LoginOptions
     default_timeout_s = 35.0  # its automatic zeroing can stall the link for 30 s
     error_query = ":SYST:ERR?"
-    standing: ClassVar[Mapping[str, Any]] = {
-        "frequency_axis": False,
-        "medium": "vacuum",
-        "scale": "log",
-        "level_unit": "dBm",
-        "trace_mode": "write",
-        "sweep_mode": "single",
+    least_step_nm = 0.001
+    adjustments = ("alignment", "wavelength_calibration")
+    checklist: ClassVar[Mapping[str, str]] = {
+        "connector": "The connector setting, normal or angled, suits the fibre at the input.",
+        "offset-tables": "The wavelength and level offset tables are as the owner wants them.",
     }
+    _is_legacy = False
 
     centre_nm = length(":SENS:WAV:CENT", tolerance=1e-3, limits=(350, 2400))
     span_nm = length(":SENS:WAV:SPAN", tolerance=0.05, limits=(0.1, 1200))
     resolution_nm = length(":SENS:BAND:RES", steps=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10))
     points = Number(":SENS:SWE:POIN {value:.0f}", ":SENS:SWE:POIN?", limits=(101, 50001))
-    sensitivity = Choice[Sensitivity](
-        ":SENS:SENS {value}",
-        ":SENS:SENS?",
-        {"normal": ("MID", "2"), "high": ("HIGH1", "3"), "highest": ("HIGH2", "4")},
-    )
-    medium = Choice(
-        ":SENS:CORR:RVEL:MED {value}",
-        ":SENS:CORR:RVEL:MED?",
-        {"air": ("AIR", "0"), "vacuum": ("VAC", "1")},
-    )
-    frequency_axis = Flag(":UNIT:X {value}", ":UNIT:X?")
-    scale = Choice(
-        ":DISP:TRAC:Y1:SCAL:SPAC {value}",
-        ":DISP:TRAC:Y1:SCAL:SPAC?",
-        {"log": ("LOG", "0"), "linear": ("LIN", "1")},
-    )
-    level_unit = Choice(
-        ":DISP:TRAC:Y1:SCAL:UNIT {value}", ":DISP:TRAC:Y1:SCAL:UNIT?", {"dBm": ("DBM", "0")}
-    )
+    sensitivity = Choice[Any](":SENS:SENS {value}", ":SENS:SENS?", _SENSITIVITIES)
+
+    def _choose_commands(self, is_legacy: bool) -> None:
+        self.write(":SYST:COMM:CFOR AQ6317" if is_legacy else "CFORM1")
+        self._is_legacy = is_legacy
+
+    def _has_legacy_commands(self) -> bool:
+        return self.number("CFORM?" if self._is_legacy else ":SYST:COMM:CFOR?") == 0
+
+    aq6317_commands = Setting(_choose_commands, _has_legacy_commands)
+    frequency_axis = flag(":UNIT:X").forced(False)
+    medium = coded(":SENS:CORR:RVEL:MED", "air", "vacuum").forced("vacuum").recorded()
+    scale = coded(":DISP:TRAC:Y1:SCAL:SPAC", "log", "linear").forced("log")
+    level_unit = coded(":DISP:TRAC:Y1:SCAL:UNIT", "dBm", "W", "dBm/nm", "W/nm").forced("dBm")
     # A fixed or averaged trace A would hand back old light as new.
-    trace_mode = Choice(":TRAC:ATTR:TRA {value}", ":TRAC:ATTR:TRA?", {"write": ("WRIT", "0")})
-    sweep_mode = Choice(":INIT:SMOD {value}", ":INIT:SMOD?", {"single": "1", "repeat": "2"})
+    trace_mode = coded(":TRAC:ATTR:TRA", *_TRACE_MODES).forced("write")
+    sweep_mode = coded(":INIT:SMOD", "", "single", "repeat", "auto", "segment").forced("single")
+    between_markers = flag(":SENS:WAV:SRAN").forced(False)
+    auto_points = flag(":SENS:SWE:POIN:AUTO").forced(False)
+    averages = Number(":SENS:AVER:COUN {value:.0f}", ":SENS:AVER:COUN?").forced(1.0)
+    smoothing = flag(":SENS:SETT:SMO").only_if(_is_recent).forced(False).recorded()
+    double_speed = flag(":SENS:SWE:SPE").only_if(_is_recent).forced(False).recorded()
+    trace_format = data_format(":FORM:DATA").forced("REAL,64")  # 32 bits lose wavelength digits
+    wavelength_shift_nm = length(":SENS:CORR:WAV:SHIF").recorded()
+    level_shift_db = Number(":SENS:CORR:LEV:SHIF {value:g}", ":SENS:CORR:LEV:SHIF?").recorded()
+    resolution_correction = coded(":SENS:SETT:CORR", "off", "on", "on, mode 2").recorded()
+    chopper = coded(":SENS:CHOP", "off", "on", "switch").recorded()
+    connector = coded(":SENS:SETT:FCON", "normal", "angled").only_if(_is_recent).recorded()
+    core_size = (
+        coded(":SENS:SETT:FIB", "small", "large")
+        .only_if(lambda self: self.part_number.startswith("AQ6373"))
+        .recorded()
+    )
 
     def terminators(self) -> tuple[str, str]:
         return "\r\n", "\n"
@@ -87,21 +114,26 @@ class YokogawaAq6370(ScpiDriver, RemoteOsa):
             raise LinkError(f"{self.name}: the login gave {reply[:60]!r}, not READY.")
 
     def prepare(self) -> None:
-        self.write("CFORM1")  # leaves AQ6317 mode; a harmless error if not in it
+        # No query is answered in both command sets. CFORM1 leaves the AQ6317's, or is an error.
+        self.write("*CLS")
+        self._choose_commands(False)
+        self.remember("aq6317_commands", not int(self.number("*ESR?")) & _COMMAND_ERROR)
         self.write("*CLS")
         self.command(":ABOR")
         super().prepare()
-        self.command(":FORM:DATA REAL,64")  # 32 bits would lose wavelength digits
 
     def is_settled(self) -> bool:
         return True
 
-    def state(self) -> dict[str, str]:
-        return {
-            "wavelength shift": f"{self.number(':SENS:CORR:WAV:SHIF?') * 1e9:g} nm",
-            "level shift": f"{self.number(':SENS:CORR:LEV:SHIF?'):g} dB",
-            "resolution correction": "on" if self.number(":SENS:SETT:CORR?") else "off",
-        }
+    def adjust(self, adjustment: Adjustment) -> None:
+        self.write("*CLS")
+        self.command(command := _ADJUSTMENTS[adjustment])
+        self.wait_until(
+            lambda: bool(int(self.number(":STAT:OPER:EVEN?")) & _ADJUSTMENT_DONE),
+            command,
+            limit_s=LONGEST_ADJUSTMENT_S,
+        )
+        self.check_errors(command)
 
     def close(self) -> None:
         if self.link.is_open and self.link.transport == "socket":

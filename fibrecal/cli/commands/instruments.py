@@ -65,6 +65,7 @@ def selftest(
         agrees=lambda question: yes or _agrees(question),
         ask=_wait_for_enter,
         report=lambda each: print(_line(each), file=sys.stderr if as_json else sys.stdout),
+        warn=lambda text: print(text, file=sys.stderr),
     )
     if as_json:
         operations = [
@@ -76,6 +77,8 @@ def selftest(
     else:
         for what in found.skipped:
             print(f"Not tested: {what}.")
+        if found.put_back:
+            print(found.put_back)
         passed, mark = sum(e.passed for e in found.operations), " (SIMULATED)" * found.simulated
         print(
             f"{'Passed' if found.passed else 'FAILED'}{mark}: {passed} of "
@@ -107,6 +110,9 @@ def _wait_for_enter(text: str) -> str:
 
 
 def _line(operation: "Operation") -> str:
+    if operation.action == "checks":
+        lines = (f"check  {operation.instrument}: {text}" for text in operation.result.values())
+        return "\n".join(lines)
     what = " ".join([operation.action, *map(_shown, operation.arguments)])
     outcome = operation.message or operation.doubt or _shown(operation.result)
     mark = "ok    " if operation.passed else "FAILED"

@@ -70,8 +70,7 @@ def _osa(operations: Operations, osa: Instrument) -> None:
 
 def _chamber(operations: Operations, chamber: Instrument[declarations.Chamber]) -> None:
     operations.attempt(chamber.name, "read_temperature_c")
-    for setting in ("setpoint_c", "running"):
-        operations.attempt(chamber.name, "get", setting)
+    operations.attempt(chamber.name, "get", "setpoint_c")
 
 
 def _logger(operations: Operations, logger: Instrument) -> None:
@@ -99,10 +98,18 @@ def chamber_setpoints_c(chamber: Instrument[declarations.Chamber]) -> tuple[floa
     return beside_c, safe_c
 
 
+def look_at_chamber(operations: Operations, name: str) -> None:
+    """Before anything is changed, which would stop a profile."""
+    for setting in ("running", "profile", "humidity_control"):
+        if setting in operations.drivers[name].declared():
+            operations.attempt(name, "get", setting)
+
+
 def move_chamber(operations: Operations, chamber: Instrument[declarations.Chamber]) -> None:
     """Leaves it at its safe temperature, and stopped if it was found so."""
     name, (beside_c, safe_c) = chamber.name, chamber_setpoints_c(chamber)
-    was_running = operations.require(name, "get", "running")
+    found = (e for e in operations.operations if (e.instrument, e.arguments) == (name, ["running"]))
+    was_running = next(found).result
     operations.require(name, "set", "setpoint_c", beside_c)
     operations.attempt(name, "set", "running", True)
     operations.attempt(name, "read_temperature_c")

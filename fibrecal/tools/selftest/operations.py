@@ -1,22 +1,29 @@
 """Puts single operations to the instruments, and keeps the record."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
+from drivers.driver import Identity
 from drivers.errors import InstrumentError
 from fibrecal.errors import Stopped
 from fibrecal.tools.selftest.transcript import Operation
 from procedures.control.connections import Connections
+from sequencer.session import Session
 
 
 class Operations:
-    def __init__(self, connections: Connections, report: Callable[[Operation], None]) -> None:
+    def __init__(
+        self, connections: Connections, session: Session, report: Callable[[Operation], None]
+    ) -> None:
+        self._identities, self._session = connections.identities, session
         self.bench = connections.bench
         self.drivers = connections.drivers
         self.operations: list[Operation] = []
         self.skipped: list[str] = []
         self.cut_short = False  # something was left out because of a fault
         self.reached: set[str] = set()  # those that have identified themselves
+        self.changed: set[str] = set()  # those that were sent a setting, finished or not
         self.stop_reason: str | None = None
         self._report = report
         self._wire: list[list[str]] = []
@@ -33,10 +40,16 @@ class Operations:
         """A failure is recorded, and the link reopened, so that one fault hides no other."""
         if self.stop_reason:
             raise Stopped(self.stop_reason)
+        self._session.raise_if_stopping()
         driver, operation = self.drivers[name], Operation(name, action, list(arguments))
         self._wire = operation.wire
-        operation.perform(driver)
+        self.changed.update([name] * (action == "set"))
+        told = operation.perform(driver)
         self._wire = []
+        if isinstance(told, Identity) and name not in self._identities:
+            self._identities[name] = told  # whose settings these are, should they be put back later
+            journal, now = self._session.journal, self._session.clock.now()
+            journal.append(now, "instrument", name, asdict(told))
         if doubt and not operation.error:
             operation.doubt = doubt(operation.result)
         self.operations.append(operation)

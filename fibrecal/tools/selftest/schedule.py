@@ -34,6 +34,12 @@ class Schedule:
         kinds = (*_PATH, "meter") if self.light else _SOURCE if moves_switch else ()
         return [each for each in _linked(self.bench) if each in self.tested or each.kind in kinds]
 
+    @property
+    def changed(self) -> list[Instrument]:
+        """A chamber that is not to be moved is only read, and goes on with what it is doing."""
+        chambers = {each.name for each in self.chambers}
+        return [each for each in self.involved if each.kind != "chamber" or each.name in chambers]
+
 
 def agreed(bench: Bench, name: str | None, agrees: Callable[[str], bool]) -> Schedule:
     """Asks every question before any instrument is touched."""
@@ -65,16 +71,22 @@ def agreed(bench: Bench, name: str | None, agrees: Callable[[str], bool]) -> Sch
 
 
 def carry_out(schedule: Schedule, operations: Operations, ask: Callable[[Prompt], str]) -> None:
+    for each in schedule.involved:
+        if each.kind in _SOURCE and (goal := safe_goal(each)) and operations.join(each.name):
+            operations.attempt(each.name, "clear_errors")
+            operations.attempt(each.name, "get", goal[1])
     is_dark = _darken(schedule, operations)
     for each in schedule.involved:
         if (each in schedule.tested or schedule.light) and operations.join(each.name):
-            operations.attempt(each.name, "prepare")
+            if each.kind == "chamber":
+                exercises.look_at_chamber(operations, each.name)
+            if each in schedule.changed:
+                _prepare(operations, each.name)
     for each in schedule.tested:
         if each.kind == "switch" and not is_dark:
             operations.skipped.append(f"moving {each.name}: the source is not known to be dark")
         elif each.name in operations.reached:
             with _skipping(operations, f"the rest of {each.name}"):
-                operations.attempt(each.name, "state")
                 if exercise := exercises.IN_THE_DARK.get(each.kind):
                     exercise(operations, each)
     _light(schedule, operations, ask)
@@ -90,6 +102,18 @@ def carry_out(schedule: Schedule, operations: Operations, ask: Callable[[Prompt]
             operations.skipped.append(f"moving {each.name}")
         if each.name in operations.reached:
             operations.attempt(each.name, "confirm")
+
+
+def _prepare(operations: Operations, name: str) -> None:
+    """With how it was found: what had to be changed, what is recorded, and what cannot be read."""
+    driver = operations.drivers[name]
+    operations.attempt(name, "prepare")
+    if driver.found:
+        operations.attempt(name, "found")
+    if any(each.is_recorded for each in driver.settings().values()):
+        operations.attempt(name, "state")
+    if driver.checks():
+        operations.attempt(name, "checks")
 
 
 def _darken(schedule: Schedule, operations: Operations) -> bool:

@@ -11,7 +11,7 @@ from fibrecal.version import __version__
 
 FORMAT = 1
 _METHODS = (
-    *("connect", "prepare", "state", "confirm", "zero", "sweep"),
+    *("connect", "clear_errors", "prepare", "state", "checks", "confirm", "zero", "sweep"),
     *("read_power_w", "read_wavelength_nm", "read_temperature_c", "read_ambient"),
 )
 
@@ -19,7 +19,7 @@ _METHODS = (
 @dataclass
 class Operation:
     instrument: str
-    action: str  # "set", "get", "limits", or a method of the driver
+    action: str  # "set", "get", "limits", "found", or a method of the driver
     arguments: list[Any] = field(default_factory=list)  # a setting's name, and its new value
     result: Any = None
     error: str | None = None  # the name of its class
@@ -31,11 +31,14 @@ class Operation:
     def passed(self) -> bool:
         return not (self.error or self.doubt)
 
-    def perform(self, driver: Driver) -> None:
+    def perform(self, driver: Driver) -> object:
+        """Returns the result as the driver gave it."""
         try:
-            self.result = _plain(self._act(driver))
+            self.result = _plain(result := self._act(driver))
         except InstrumentError as error:
             self.error, self.message = type(error).__name__, str(error)
+            return None
+        return result
 
     def _act(self, driver: Driver) -> object:
         match self.action, self.arguments:
@@ -48,6 +51,8 @@ class Operation:
             case "limits", [name]:
                 limits = getattr(type(driver), name).limits_of(driver)
                 return [max(-1e9, min(limit, 1e9)) for limit in limits]  # JSON has no infinity
+            case "found", []:
+                return driver.shown(driver.found)
             case method, [] if method in _METHODS:
                 return getattr(driver, method)()
         raise ValueError(f"{self.action} {self.arguments} is not an operation")
@@ -81,6 +86,7 @@ def document(
         "format": FORMAT,
         "software": __version__,
         "simulated": simulated,
+        "reads_first": True,  # each setting, before it is changed
         "instruments": instruments,
         "operations": [asdict(operation) for operation in operations],
     }

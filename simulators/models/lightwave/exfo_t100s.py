@@ -2,12 +2,20 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from simulators.instrument import Client, SimulatedInstrument
 
 
 class T100s(SimulatedInstrument):
     models = ("exfo-t100s",)
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "power": "P=2.2",
+    }
+
+    def leftovers_of(self, part: Any) -> Mapping[str, str]:
+        return {**self.leftovers, "wavelength": f"L={part.range_nm[0] + 12.5:.3f}"}
 
     def reset(self) -> None:
         super().reset()
@@ -16,6 +24,8 @@ class T100s(SimulatedInstrument):
     def respond(self, line: str, client: Client) -> str | None:
         command = line.upper().replace(" ", "")
         reply = self._query(command) if "?" in command else self._obey(command)
+        if client.memory.get("logged in"):  # its last user, who has long since gone
+            return None
         if not self.on_serial_line:
             return reply if "?" in command and reply != "COMMANDERROR" else None
         while self.is_busy():

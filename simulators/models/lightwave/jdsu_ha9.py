@@ -1,5 +1,8 @@
 """JDSU HA9 attenuator, in whichever command set the bench file says its panel is set to."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from simulators import attenuating
 from simulators.instrument import Client
 from simulators.jdsu import JdsuInstrument
@@ -15,6 +18,11 @@ class Ha9(JdsuInstrument):
     models = ("jdsu-ha9",)
     identity = "JDS UNIPHASE,HA9S,{serial},01.100"
     no_error = "0, No Error"
+
+    def leftovers_of(self, part: Any) -> Mapping[str, str]:
+        if part.declared.get("command_set") == "scpi":
+            return {"attenuation": ":INP:WAV 1480NM;:INP:ATT 17", "offset": ":INP:OFFS 1.5"}
+        return {"attenuation": "WVL 1480NM;ATT 17", "offset": "CAL 1.5"}
 
     def respond(self, line: str, client: Client) -> str | None:
         speaks_scpi = self.part.declared.get("command_set") == "scpi"

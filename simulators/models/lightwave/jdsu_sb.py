@@ -1,5 +1,8 @@
 """JDSU SB series switch."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from simulators.instrument import Client
 from simulators.jdsu import JdsuInstrument
 from simulators.scpi import on
@@ -8,6 +11,9 @@ from simulators.scpi_syntax import Command, ScpiError
 
 class Sb(JdsuInstrument):
     models = ("jdsu-sb",)
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "route": "CLOSE MAX",
+    }
 
     def respond(self, line: str, client: Client) -> str | None:
         if "*" in line or ":" in line or "?" in line.rpartition(";")[0]:  # one query, placed last

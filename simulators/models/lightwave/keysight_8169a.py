@@ -13,12 +13,24 @@ _POSITION = "[:INPut]:POSition"
 class Hp8169A(ScpiInstrument):
     models = ("keysight-8169a",)
     identity = "HEWLETT-PACKARD,HP8169A,{serial},1.00"
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "angles": ":POS:POL 62;:POS:QUAR 15;:POS:HALF -31",
+        "scan": ":INIT",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         "[:INPut]:PSPHere:RATE": ("scan rate", ("SLOW", "FAST"), 0)
     }
 
     def operation_complete(self, _: Command) -> bool:
         return not self.is_busy()
+
+    @on(":INITiate[:IMMediate]")
+    def scan(self, _: Command) -> None:
+        self.part.scanning = True
+
+    @on(":ABORt")
+    def stop(self, _: Command) -> None:
+        self.part.scanning = False
 
     def _turn(self, element: Travel, command: Command) -> None:
         self.part.turn(element, round(command.number((-360, 360)) * 20) / 20)

@@ -9,6 +9,7 @@ from simulators.scpi import ScpiInstrument, on
 from simulators.scpi_syntax import Command, ScpiError, exponential
 
 _AMPERES, _WATTS, _DBM = 0, 2, 6
+_STEADY_MODES = (0, 1)  # the others show what varies, of which steady light has next to none
 _OVER_RANGE, _HAS_DETECTOR = 1, 8
 
 
@@ -19,10 +20,19 @@ class Newport(ScpiInstrument):
     reply_ending = "\r\n"
     reply_separator = ","
     relative_headers = False
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "wavelength": "PM:CHAN {channel};PM:L 980",
+        "correction": "PM:CHAN {channel};PM:CORR 1.05,0,0.98",
+        "zero": "PM:CHAN {channel};PM:ZEROVAL 3E-7",
+        "mode": "PM:MODE 3",
+        "range": "PM:RAN 3",
+        "unit": "PM:UNITS 6",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         "ECHO": ("echo", ("OFF", "ON"), 1),
         "PM:AUTO": ("auto range", ("OFF", "ON"), 0),
         "PM:ATT": ("attenuator", ("OFF", "ON"), 0),
+        "PM:MODE": ("mode", tuple("01234567"), 0),
         "PM:RANge": ("range", tuple("01234567"), 7),
         "PM:UNITs": ("unit", ("0", "", "2", "", "", "", "6"), _AMPERES),
     }
@@ -31,6 +41,7 @@ class Newport(ScpiInstrument):
         super().reset()
         self._channel, self._wired = 1, self.part.declared.get("channel", 1)
         self.part.averaging_s = 0.0  # it measures all the time
+        self._correction = (1.0, 0.0, 1.0)
 
     def handle(self, message: bytes, client: Client) -> bytes:
         echo = message + b"\r\n" if self.modes["echo"] and message else b""
@@ -80,6 +91,35 @@ class Newport(ScpiInstrument):
     def store_zero(self, _: Command) -> None:
         self._detector().zero_w += self.part.measure_w() or 0.0  # light and all
 
+    @on("PM:ZEROVALue")
+    def set_zero(self, command: Command) -> None:
+        self._detector().zero_w = command.number((-1, 1))
+
+    @on("PM:ZEROVALue?")
+    def zero(self, _: Command) -> str:
+        return _shown(self._detector().zero_w)
+
+    @on("PM:CORR")
+    def correct(self, command: Command) -> None:
+        self._detector()
+        first, offset, second = (command.number((-1e9, 1e9), index=i) for i in range(3))
+        self._correction = (first, offset, second)
+
+    @on("PM:CORR?")
+    def correction(self, _: Command) -> str:
+        self._detector()
+        return ",".join(map(_shown, self._correction))
+
+    @on("PM:DETMODEL?")
+    def detector_model(self, _: Command) -> str:
+        self._detector()
+        return "918D-IG-OD3R"
+
+    @on("PM:DETSN?")
+    def detector_serial(self, _: Command) -> str:
+        self._detector()
+        return f"{self.serial}D{self._wired}"
+
     def _reading(self) -> tuple[float, int]:
         """The value in the chosen unit, clipped if over range, and the status."""
         power_w, unit = self.part.measure_w(), self.modes["unit"]
@@ -88,6 +128,9 @@ class Newport(ScpiInstrument):
             top_w /= 10 ** (7 - self.modes["range"])
         is_over = power_w is None or power_w > top_w
         power_w = top_w if is_over else power_w
+        first, offset, second = self._correction
+        power_w *= 1.0 if self.modes["mode"] in _STEADY_MODES else 1e-4
+        power_w = (power_w * first + offset) * second
         value = {
             _AMPERES: power_w * self.part.responsivity(self.part.wavelength_nm),
             _WATTS: power_w,

@@ -8,6 +8,7 @@ from simulators.scpi import ScpiInstrument, on
 from simulators.scpi_syntax import METRES, Command, ScpiError, exponential
 
 _RANGE_DBM = (-15.0, 13.0)
+_FINE_NM = -4e-4  # for each unit of fine tuning
 _POWER = "[:SOURce]:POWer"
 _WAVELENGTH = "[:SOURce]:WAVelength"
 
@@ -17,9 +18,16 @@ class Tsl570(ScpiInstrument):
     identity = "SANTEC,TSL-570,{serial},0001.0000.0001"
     no_error = '0,"No error"'
     reply_ending = "\r"
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "power": ":POW 2.2",
+        "modulation": ":AM:STAT 1",
+        "coherence control": ":COHC 1",
+        "fine tuning": ":WAV:FIN 40",
+        "manual attenuation": ":POW:ATT 2.5;:POW:ATT:AUT 0",
+        "sweep": ":WAV:SWE 1",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         f"{_POWER}:UNIT": ("milliwatts", ("0", "1"), 1),
-        f"{_POWER}:ATTenuation:AUTo": ("power control", ("0", "1"), 1),
         f"{_WAVELENGTH}:UNIT": ("display", ("0", "1"), 0),
     }
 
@@ -64,6 +72,8 @@ class Tsl570(ScpiInstrument):
     def tune(self, command: Command) -> None:
         self._refuse_suffix(command)
         wavelength_m = command.number(self.part.range_m, {"": 1e-9} if self._is_legacy else METRES)
+        if self.part.scanning:
+            raise ScpiError(-200, "Execution error")
         self.part.tune(round(wavelength_m * 1e9, 4))
 
     @on(f"{_WAVELENGTH}?")
@@ -118,6 +128,46 @@ class Tsl570(ScpiInstrument):
     @on(f"{_POWER}:SHUTter?")
     def is_shut(self, _: Command) -> bool:
         return not self.part.is_on
+
+    @on(f"{_POWER}:ATTenuation")
+    def attenuate(self, command: Command) -> None:
+        self.part.attenuation_db = command.number((0, 30))
+
+    @on(f"{_POWER}:ATTenuation:AUTo")
+    def control_power(self, command: Command) -> None:
+        self.part.attenuates_by_hand = not command.flag()
+
+    @on(f"{_POWER}:ATTenuation:AUTo?")
+    def is_power_controlled(self, _: Command) -> bool:
+        return not self.part.attenuates_by_hand
+
+    @on("[:SOURce]:AM:STATe")
+    def modulate(self, command: Command) -> None:
+        self.part.modulated = command.flag()
+
+    @on("[:SOURce]:AM:STATe?")
+    def is_modulated(self, _: Command) -> bool:
+        return bool(self.part.modulated)
+
+    @on(f"{_WAVELENGTH}:SWEep[:STATe]")
+    def sweep(self, command: Command) -> None:
+        self.part.scanning = command.flag()
+
+    @on(f"{_WAVELENGTH}:SWEep[:STATe]?")
+    def is_sweeping(self, _: Command) -> int:
+        return int(self.part.scanning)
+
+    @on(f"{_WAVELENGTH}:FINe")
+    def fine_tune(self, command: Command) -> None:
+        self.part.fine_tuning_nm = command.number((-100, 100)) * _FINE_NM
+
+    @on(f"{_WAVELENGTH}:FINe?")
+    def fine_tuning(self, _: Command) -> str:
+        return f"{self.part.fine_tuning_nm / _FINE_NM + 0.0:.2f}"
+
+    @on(f"{_WAVELENGTH}:FINetuning:DISable")
+    def end_fine_tuning(self, _: Command) -> None:
+        self.part.fine_tuning_nm = 0.0
 
     @on("[:SOURce]:COHCtrl")
     def control_coherence(self, command: Command) -> None:

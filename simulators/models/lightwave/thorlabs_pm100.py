@@ -11,6 +11,7 @@ _POWER = "[:SENSe]:POWer[:DC]"
 _CORRECTION = "[:SENSe]:CORRection"
 _LOSS = f"{_CORRECTION}[:LOSS][:INPut][:MAGNitude]"
 _SAMPLE_S = 0.003
+_REFERENCE_W = 2e-6  # that relative readings count from
 _INFINITY = "9.9E37"
 
 
@@ -18,6 +19,13 @@ class Pm100(ScpiInstrument):
     models = ("thorlabs-pm100",)
     identity = "Thorlabs,PM100D,{serial},2.7.0"
     no_error = '0,"No error"'
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "wavelength": ":CORR:WAV 980",
+        "offset": ":CORR 0.4",
+        "relative": ":POW:REF:STAT ON",
+        "range": ":POW:RANG 5E-5",
+        "averaging": ":AVER 3000",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         f"{_POWER}:RANGe:AUTO": ("auto range", ("OFF", "ON"), 1),
         f"{_POWER}:REFerence:STATe": ("relative", ("OFF", "ON"), 0),
@@ -96,7 +104,10 @@ class Pm100(ScpiInstrument):
         if power_w is None or (not self.modes["auto range"] and power_w > self._range_w):
             self._last = _INFINITY
             return
+        if self.modes["auto range"]:
+            self._range_w = 2 * 10.0 ** math.ceil(math.log10(max(power_w, 1e-8) / 2))
         power_w *= 10 ** (self._loss_db / 10)
+        power_w -= self.modes["relative"] * _REFERENCE_W
         if not self._in_dbm:
             self._last = f"{power_w:.6e}"
         else:

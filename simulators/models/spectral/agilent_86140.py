@@ -15,10 +15,23 @@ class Agilent86140(spectra.ScpiAnalyzer):
     identity = "AGILENT,86140B,{serial},B.04.02"
     resolutions_nm = (0.06, 0.07, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
     point_range = (3, 10001)
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "view": ":SENS:WAV:CENT 1310NM;:SENS:WAV:SPAN 20NM;:SENS:SWE:POIN 401",
+        "sensitivity": ":SENS:POW:DC:RANG:LOW -77",
+        "unit": ":UNIT:POW W",
+        "format": ":FORM REAL,32",
+        "maximum hold": ":CALC1:MAX:STAT ON",
+        "averaging": ":CALC1:AVER:STAT ON",
+        "trace maths": ":CALC1:MATH:STAT ON",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         ":INITiate:CONTinuous": ("continuous", ("OFF", "ON"), 1),
         "[:SENSe]:BANDwidth|BWIDth[:RESolution]:AUTO": ("auto resolution", ("OFF", "ON"), 1),
         f"{_SENSITIVITY}:AUTO": ("auto sensitivity", ("OFF", "ON"), 1),
+        ":CALCulate1:MAXimum:STATe": ("maximum", ("OFF", "ON"), 0),
+        ":CALCulate1:MINimum:STATe": ("minimum", ("OFF", "ON"), 0),
+        ":CALCulate1:AVERage:STATe": ("average", ("OFF", "ON"), 0),
+        ":CALCulate1:MATH:STATe": ("maths", ("OFF", "ON"), 0),
     }
 
     def reset(self) -> None:
@@ -47,7 +60,7 @@ class Agilent86140(spectra.ScpiAnalyzer):
 
     @on("[:SENSe]:WAVelength:OFFSet?")
     def offset(self, _: Command) -> str:
-        return exponential(0.0)
+        return exponential(self.part.shift_nm * 1e-9)
 
     @on(":UNIT:POWer")
     def set_unit(self, command: Command) -> None:
@@ -59,12 +72,18 @@ class Agilent86140(spectra.ScpiAnalyzer):
 
     @on(":INITiate[:IMMediate]")
     def sweep(self, _: Command) -> None:
+        holds = ("maximum", "minimum", "average")
+        self.part.hold = next((each for each in holds if self.modes[each]), None)
         self.part.start_sweep()
 
     @on(":FORMat[:DATA]")
     def set_format(self, command: Command) -> None:
         is_real = command.choice(("ASCii", "REAL"))
         self._bits = (32 if command.arguments[1:] == ["32"] else 64) if is_real else 0
+
+    @on(":FORMat[:DATA]?")
+    def data_format(self, _: Command) -> str:
+        return f"REAL,+{self._bits}" if self._bits else "ASC,+12"
 
     def _axis_m(self, command: Command) -> Sequence[float]:
         if command.text() != "TRA" or not len(wavelengths_nm := self.part.trace()[0]):
@@ -83,6 +102,7 @@ class Agilent86140(spectra.ScpiAnalyzer):
     def levels(self, command: Command) -> str:
         self._axis_m(command)
         levels = self.part.trace()[1] if self._in_watts else self.part.trace_dbm(-200.0)
+        levels = levels - self.modes["maths"] * levels.min()  # as if less a stored trace
         if not self._bits:
             return ",".join(map(exponential, levels))
         return block(levels.astype(f">f{self._bits // 8}").tobytes())

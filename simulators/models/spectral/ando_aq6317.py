@@ -1,7 +1,9 @@
 """Ando AQ6317B optical spectrum analyzer. It ignores what it does not understand."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
 
 from simulators import spectra
 from simulators.instrument import Client, SimulatedInstrument
@@ -28,15 +30,26 @@ _REMEMBERED = {
     "THRTH": (0.1, 50, 3),
 }
 _FLOOR_DBM = -210.0
+_LEAST_STEP_NM = 0.001
+_STARTING_S = 0.2  # for which it still says that it has stopped
 
 
 class Aq6317(SimulatedInstrument):
     models = ("ando-aq6317",)
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "view": "CTRWL1310.00,SPAN20.0,RESLN0.5,SMPL401",
+        "sensitivity": "SHI3",
+        "separator": "SD1",
+        "density": "LSUNT1",
+        "linear scale": "LSCLLIN",
+        "maximum hold": "MAXA",
+    }
 
     def reset(self) -> None:
         super().reset()
         self._numbers = {name: float(initial) for name, (_, _, initial) in _REMEMBERED.items()}
         self._is_fixed = False
+        self._started = -math.inf
         self._marker: tuple[float, float] | None = None
         self._analysis: tuple[float, float] | None = None
         self._choose_sensitivity("SNAT")
@@ -67,10 +80,14 @@ class Aq6317(SimulatedInstrument):
         match command:
             case "SGL" if not self._is_fixed:
                 self.part.start_sweep()
+                self._started = self.clock.now()
             case "STP":
                 self.part.abort()
-            case "WRTA" | "FIXA":
+            case "WRTA" | "FIXA" | "MAXA":
                 self._is_fixed = command == "FIXA"
+                self.part.hold = "maximum" if command == "MAXA" else None
+            case "LSCLLIN":
+                self._numbers["LSCL"] = 0.0
             case "PKSR":
                 self._marker = spectra.peak(self.part)
             case "SWTHR":
@@ -95,9 +112,11 @@ class Aq6317(SimulatedInstrument):
                 osa.in_air = value == 0
             case _ if name in _REMEMBERED and _REMEMBERED[name][0] <= value <= _REMEMBERED[name][1]:
                 self._numbers[name] = value
+        spectra.keep_least_step(osa, _LEAST_STEP_NM)
 
     def _query(self, name: str) -> str | None:
         osa = self.part
+        has_started = self.clock.now() > self._started + _STARTING_S
         replies: dict[str, Callable[[], str]] = {
             "*IDN": lambda: f"ANDO,AQ6317B,{self.serial},MR02.10  OR02.07",
             "CTRWL": lambda: f"{osa.centre_nm:.2f}",
@@ -108,8 +127,8 @@ class Aq6317(SimulatedInstrument):
             "SMPL": lambda: str(osa.points),
             "SENS": lambda: str(self._sensitivity),
             "MESWL": lambda: f"{not osa.in_air:d}",
-            "TRA": lambda: f"{self._is_fixed:d}",
-            "SWEEP": lambda: f"{self.is_busy():d}",
+            "TRA": lambda: "2" if osa.hold else f"{self._is_fixed:d}",
+            "SWEEP": lambda: f"{self.is_busy() and has_started:d}",
             "WARN": lambda: "0",
             "MKR": lambda: self._tagged("WMKR", [f"{each:.3f}" for each in self._marker or ()]),
             "ANA": lambda: self._tagged(
@@ -125,6 +144,8 @@ class Aq6317(SimulatedInstrument):
             values, decimals = self.part.trace()[0], 3
         else:
             values, decimals = self.part.trace_dbm(_FLOOR_DBM), round(self._numbers["LDTDIG"])
+            values = values - self._numbers["LSUNT"] * 10 * math.log10(self.part.resolution_nm)
+            values = values if self._numbers["LSCL"] else 10 ** (values / 10)
         texts = [f"{value:.{decimals}f}" for value in values[wanted].tolist()]
         return self._tagged("NM" if axis == "W" else "DBM", [str(len(texts)), *texts])
 

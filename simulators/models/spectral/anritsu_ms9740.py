@@ -1,6 +1,7 @@
 """Anritsu MS9740A optical spectrum analyzer, in its native commands."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 from simulators import spectra
 from simulators.scpi import ScpiInstrument, on
@@ -20,7 +21,8 @@ _BANDWIDTHS = {
     1e5: ("100KHZ", -55, 0.2),
     1e6: ("1MHZ", -48, 0.2),
 }
-_ANALYSIS_DONE, _SWEEP_DONE = 1, 2
+_ANALYSIS_DONE, _SWEEP_DONE, _ADJUSTMENT_DONE = 1, 2, 16
+_TOO_LITTLE_LIGHT = 2
 _WHILE_SWEEPING = (":*", ":ESR", ":ERR", ":MOD", ":SST")
 _FLOOR_DBM = -120.0
 
@@ -29,12 +31,22 @@ class Ms9740(ScpiInstrument):
     models = ("anritsu-ms9740",)
     identity = "Anritsu,MS9740A,{serial},1.00.00"
     reply_ending = "\r\n"
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "view": "CNT 1310;SPN 20;RES 0.5;MPT 251",
+        "bandwidth": "VBW 100KHZ",
+        "linear scale": "LIN 1",
+        "smoothing": "SMT 11",
+        "point averaging": "AVT 20",
+        "sweep averaging": "AVS 10",
+    }
 
     def reset(self) -> None:
         super().reset()
         self.part.resolution_nm = 1.0
         self.on_measurement_screen = True
-        self._is_linear = False
+        self._is_linear = self._is_attenuated = False
+        self._point_averages = self._sweep_averages = 1
+        self._outcome = 0  # of the last adjustment
         self._end_events = self._coming_events = 0
         self._marker: tuple[float, float] | None = None
         self._analysis: tuple[float, float] | None = None
@@ -163,9 +175,73 @@ class Ms9740(ScpiInstrument):
     def scale(self, _: Command) -> str:
         return "LIN" if self._is_linear else "LOG"
 
-    @on("WOFS?", "LOFS?")
-    def offset(self, _: Command) -> str:
-        return "0.00"
+    @on("WOFS")
+    def shift_wavelength(self, command: Command) -> None:
+        self.part.shift_nm = round(command.number((-1, 1)), 2)
+
+    @on("WOFS?")
+    def wavelength_shift(self, _: Command) -> str:
+        return f"{self.part.shift_nm:.2f}"
+
+    @on("LOFS")
+    def shift_level(self, command: Command) -> None:
+        self.part.shift_db = round(command.number((-30, 30)), 2)
+
+    @on("LOFS?")
+    def level_shift(self, _: Command) -> str:
+        return f"{self.part.shift_db:.2f}"
+
+    @on("ATT")
+    def attenuate(self, command: Command) -> None:
+        self._is_attenuated = command.flag()
+
+    @on("ATT?")
+    def attenuator(self, _: Command) -> str:
+        return "ON" if self._is_attenuated else "OFF"
+
+    @on("SMT")
+    def smooth(self, command: Command) -> None:
+        is_off = command.text() == "OFF"
+        self.part.smoothing_points = 1 if is_off else round(command.number((3, 11)))
+
+    @on("SMT?")
+    def smoothing(self, _: Command) -> str:
+        return str(count) if (count := self.part.smoothing_points) > 1 else "OFF"
+
+    @on("AVT")
+    def average_points(self, command: Command) -> None:
+        self._point_averages = 1 if command.text() == "OFF" else round(command.number((2, 1000)))
+
+    @on("AVT?")
+    def point_averages(self, _: Command) -> str:
+        return str(self._point_averages) if self._point_averages > 1 else "OFF"
+
+    @on("AVS")
+    def average_sweeps(self, command: Command) -> None:
+        self._sweep_averages = round(command.number((1, 1000)))
+        self.part.hold = "average" if self._sweep_averages > 1 else None
+
+    @on("AVS?")
+    def sweep_averages(self, _: Command) -> int:
+        return self._sweep_averages
+
+    def _adjust(self, adjustment: str) -> None:
+        self._outcome = 0 if self.part.adjust(adjustment) else _TOO_LITTLE_LIGHT
+        self._coming_events = _ADJUSTMENT_DONE
+
+    @on("ALIN")
+    def align(self, command: Command) -> None:
+        command.choice(("", "1"))
+        self._adjust("alignment")
+
+    @on("WCAL")
+    def calibrate(self, command: Command) -> None:
+        command.choice(("", "", "2"))
+        self._adjust("wavelength_calibration")
+
+    @on("ALIN?", "WCAL?")
+    def adjustment_outcome(self, _: Command) -> int:
+        return self._outcome
 
     @on("SSI")
     def sweep(self, _: Command) -> None:

@@ -1,6 +1,8 @@
 """Bristol 428 wavelength meter, on its USB serial port or by Telnet."""
 
 import math
+from collections.abc import Mapping
+from typing import ClassVar
 
 from simulators.parts.wavemeter import AIR_INDEX
 from simulators.scpi import ScpiInstrument, on
@@ -18,6 +20,9 @@ class Bristol428(ScpiInstrument):
     no_error = '0, "No error"'
     has_gpib = False
     reply_ending = "\r\n"
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "unit": ":UNIT:POW MW",
+    }
 
     def reset(self) -> None:
         super().reset()

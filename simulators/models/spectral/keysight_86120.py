@@ -10,6 +10,7 @@ from simulators.scpi_syntax import Command, ScpiError, exponential
 
 _READING = ":MEASure|READ|FETCh[:SCALar|ARRay]:POWer"
 _NO_LINE = (100.0, -200.0)
+_NORMAL_POINTS, _FAST_POINTS = 15047, 7525
 _LIGHT_NM_HZ = 299792458e9
 
 
@@ -17,6 +18,11 @@ class Agilent86120(ScpiInstrument):
     models = ("keysight-86120",)
     identity = "Agilent 86120C, {serial}, 1.000"
     signed_integers = True
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "unit": ":UNIT W",
+        "broad source": ":CORR:DEV BROAD",
+        "fast update": ":CALC1:TRAN:FREQ:POIN 7525",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         ":INITiate:CONTinuous": ("continuous", ("OFF", "ON"), 1)
     }
@@ -88,3 +94,21 @@ class Agilent86120(ScpiInstrument):
     @on("[:SENSe]:CORRection:ELEVation?")
     def elevation(self, _: Command) -> int:
         return self._elevation_m
+
+    @on("[:SENSe]:CORRection:DEVice")
+    def set_source_type(self, command: Command) -> None:
+        self.part.expects_broad = bool(command.choice(("NARRow", "BROad")))
+
+    @on("[:SENSe]:CORRection:DEVice?")
+    def source_type(self, _: Command) -> str:
+        return "BROAD" if self.part.expects_broad else "NARROW"
+
+    @on(":CALCulate1:TRANsform:FREQuency:POINts")
+    def set_update(self, command: Command) -> None:
+        if (points := command.quantity()[0]) not in (_NORMAL_POINTS, _FAST_POINTS):
+            raise ScpiError(-222, "Data out of range")
+        self.part.is_fast = points == _FAST_POINTS
+
+    @on(":CALCulate1:TRANsform:FREQuency:POINts?")
+    def update(self, _: Command) -> int:
+        return _FAST_POINTS if self.part.is_fast else _NORMAL_POINTS

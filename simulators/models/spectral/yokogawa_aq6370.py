@@ -24,6 +24,10 @@ _SENSITIVITIES = {
 }
 _Y_SCALE = ":DISPlay[:WINDow]:TRACe:Y1[:SCALe]"
 _FLOOR_DBM = -210.0
+_LEAST_STEP_NM = 0.001
+_SWEEP_DONE, _ADJUSTMENT_DONE = 1, 8
+_HOLDS = {2: "maximum", 3: "minimum", 4: "average"}  # by the trace's attribute
+_LIGHT_NM_HZ = 299792458e9
 
 
 class Aq6370(spectra.ScpiAnalyzer):
@@ -34,6 +38,20 @@ class Aq6370(spectra.ScpiAnalyzer):
     single_client = True
     resolutions_nm = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
     point_range = (101, 50001)
+    leftovers: ClassVar[Mapping[str, str]] = {
+        "view": ":SENS:WAV:CENT 1310NM;:SENS:WAV:SPAN 20NM;:SENS:BAND 0.5NM;:SENS:SWE:POIN 401",
+        "sensitivity": ":SENS:SENS HIGH3",
+        "format": ":FORM REAL,32",
+        "linear scale": ":DISP:TRAC:Y1:SPAC LIN",
+        "density": ":DISP:TRAC:Y1:UNIT DBM/NM",
+        "maximum hold": ":TRAC:ATTR MAX",
+        "smoothing": ":SENS:SETT:SMO ON",
+        "double speed": ":SENS:SWE:SPE 1",
+        "between markers": ":SENS:WAV:SRAN ON",
+        "averaging": ":SENS:AVER:COUN 10",
+        "frequency axis": ":UNIT:X FREQ",
+        "old commands": ":SYST:COMM:CFOR AQ6317",
+    }
     remembered: ClassVar[Mapping[str, tuple[str, Sequence[str], int]]] = {
         ":UNIT:X": ("frequency", ("WAVelength", "FREQuency"), 0),
         ":INITiate:SMODe": ("sweep", ("", "SINGle", "REPeat", "AUTO", "SEGMent"), 2),
@@ -41,14 +59,21 @@ class Aq6370(spectra.ScpiAnalyzer):
         f"{_Y_SCALE}:UNIT": ("unit", ("DBM", "W", "DBM/NM", "W/NM"), 0),
         ":TRACe:ATTRibute[:TRA]": ("trace", ("WRITe", "FIX", "MAX", "MIN", "RAVG", "CALC"), 0),
         ":SENSe:SWEep:POINts:AUTO": ("auto points", ("OFF", "ON"), 1),
-        ":SENSe:SETTing:CORRection": ("resolution correction", ("OFF", "ON"), 0),
+        ":SENSe:SETTing:CORRection": ("resolution correction", ("OFF", "ON", "MODE2"), 0),
+        ":SENSe:SETTing:SMOothing": ("smoothing", ("OFF", "ON"), 0),
+        ":SENSe:SETTing:FCONnector": ("connector", ("NORMal", "ANGLed"), 0),
+        ":SENSe:SWEep:SPEed": ("double speed", ("1X", "2X"), 0),
+        ":SENSe:CHOPper": ("chopper", ("OFF", "", "SWITch"), 0),
+        ":SENSe:WAVelength:SRANge": ("between markers", ("OFF", "ON"), 0),
+        ":SYSTem:COMMunicate:CFORmat": ("native commands", ("AQ6317", "AQ6370D"), 1),
         ":CALCulate:CATegory": ("analysis", ("SWTHresh",), 0),
     }
 
     def reset(self) -> None:
         super().reset()
         self._format = "ASCII"
-        self._sweep_unreported = False
+        self._unreported = 0  # the event that the work in hand will raise
+        self._averages = 1
         self._reference_dbm, self._threshold_db = -10.0, 3.0
         self._marker: tuple[float, float] | None = None
         self._analysis: tuple[float, float] | None = None
@@ -58,11 +83,21 @@ class Aq6370(spectra.ScpiAnalyzer):
         if self.on_serial_line or client.on_bus or client.memory.get("logged in"):
             if line.upper() == "CLOSE":
                 raise HangUp
-            return super().respond(line, client)
+            if self.modes["native commands"] or line.startswith("*"):
+                return super().respond(line, client)
+            return self._respond_as_aq6317(line.upper())
         if not (user := re.fullmatch(r'OPEN "(.*)"', line, re.IGNORECASE)):
             raise HangUp
         client.memory["user"] = user[1]
         return "AUTHENTICATE CRAM-MD5."
+
+    def _respond_as_aq6317(self, line: str) -> str | None:
+        """Of that set, only the way out of it is simulated."""
+        if line == "CFORM1":
+            self.modes["native commands"] = 1
+        elif line != "CFORM?":
+            self.report(ScpiError(-113, "Undefined header"))
+        return "0" if line == "CFORM?" else None
 
     def handle(self, message: bytes, client: Client) -> bytes:
         if "user" not in client.memory:
@@ -83,11 +118,29 @@ class Aq6370(spectra.ScpiAnalyzer):
 
     def clear_status(self, command: Command) -> None:
         super().clear_status(command)
-        self._sweep_unreported = self.is_busy()
+        self._unreported *= self.is_busy()
 
     def set_points(self, command: Command) -> None:
         super().set_points(command)
+        spectra.keep_least_step(self.part, _LEAST_STEP_NM)
         self.modes["auto points"] = 0
+
+    def set_span(self, command: Command) -> None:
+        super().set_span(command)
+        spectra.keep_least_step(self.part, _LEAST_STEP_NM)
+
+    def centre(self, command: Command) -> str:
+        if self.modes["frequency"]:
+            return exponential(_LIGHT_NM_HZ / self.part.centre_nm)
+        return super().centre(command)
+
+    @on(":SENSe:AVERage:COUNt")
+    def set_averages(self, command: Command) -> None:
+        self._averages = round(command.number((1, 999)))
+
+    @on(":SENSe:AVERage:COUNt?")
+    def averages(self, _: Command) -> int:
+        return self._averages
 
     @on(":SENSe:SWEep:STEP")
     def set_step(self, command: Command) -> None:
@@ -119,15 +172,44 @@ class Aq6370(spectra.ScpiAnalyzer):
     def medium(self, _: Command) -> int:
         return int(not self.part.in_air)
 
-    @on(":SENSe:CORRection:WAVelength:SHIFt?", ":SENSe:CORRection:LEVel:SHIFt?")
-    def user_shift(self, _: Command) -> str:
-        return exponential(0.0)
+    @on(":SENSe:CORRection:WAVelength:SHIFt")
+    def shift_wavelength(self, command: Command) -> None:
+        self.part.shift_nm = command.number((-5e-9, 5e-9), METRES) * 1e9
+
+    @on(":SENSe:CORRection:WAVelength:SHIFt?")
+    def wavelength_shift(self, _: Command) -> str:
+        return exponential(self.part.shift_nm * 1e-9)
+
+    @on(":SENSe:CORRection:LEVel:SHIFt")
+    def shift_level(self, command: Command) -> None:
+        self.part.shift_db = command.number((-60, 60), DECIBELS)
+
+    @on(":SENSe:CORRection:LEVel:SHIFt?")
+    def level_shift(self, _: Command) -> str:
+        return exponential(self.part.shift_db)
+
+    def _adjust(self, adjustment: str) -> None:
+        if not self.part.adjust(adjustment):
+            raise ScpiError(-200, "Execution error")
+        self._unreported = _ADJUSTMENT_DONE
+
+    @on(":CALibration:ALIGn[:INTernal][:IMMediate]")
+    def align(self, _: Command) -> None:
+        self._adjust("alignment")
+
+    @on(":CALibration:WAVelength:INTernal[:IMMediate]")
+    def calibrate(self, _: Command) -> None:
+        self._adjust("wavelength_calibration")
 
     @on(":INITiate[:IMMediate]")
     def sweep(self, _: Command) -> None:
-        if self.modes["trace"] == 0:
-            self.part.start_sweep()
-        self._sweep_unreported = True
+        modes, osa = self.modes, self.part
+        osa.hold = _HOLDS.get(modes["trace"])
+        osa.smoothing_points = 1 + 8 * modes["smoothing"] + 2 * modes["double speed"]
+        if modes["trace"] in (0, *_HOLDS) and not modes["between markers"]:  # none are placed
+            osa.start_sweep()
+            osa.sweeping.go(0.0, osa.sweep_s * self._averages)
+        self._unreported = _SWEEP_DONE
 
     @on(":ABORt")
     def abort(self, _: Command) -> None:
@@ -135,9 +217,9 @@ class Aq6370(spectra.ScpiAnalyzer):
 
     @on(":STATus:OPERation[:EVENt]?")
     def operation_event(self, _: Command) -> int:
-        finished = self._sweep_unreported and not self.is_busy()
-        self._sweep_unreported &= not finished
-        return int(finished)
+        event = 0 if self.is_busy() else self._unreported
+        self._unreported -= event
+        return event
 
     @on(":STATus:OPERation:CONDition?")
     def operation_condition(self, _: Command) -> int:

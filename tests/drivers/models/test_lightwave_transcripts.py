@@ -17,14 +17,17 @@ MAINFRAME = "*IDN? -> Agilent Technologies,8163B,MY48208514,V5.25(72637)"
 RS232 = {"transport": "serial", "ends": ("\r", "\r\n")}
 
 
-def test_an_816x_meter_is_known_by_its_module(scripted):
+def test_an_816x_meter_is_known_by_its_head(scripted):
     script = f"""
         {MAINFRAME}
         SLOT2:EMPT? -> 0
         SLOT2:IDN? -> HEWLETT-PACKARD, 81533B,3411G06054,07-Aug-98
+        SLOT2:HEAD1:EMPT? -> 0
+        SLOT2:HEAD1:IDN? -> Agilent Technologies,81624B,DE41100452,V4.0
     """
     identity = scripted("keysight-816x-meter", script, slot=2, ends=("\n", "\r\n")).connect()
-    assert (identity.model, identity.serial, identity.simulated) == ("81533B", "3411G06054", False)
+    assert (identity.model, identity.serial, identity.simulated) == ("81624B", "DE41100452", False)
+    assert identity.also == [["81533B", "3411G06054"], ["8163B", "MY48208514"]]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +100,9 @@ def test_an_n777x_left_in_watts_gives_its_limits_in_dbm(scripted):
         SOUR0:POW? MIN -> +1.00000000E-004
         SOUR0:POW? MAX -> +1.00000000E-002
         SOUR0:POW:UNIT? -> +1
+        SOUR0:WAV? MIN -> +1.45000000E-006
+        SOUR0:WAV? MAX -> +1.65000000E-006
+        SOUR0:WAV? -> +1.55000000E-006
         SOUR0:POW 0.000DBM
         {FINE}
         {DONE}
@@ -124,6 +130,14 @@ def test_a_locked_laser_is_left_to_a_person(scripted):
 def test_an_n776x_loses_its_power_control_and_its_offset(scripted):
     script = f"""
         *IDN? -> Keysight Technologies,N7752A,MY00000001,V1.0
+        {FINE}
+        {FINE}
+        CONF3:OFFS:WAV:STAT? -> 0
+        SYST:ERR? -> -113,"Undefined header"
+        {FINE}
+        {FINE}
+        CONF3:OFFS:WAV:STAT? -> 0
+        SYST:ERR? -> -113,"Undefined header"
         {FINE}
         OUTP3:POW:CONTR 0
         {FINE}
@@ -182,7 +196,8 @@ def test_an_8169a_turns_its_plates_from_its_polarizer(scripted):
 
 
 def test_an_11896a_stops_scanning_and_notices_a_moved_paddle(scripted):
-    script = [FINE, "ABOR", FINE, *(f"PADD{paddle}:POS? -> 500" for paddle in (1, 2, 3, 4))]
+    script = [FINE, "ABOR", FINE, "*STB? -> 1", "*STB? -> 0", "*STB? -> 0"]
+    script += [f"PADD{paddle}:POS? -> 500" for paddle in (1, 2, 3, 4)]
     controller = scripted("keysight-11896a", script)
     controller.prepare()
     with pytest.raises(SettingNotTaken, match=r"stand at \[500, 500, 500, 500\]"):
@@ -277,10 +292,19 @@ def test_a_pm100_over_range(scripted, reply):
         scripted("thorlabs-pm100", [f"MEAS:POW? -> {reply}"]).read_power_w()
 
 
-def test_a_newport_discards_its_own_echo(scripted):
+@pytest.mark.parametrize(
+    ("detector", "known_as"),
+    [
+        ("10245", ("918D-IG", "10245", "channel 1 of 2936-R 24777")),
+        ("0", ("2936-R", "24777", "channel 1")),
+    ],
+)
+def test_a_newport_discards_its_own_echo_and_names_its_detector(scripted, detector, known_as):
     script = ["ECHO 0", "*IDN? -> ECHO 0 -> NEWPORT 2936-R v1.2.3 08/04/15 SN24777"]
+    script += ["PM:CHAN 1", "PM:DETMODEL? -> 918D-IG", "PM:CHAN 1", f"PM:DETSN? -> {detector}"]
     identity = scripted("newport-1936", script, **RS232).connect()
-    assert (identity.model, identity.serial, identity.firmware) == ("2936-R", "24777", "1.2.3")
+    assert (identity.model, identity.serial, identity.place) == known_as
+    assert (identity.firmware, identity.has_serial("24777")) == ("1.2.3", True)
 
 
 @pytest.mark.parametrize("separator", [" ", ", "])

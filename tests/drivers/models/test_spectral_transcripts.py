@@ -110,7 +110,7 @@ def test_an_aq6317_puts_the_count_first(scripted):
 
 
 def test_an_aq6317_list_that_is_cut_short_is_refused(scripted):
-    script = ["SGL", "SWEEP? -> 0", "WDATA -> 1001,1549.000,1550.000,1551.000"]
+    script = ["SGL", *["SWEEP? -> 0"] * 2, "WDATA -> 1001,1549.000,1550.000,1551.000"]
     with pytest.raises(DoubtfulReading, match="3 of 1001"):
         scripted("ando-aq6317", script).sweep()
 

@@ -39,7 +39,7 @@ def test_no_error_in_any_spelling(scripted, reply):
 
 @pytest.mark.parametrize("reply", ["1", "+1", "+1.00000E+00"])
 def test_a_flag_in_any_spelling(scripted, reply):
-    assert scripted("keysight-8156a", [f"OUTP? -> {reply}"]).shutter_open is True
+    assert scripted("keysight-8156a", [f":OUTP:STAT? -> {reply}"]).shutter_open is True
 
 
 def test_an_error_written_as_a_float_is_still_an_error(scripted):

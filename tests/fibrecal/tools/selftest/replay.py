@@ -21,6 +21,7 @@ def replay(path: Path) -> int:
         links[name] = ScriptedLink(each["transport"])
         driver = catalogue.drivers()[each["model"]].variant(each["options"])
         drivers[name] = driver(Setup(name, links[name], VirtualClock(), each["options"]))
+        drivers[name].on_found = json.dumps if recorded.get("reads_first") else None
     for number, entry in enumerate(recorded["operations"], start=1):
         then = Operation(**entry)
         now, link = Operation(then.instrument, then.action, then.arguments), links[then.instrument]

@@ -40,6 +40,7 @@ def standing(files, mocker):
         def stand(text, **changes):
             clock, (_, path) = VirtualClock(), files("", text)
             mocker.patch("fibrecal.station.bench_source.RealClock", return_value=clock)
+            mocker.patch("fibrecal.tools.selftest.execute.guarded")  # it cannot share this clock
             inputs = Inputs.from_disk("bench", path)
             rack = stack.enter_context(simulated_rack(read_bench(inputs), clock, 1))
             table = toml.load(inputs)
@@ -63,7 +64,10 @@ def test_instruments_lists_every_model(cli):
     models = {each["model"]: each for each in cli("instruments", "--json").json["models"]}
     assert models.keys() == catalogue.drivers().keys()
     assert all(each["has_simulator"] for each in models.values())
-    assert models["watlow-f4"]["keys"] == ["bus_address", "run_event"]
+    assert models["watlow-f4"]["keys"] == list(
+        catalogue.drivers()["watlow-f4"].Options.model_fields
+    )
+    assert "run_event" in models["watlow-f4"]["keys"]
     lines = cli("instruments").out.splitlines()
     assert sorted(line.split()[1] for line in lines) == sorted(models)
 
