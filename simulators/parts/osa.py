@@ -47,11 +47,12 @@ class Osa(Part):
         self._ripple_phases = hidden.phase("power ripple"), hidden.phase("wavelength ripple")
         self._axes = hidden.direction("polarization axis"), hidden.direction("fibre axis")
         # Its owner's shifts outlast a power cycle. The offsets above are those with them in force.
-        is_shifted = hidden.was_left("shifts")
-        self.shift_nm, self.shift_db = self._owners_shifts = (0.02, -0.15) if is_shifted else (0, 0)
+        self._owners_shifts = (0.02, -0.15) if hidden.was_left("shifts") else (0.0, 0.0)
+        self.shift_nm, self.shift_db = self._owners_shifts
         self._misalignment = hidden.size("misalignment", "1", None, 0.01)  # a part of its offset
         self._own_source_nm = hidden.normal("own_source_error", "nm", 0.005)
-        self.sees_own_source = False
+        self._is_patched = False  # to its own source
+        self._needs_patch = hidden.word("own_source", ("patched", "internal")) == "patched"
 
     def reset(self) -> None:
         self.centre_nm, self.span_nm, self.resolution_nm = 1300.0, 100.0, 2.0
@@ -68,23 +69,24 @@ class Osa(Part):
         return self.sweeping.moving
 
     def do_patch(self, own_source: bool) -> None:
-        self.sees_own_source = own_source
+        self._is_patched = own_source
 
     def do_adjust(self, adjustment: str) -> None:
         """At its panel, with the patch cord moved there and back."""
-        self.sees_own_source = True
+        self._is_patched = True
         self.adjust(adjustment)
         self.clock.sleep(_ADJUSTING_S)
-        self.sees_own_source = False
+        self._is_patched = False
 
     def adjust(self, adjustment: str) -> bool:
         """Whether it had the light for it."""
-        if self.sees_own_source and adjustment == "alignment":
+        has_light = self._is_patched or not self._needs_patch
+        if has_light and adjustment == "alignment":
             self.power_offset, self._misalignment = self.power_offset + self._misalignment, 0.0
-        elif self.sees_own_source:
+        elif has_light:
             self.wavelength_offset_nm = self._own_source_nm + self._owners_shifts[0]
         self.sweeping.go(0.0, _ADJUSTING_S)
-        return self.sees_own_source
+        return has_light
 
     def power_deviation(
         self,
@@ -125,7 +127,7 @@ class Osa(Part):
         shown_nm = np.linspace(self.centre_nm - half_nm, self.centre_nm + half_nm, self.points)
         vacuum_nm = shown_nm * (_AIR_INDEX if self.in_air else 1)
         vacuum_nm = vacuum_nm - (self.shift_nm - self._owners_shifts[0])
-        light = self.bench.light_at(self.name).times(float(not self.sees_own_source))
+        light = self.bench.light_at(self.name).times(float(not self._is_patched))
         levels_w = self._response_w(light, vacuum_nm)
         levels_w = levels_w * 10 ** ((self.shift_db - self._owners_shifts[1]) / 10)
         floor_w = 1e-3 * 10 ** (self.noise_floor_dbm / 10)

@@ -90,11 +90,11 @@ def _session(
     source: BenchSource, plan: schedule.Schedule, folder: Path, warn: Callable[[str], None]
 ) -> Iterator[Session]:
     """Its journal holds the owners' settings, and is kept only while some are not back."""
+    is_needed, header = False, {"selftest": True}
     with ExitStack() as stack:
         if source.rack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.push(lambda *_: None if is_needed else shutil.rmtree(folder, ignore_errors=True))
-        is_needed, header = False, {"selftest": True}
         journal = stack.enter_context(new_journal(folder, source.clock.now(), header, []))
         session = replace(source, throwaway=bool(source.rack)).session(journal)
         session.listeners.append(lambda name, data: warn(data["text"]))
