@@ -33,6 +33,7 @@ class Session:
         self.journal = journal
         self.clock = clock
         self.control = Control(journal.folder)
+        self.attended = False  # a display sets this if somebody can answer prompts through it
         self.listeners: list[Listener] = []
         self.live = Live(state="running", prompt=None)
         self.references: dict[str, list[Row]] = {}  # rows of the steps that others rely on

@@ -36,6 +36,7 @@ def _copy(folder: Path) -> bytes:
         "day": run.day.isoformat(),
         "digest": run.finished().digest,
         "serial": run.particulars["device"]["serial"],
+        "also": (around["tested"] or {}).get("also", ()),
         "simulated": run.simulated,
         "rule": around["rule"],
         "departures": departures_of(run),

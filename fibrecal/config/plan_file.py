@@ -17,6 +17,7 @@ from fibrecal.store.issued import AsFound
 from fibrecal.store.job_details import Line, Particulars, merged
 from fibrecal.store.stored_run import PARTICULARS
 from procedures.conditions import Conditions, Reference
+from procedures.control.preparation import Preparation
 from procedures.procedure import Procedure
 from procedures.settings import Patience, unknown
 from uncertainty.decision import DecisionRule, RuleName
@@ -28,6 +29,7 @@ class PlanSettings(Particulars):
     as_found: Line = None  # the folder of the run before the adjustment
     reference: Reference = Field(default_factory=Reference)
     conditions: Conditions = Field(default_factory=Conditions)
+    preparation: Preparation = Field(default_factory=Preparation)
     decision_rule: RuleName = "simple"
     patience_s: Patience | None = None  # with an instrument that is away
     on_fail: Literal["ask", "finish"] | None = None  # whether to offer to adjust and repeat

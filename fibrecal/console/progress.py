@@ -24,6 +24,8 @@ _STYLES = {"warning": "yellow", "departure": "yellow", "fault": "yellow", "unsaf
 @contextmanager
 def shown(session: Session, *, page: bool = False) -> Iterator[None]:
     """With `page`, prompts can also be answered there, so the end of input stops nothing."""
+    with suppress(AttributeError, ValueError):  # there is no standard input
+        session.attended = page or sys.stdin.isatty()
     screen = _Screen(session, Keyboard(session, alone=not page))
     session.listeners.append(screen.hear)
     painter = threading.Thread(target=screen.paint, name="terminal", daemon=True)

@@ -12,6 +12,7 @@ from fibrecal.errors import refusing
 from fibrecal.execution.expectation import Expected, expectations
 from fibrecal.planning.job import connected, load_job
 from fibrecal.station.bench_lock import bench_held
+from procedures.control.preparation import checklist_of
 from sequencer.clock import RealClock
 
 
@@ -30,6 +31,7 @@ class Outlook:
     warnings: list[str]
     instruments: dict[str, str]  # each one's identity, if they were connected to
     expected: list[Expected] = field(default_factory=list)
+    checklist: dict[str, str] = field(default_factory=dict)  # what the plan leaves to confirm
 
 
 def check(
@@ -62,4 +64,6 @@ def check(
     texts = {name: identity.text for name, identity in identities.items()}
     expected, doubts = expectations(job) if expect else ([], [])
     warnings = list(dict.fromkeys([*job.warnings, *overridden, *doubts]))
-    return Outlook(steps, sum(seconds.values()), warnings, texts, expected)
+    statements = checklist_of(job.bench.bench, job.forecast.instruments).items()
+    left = {k: v for k, v in statements if k not in job.plan.settings.preparation.confirmed}
+    return Outlook(steps, sum(seconds.values()), warnings, texts, expected, left)

@@ -17,6 +17,7 @@ from fibrecal.version import __version__
 from procedures.control.connections import Connections
 from procedures.control.dry_run import highest_level_dbm
 from procedures.control.live_bench import Rig
+from procedures.control.preparation import Preparing, adjustments_made
 from procedures.control.put_back import keep_found, put_back
 from procedures.errors import PlanError, ReadingsError
 from sequencer.awake import kept_awake
@@ -62,7 +63,7 @@ def execute(
                     for name, data in opening:
                         session.event(name, **data)
                     keep_found(connections, journal, source.clock)
-                    _take_steps(job, connections, session, fibres_moved)
+                    _take_steps(job, source, connections, session, fibres_moved)
                 finally:
                     safety = leave_safe(session, connections.safe_actions())
                     if safety.reached:
@@ -96,13 +97,28 @@ def _looked_after(job: Job, source: BenchSource, session: Session) -> Iterator[N
         yield
 
 
-def _take_steps(job: Job, connections: Connections, session: Session, fibres_moved: bool) -> None:
+def _take_steps(
+    job: Job, source: BenchSource, connections: Connections, session: Session, fibres_moved: bool
+) -> None:
     rig = Rig(connections, session, highest_level_dbm(job.steps))
     if fibres_moved:
         rig.forget_hookup()
     runner = Runner(job.steps, rig, session, job.forecast.seconds)
-    runner.prepare(rig.prepare)
+    runner.prepare(lambda: _prepare(job, source, connections, rig))
     runner.run()
+
+
+def _prepare(job: Job, source: BenchSource, connections: Connections, rig: Rig) -> None:
+    session = rig.session
+    if source.rack:  # on resuming it is built anew, and has forgotten its adjustments
+        for action in adjustments_made(session.journal):
+            source.rack.bench.perform(action)
+    preparing = Preparing(job.plan.settings.preparation, connections.drivers, session)
+    attended = session.attended if source.attended is None else source.attended
+    preparing.go_through_checklist(can_ask=attended)
+    rig.prepare()
+    preparing.adjust(rig.block_light)
+    preparing.record()
 
 
 def _put_back(connections: Connections, session: Session, safety: Safety) -> None:

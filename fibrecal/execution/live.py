@@ -164,6 +164,11 @@ def _departures(
 
 
 def _refuse_prompts(job: Job, steps: list[BenchStep]) -> None:
+    if steps == job.steps and job.plan.settings.preparation.needs_operator:
+        raise Refused(
+            f"{job.plan.inputs.name}: the analyzer's adjustments under [preparation] need an "
+            'operator, so the plan cannot run headless. Run them beforehand, and write "done".'
+        )
     outlook = job.forecast if steps == job.steps else forecast(job.bench.bench, steps)
     for step in steps:
         if prompts := outlook.prompts[step.id]:
@@ -179,7 +184,7 @@ def _unattended(source: BenchSource, headless: bool) -> BenchSource:
     def nobody(prompt: Prompt, _: Callable[[], str]) -> str:
         raise Stopped(f'The run is headless, with nobody to answer "{prompt.text}"')
 
-    return replace(source, operator=nobody) if headless else source
+    return replace(source, operator=nobody, attended=False) if headless else source
 
 
 def _watched(display: Display | None, notifier: Notifier) -> Display:

@@ -206,7 +206,7 @@ def _changed_results(run: Run, sections: list[Section], results: Mapping[str, An
     if len(found) > MAX_LISTED:
         found[MAX_LISTED:] = [f"{len(found) - MAX_LISTED} more results have changed."]
     found += changed_conformity(run.verdict, [each.evaluation for each in sections])
-    if results["circumstances"] != run.issued.data["circumstances"]:
+    if issued.restore_circumstances(results["circumstances"]) != run.circumstances:
         found.append("The statement of standards and conditions has changed.")
     if [each.evaluation.departures for each in sections] != [
         each.evaluation.departures for each in run.sections

@@ -42,8 +42,8 @@ def circumstances_of(
         ),
     ]
     departures = [each.text for each in findings if each.key not in told]
-    serial = settings.device.serial or (tested.serial if tested else None)
-    if as_found and (mismatch := as_found.other_device(serial)):
+    serial = _device(run, tested, settings.device.model_dump())["serial"]
+    if as_found and (mismatch := as_found.other_device(serial, tested.also if tested else ())):
         departures.append(mismatch)
     return Circumstances(
         tested,
@@ -57,11 +57,19 @@ def circumstances_of(
 
 
 def with_identity(run: Run, around: Circumstances) -> dict[str, Any]:
-    """The run's particulars, with what the device itself reported where the plan is silent."""
-    device = dict(run.particulars["device"])
-    for key in ("model", "serial") if around.tested else ():
-        device[key] = device[key] or getattr(around.tested, key)
-    return {**run.particulars, "device": device}
+    """The run's particulars, with what the device itself reported."""
+    return {**run.particulars, "device": _device(run, around.tested, run.particulars["device"])}
+
+
+def _device(run: Run, tested: Equipment | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The plan's words stand, unless they name only the console or mainframe that holds it."""
+    device = dict(given)
+    if tested:
+        told = run.identities.get(tested.name) or Identity("", "", "", "")
+        for key, is_its_own in (("model", told.is_model), ("serial", told.has_serial)):
+            if not device[key] or (told.serial and told.also and is_its_own(device[key])):
+                device[key] = getattr(tested, key)
+    return device
 
 
 def _ambient(run: Run) -> dict[str, Ambient]:
@@ -87,6 +95,8 @@ def _equipment(instrument: Instrument, identity: Identity | None) -> Equipment:
         told.serial or declared.serial,
         told.firmware or None,
         _stated(certificate) if certificate else None,
+        told.place,
+        tuple(serial for _, serial in told.also if serial),
     )
 
 

@@ -112,6 +112,7 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date) -> Job:
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):
         outlook = forecast(bench.bench, steps)
+        plan.settings.preparation.check(bench.bench, outlook.instruments)
     used = instruments_used(plan, context, outlook.instruments)
     return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)), used)
 

@@ -29,7 +29,7 @@ def under_test(
         for each in used
         if each.name in identities
         and not each.declared.certificate
-        and _same(identities[each.name].model, device.model)
+        and identities[each.name].is_model(device.model)
     ]
     return alike[0] if len(alike) == 1 else None
 
@@ -76,7 +76,7 @@ def wrong_serials(
         serial = declared.get(name)
         if not (serial and identity.serial) or (rehearsal and not serial.upper().startswith("SIM")):
             continue
-        if not _same(serial, identity.serial):
+        if not identity.has_serial(serial):
             text = f"The {name} has the serial number {identity.serial}, not {serial} as declared."
             yield Finding(f"{name}/serial/{serial}", text)
 
@@ -102,6 +102,8 @@ def check_certificates(
                 "calibration in the bench file, or run with --simulate."
             )
         serial = (identities[name].serial if identities else "") or instrument.declared.serial
+        if identities and identities[name].has_serial(certificate.serial or ""):
+            continue  # it may name the console or mainframe
         if real and serial and not _same(certificate.serial or serial, serial):
             raise Refused(
                 f"The certificate of {name} ({certificate.number}) is for serial number "

@@ -39,6 +39,7 @@ class BenchSource:
     pc: SimulatedPc | None = None
     connections: Callable[[Bench, set[str], Clock], Connections] = Connections
     throwaway: bool = False  # nobody will open the run's folder, or resume it
+    attended: bool | None = None  # whether prompts are answered, unless that is up to the display
 
     def session(self, journal: Journal) -> Session:
         if self.pc:
@@ -77,6 +78,7 @@ def open_bench(
             }
             operator = _moving_fibres(rack.bench.perform, None if ask else clock)
             source = BenchSource(Bench(instruments), clock, operator, rack, seed, pc)
+            source = replace(source, attended=None if ask else True)
             yield source if _needs_sockets(file) else _joined_directly(source, rack)
     elif seed is not None:
         raise Refused("A seed applies only to a simulated bench. Add --simulate, or leave it out.")

@@ -34,10 +34,17 @@ class AsFound:
     rule: str  # behind its verdicts
     departures: list[str]
     results: list[Result]
+    also: tuple[str, ...] = ()  # the serial numbers of the console or mainframe that held it
 
-    def other_device(self, serial: str | None) -> str | None:
-        """Says so, if it is known to be of another device."""
-        if serial and self.serial and serial.casefold() != self.serial.casefold():
+    def other_device(self, serial: str | None, also: Sequence[str] = ()) -> str | None:
+        """Says so, if it is known to be of another device. Either may go by what holds it."""
+        if not (serial and self.serial):
+            return None
+        then, now = ({each.casefold() for each in names} for names in (self.also, also))
+        if (
+            serial.casefold() not in {self.serial.casefold(), *then}
+            and self.serial.casefold() not in now
+        ):
             return f"The as-found run is of the serial number {self.serial}, not {serial}."
         return None
 
@@ -50,6 +57,8 @@ class Equipment:
     serial: str | None
     firmware: str | None
     certificate: dict[str, Any] | None  # its number, issuer, date, due, expanded and chain
+    place: str = ""  # its slot and channel, and the console, module or mainframe that holds it
+    also: tuple[str, ...] = ()  # the serial numbers of those
 
 
 @dataclass(frozen=True)

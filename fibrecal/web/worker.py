@@ -36,6 +36,7 @@ def _execute(task: str, arguments: dict[str, Any], reply: _Reply) -> None:
 
     @contextmanager
     def announced(session: "Session") -> Iterator[None]:
+        session.attended = True
         reply.send(ready=str(session.journal.folder))
         yield
 

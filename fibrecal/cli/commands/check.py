@@ -39,6 +39,8 @@ def check(
         print(f"{number:4}. {step.title} ({wording.duration(step.seconds)})")
         for action in step.operator_actions:
             print(f"        operator: {action}")
+    for item, statement in outlook.checklist.items():
+        print(f"To confirm at the start ({item}): {statement}")
     for name, identity in outlook.instruments.items():
         print(f"{name}: {identity}")
     for line in _expectations(outlook.expected):

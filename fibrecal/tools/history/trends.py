@@ -64,6 +64,7 @@ def history(folder: str | Path, serial: str) -> History:
     left_out: list[str] = []
     runs = _finished_runs(folder, left_out)
     own = [run for run in runs if (_serial_of(run) or "").casefold() == wanted]
+    own = _with_its_detector(own, runs, wanted, left_out)
     batches = [run for run in runs if not _serial_of(run) and not own]
     found = [
         (run, results) for run in own or batches if (results := _results(run, wanted, left_out))
@@ -138,6 +139,22 @@ def _finished_runs(folder: Path, left_out: list[str]) -> list[Run]:
             if len(run.editions) > len(twin.editions):
                 by_origin[run.editions[0].digest] = run
     return sorted(by_origin.values(), key=lambda run: (run.day, run.begun))
+
+
+def _with_its_detector(
+    own: list[Run], runs: list[Run], wanted: str, left_out: list[str]
+) -> list[Run]:
+    """A console's or mainframe's serial number also finds its detector, if it has had only one."""
+    held = [run for run in runs if run not in own and wanted in _housings_of(run)]
+    if len(detectors := sorted({_serial_of(run) or "" for run in held})) > 1:
+        left_out.append(f"It has held several detectors; ask for one of {', '.join(detectors)}.")
+        return own
+    return [run for run in runs if run in own or run in held]
+
+
+def _housings_of(run: Run) -> set[str]:
+    tested = run.issued.data["circumstances"]["tested"] or {}
+    return {serial.casefold() for serial in tested.get("also", ())}
 
 
 def _serial_of(run: Run) -> str | None:

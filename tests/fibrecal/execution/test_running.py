@@ -69,6 +69,7 @@ def test_a_port_without_its_loss_is_called_uncharacterised(cli, files, osa_bench
 def test_without_a_switch_the_operator_moves_the_fibre(simulated, osa_bench):
     run, truth = simulated(REFERENCE, without(osa_bench, "switch"))
     prompts = [event.data["text"] for event in run.entries("event") if event.name == "prompt"]
+    prompts = [text for text in prompts if not text.startswith("Check at")]
     assert prompts == [f"Connect the output fibre to the {to}." for to in ["meter", "osa"] * 10]
     result = run.result("osa-power-reference")
     assert abs(result.value - truth.part("osa").power_deviation(1550, -7)) < 1.5 * result.U

@@ -150,6 +150,17 @@ def test_with_a_yes_it_keeps_the_limits_and_ends_safe(cli, standing, osa_bench, 
     assert not (bench.part("laser").is_on or bench.part("attenuator").is_open)
 
 
+def test_it_reports_what_it_found_and_puts_that_back(cli, standing, osa_bench):
+    bench = standing(osa_bench.replace("[simulation.osa]", '[simulation.osa]\npanel = "dirty"'))
+    outcome = cli("selftest", "--bench", bench.path, "osa", "--out", "osa.json")
+    assert outcome.status == 0
+    for words in ("trace mode maximum hold", "level shift -0.15 dB", "check  osa: The connector"):
+        assert words in outcome.out
+    assert "Put back as found: osa." in outcome.out
+    assert (bench.part("osa").in_air, bench.part("osa").centre_nm) == (True, 1310)
+    assert not Path("osa-journal").exists()
+
+
 def test_one_instrument_is_tested_alone(cli, standing, osa_bench):
     bench = standing(osa_bench)
     found = cli("selftest", "--bench", bench.path, "meter", "--json").json
