@@ -1,10 +1,13 @@
-"""What can go wrong with an instrument. Each message names the instrument and the command."""
+"""What can go wrong with an instrument. Each message begins with the instrument's name."""
 
 from typing import ClassVar
 
 
 class InstrumentError(Exception):
     transient: ClassVar[bool] = True  # reconnecting and taking the step again may help
+
+    def is_about(self, instrument: str) -> bool:
+        return str(self).startswith(tuple(instrument + each for each in ":, "))
 
 
 class LinkError(InstrumentError):

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fibrecal import wording
@@ -30,6 +30,22 @@ def calibration(evaluations: Sequence["Evaluation"], *, simulated: bool) -> dict
         "unmeasured": [text for each in evaluations for text in each.unmeasured],
         "departures": list(dict.fromkeys(text for each in evaluations for text in each.departures)),
     }
+
+
+def of_devices(runs: Mapping[str, Any], *, simulated: bool) -> dict[str, Any]:
+    """Of a run of several. Each device's entry is its own results.json, with its name."""
+    from uncertainty.decision import worst
+
+    devices = [
+        {
+            "name": name,
+            "folder": str(run.folder),
+            **calibration([each.evaluation for each in run.sections], simulated=run.simulated),
+        }
+        for name, run in runs.items()
+    ]
+    verdict = worst(run.verdict for run in runs.values())
+    return {**document([], simulated=simulated), "conformity": verdict, "devices": devices}
 
 
 def dumps(content: object) -> str:

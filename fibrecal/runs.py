@@ -14,14 +14,16 @@ if TYPE_CHECKING:
 
 
 class Run(StoredRun):
-    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, and the
-    methods `result`, `status` and `report`.
+    """Promised: `folder`, `complete`, `simulated`, `results`, `verdict`, `number`, `devices`,
+    and the methods `result`, `status` and `report`.
     """
 
     def report(self, formats: Sequence[str] = ("html",)) -> list[Path]:
         """Writes results.json and the certificate in these forms, and returns the files."""
         from fibrecal.certificate.report import write_report
 
+        if "devices" in self.header:
+            return [file for each in self.devices.values() for file in each.report(formats)]
         return write_report(self, formats)
 
     @cached_property

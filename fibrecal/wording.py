@@ -1,8 +1,8 @@
 """Results as people read them, alike on the terminal, the page and the certificate."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from procedures.results import Result
@@ -114,3 +114,16 @@ def duration(seconds: float) -> str:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+def device_states(devices: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A sentence for each device of a run, from its status."""
+    return [f"{each['name']}: {device_state(each)}." for each in devices]
+
+
+def device_state(device: Mapping[str, Any]) -> str:
+    if device["state"] == "complete":
+        return str(device["verdict"] or "finished")
+    if device["state"] == "set aside":
+        return f"set aside: {device['reason'].rstrip('.')}"
+    return f"{device['steps_done']} of {device['steps_total']} steps done"

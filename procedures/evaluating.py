@@ -1,6 +1,7 @@
 """What every procedure's rows go through, on their way to `evaluate` and back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -57,6 +58,22 @@ def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Ev
     if len(evaluation.unmeasured) > MAX_LISTED:
         more = len(evaluation.unmeasured) - MAX_LISTED + 1
         evaluation.unmeasured[MAX_LISTED - 1 :] = [f"{more} more are missing too."]
+    return evaluation
+
+
+def evaluated_in_part(
+    procedure: Procedure, rows: Sequence[Row], context: Context, skipped: int
+) -> Evaluation:
+    """What is left after the operator has skipped steps. Nothing that is missing helps to pass."""
+    evaluation = Evaluation([])
+    # A procedure may count on having every row that its steps take.
+    with suppress(ArithmeticError, LookupError, ReadingsError, ValueError):
+        evaluation = evaluated(procedure, rows, context) if rows else evaluation
+    # A result of repeats, or one taken against a missing point, cannot be told from a whole one.
+    evaluation.results = [unproven(each) for each in evaluation.results]
+    count = "One step was" if skipped == 1 else f"{skipped} steps were"
+    outcome = "" if evaluation.results else ", which leaves no result"
+    evaluation.unmeasured.append(f"{procedure.title}: {count} skipped{outcome}.")
     return evaluation
 
 

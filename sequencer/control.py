@@ -5,8 +5,11 @@ import os
 import shutil
 import time
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal, TypedDict, cast
+
+from sequencer.steps import Order
 
 Request = Literal["pause", "abort"]
 
@@ -18,7 +21,9 @@ class Live(TypedDict, total=False):
     time: float
     prompt: dict[str, Any] | None  # with its number
     paused: bool | None
+    outage: str | None  # what the run is waiting out
     step: str
+    joint: str
     title: str
     attempt: int
     step_started: float
@@ -35,6 +40,7 @@ class Control:
         self.folder = run_folder / "control"
         self.lock_path = run_folder / "run.lock"
         self._request_paths = {name: str(self.folder / name) for name in ("pause", "abort")}
+        self._orders = str(self.folder / "orders")  # made for the first, so looking costs little
 
     def reset(self) -> None:
         """Forgets requests and answers that were meant for an earlier runner."""
@@ -53,6 +59,29 @@ class Control:
 
     def is_requested(self, request: Request) -> bool:
         return os.access(self._request_paths[request], os.F_OK)
+
+    def give(self, order: Order) -> None:
+        (folder := Path(self._orders)).mkdir(exist_ok=True)
+        draft = folder / f"{time.time_ns()}-{os.getpid()}.draft"
+        draft.write_text(json.dumps(asdict(order)), encoding="utf-8")
+        draft.replace(draft.with_suffix(".json"))
+
+    def orders(self) -> dict[Path, Order]:
+        """Those that the runner has not taken yet, the oldest first."""
+        found = {}
+        if os.access(self._orders, os.F_OK):
+            for file in sorted(Path(self._orders).glob("*.json")):
+                with suppress(OSError, TypeError, ValueError):
+                    found[file] = Order(**json.loads(file.read_text(encoding="utf-8")))
+        return found
+
+    def take_orders(self) -> list[Order]:
+        taken = []
+        for file, order in self.orders().items():
+            with suppress(OSError):  # Windows refuses while it is read; it is then taken next time
+                file.unlink()
+                taken.append(order)
+        return taken
 
     def answer(self, prompt_number: int, text: str) -> bool:
         """Answers a prompt. False if it was answered already."""

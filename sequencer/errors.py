@@ -9,6 +9,10 @@ class Interrupted(Stopped):
     """Somebody asked the run to stop."""
 
 
+class Steered(Exception):
+    """The operator wants something else than the step that is under way."""
+
+
 class JournalError(Exception):
     """A journal cannot be created, opened or written."""
 

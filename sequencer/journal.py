@@ -153,6 +153,14 @@ class Journal:
         query = "SELECT name, count(*) FROM entries WHERE kind = ? GROUP BY name"
         return dict(self._execute(query, (kind,)))
 
+    def lasts(self, kind: str) -> dict[str, int]:
+        """The number of each name's last entry of `kind`."""
+        query = "SELECT name, max(seq) FROM entries WHERE kind = ? GROUP BY name"
+        return dict(self._execute(query, (kind,)))
+
+    def everything(self) -> Iterator[Entry]:
+        return map(_entry, self._execute(f"SELECT {_COLUMNS} FROM entries ORDER BY seq"))
+
     def content(self, entry: Entry) -> bytes:
         query = "SELECT CAST(content AS BLOB) FROM entries WHERE seq = ?"
         return bytes(self._execute(query, (entry.seq,)).fetchone()[0] or b"")

@@ -15,6 +15,7 @@ class Prompt:
     wants_text: bool = False
     default: str = ""  # what an empty answer stands for
     action: Mapping[str, Any] | None = field(default=None, hash=False)  # the same request, as data
+    lapses_s: float | None = None  # for an offer: left so long unanswered, it takes the default
 
     def understand(self, typed: str) -> str | None:
         """The answer that `typed` stands for, or None if it is not one."""

@@ -1,19 +1,21 @@
 """What a step can use besides the instruments: time, the operator and the journal."""
 
+import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 from sequencer.clock import Clock
 from sequencer.control import Control, Live
-from sequencer.errors import Interrupted, JournalError, Lapse
+from sequencer.errors import Interrupted, JournalError, Lapse, Steered
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
 from sequencer.sleep_watch import SleepWatch
 from sequencer.steps import Row
+from sequencer.turns import Turns
 
 POLL_S = 0.05  # real time between looks at the run folder
 HEARTBEAT_S = 0.25
@@ -37,6 +39,9 @@ class Session:
         self.listeners: list[Listener] = []
         self.live = Live(state="running", prompt=None)
         self.references: dict[str, list[Row]] = {}  # rows of the steps that others rely on
+        self.turns = Turns(clock.now, self.wait_steerably)
+        self.concerned: tuple[str, ...] = ()  # in a run of several devices, those now being worked
+        self._under_way: Collection[str] = ()  # the steps that the operator may cut short
         # Signs of life from the control thread, and how many real seconds the next may take.
         self.pulse = (0, 0.0)
         self._operator = operator
@@ -48,6 +53,8 @@ class Session:
     def event(self, name: str, text: str, **details: Any) -> None:
         """Records something that happened. The certificate prints each warning and departure."""
         data = {"text": text, **details}
+        if any(self.concerned):
+            data.setdefault("devices", self.concerned)
         self.journal.append(self.clock.now(), "event", name, data)
         self.tell(name, data)
 
@@ -82,6 +89,30 @@ class Session:
             self.raise_if_stopping()
             self.clock.sleep(left / max(1.0, self.clock.real_seconds(left) / HEARTBEAT_S))
             self.raise_if_lapsed()
+
+    def wait_steerably(self, seconds: float) -> None:
+        """A long wait, which a pause or a skip ends at once."""
+        end = self.clock.now() + seconds
+        while (left := end - self.clock.now()) > 1e-6:
+            if self._under_way and self.control.is_requested("pause"):
+                raise Steered
+            self._raise_if_ordered(at_prompt=False)
+            self.wait(left / max(1.0, self.clock.real_seconds(left) / HEARTBEAT_S))
+
+    @contextmanager
+    def steerable(self, steps: Collection[str]) -> Iterator[None]:
+        """Inside, long waits and prompts raise Steered when the operator wants something else."""
+        self._under_way = steps
+        try:
+            yield
+        finally:
+            self._under_way = ()
+
+    def _raise_if_ordered(self, *, at_prompt: bool) -> None:
+        """A redo of another step waits for a soak to end, since it would cost the soak."""
+        for order in self.control.orders().values() if self._under_way else ():
+            if at_prompt or (order.do == "skip" and set(order.steps) & set(self._under_way)):
+                raise Steered
 
     def expect(self, seconds: float) -> None:
         """Says that the control thread may now block for so long in real time, and is not hung."""
@@ -148,7 +179,11 @@ class Session:
     def _wait_for_person(self, prompt: Prompt, number: int) -> str:
         with self._waiting(Live(prompt={"number": number, **asdict(prompt)})):
             self.tell("waiting", {"text": prompt.text, "number": number, "prompt": prompt})
+            end = time.monotonic() + (prompt.lapses_s or math.inf)
             while (answer := self.control.answer_to(number)) is None:
+                if time.monotonic() > end:
+                    return prompt.default
+                self._raise_if_ordered(at_prompt=True)
                 self._idle()
         return answer
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 Row = dict[str, Any]
 StateT = TypeVar("StateT")
@@ -41,6 +41,41 @@ class Step(Generic[StateT, StationT]):
     review: Callable[[StationT, list[Row]], bool] | None = None  # True: attempt the step again
     # Given a way to get any step's rows: the steps to take again, each with the reason.
     doubts: Callable[[Callable[[str], list[Row]]], Mapping[str, str]] | None = None
+    device: str = ""  # in a run of several
+    joint: str = ""  # neighbouring steps with the same one are taken together
+    party: int = 0  # among those, the ones that share readings
+    shares: frozenset[StateT] = frozenset()  # the states in which they do
+
+
+@dataclass(frozen=True)
+class Order:
+    """From the operator."""
+
+    do: Literal["redo", "skip", "adjusted"]
+    steps: Sequence[str]
+    text: str  # for the record, with the reason
+
+
+class Devices:
+    """The devices under test, as the sequencer sees them. As it stands, one that needs no care."""
+
+    def __init__(self) -> None:
+        self.aside: dict[str, str] = {}  # each with the reason
+
+    def bring(self, steps: Sequence[Step[Any, Any]]) -> None:
+        """Have the devices of these steps in their places."""
+
+    def set_aside(self, error: Exception) -> bool:
+        """If the error is one device's own, go on without that device."""
+        return False
+
+    def take_up_again(self) -> bool:
+        """Once the others have finished: whether any that was set aside is back."""
+        return False
+
+    def review(self, device: str) -> Order | None:
+        """After its last step: an order, if its steps are to be taken again."""
+        return None
 
 
 class Station(Protocol):
@@ -55,7 +90,16 @@ class Station(Protocol):
     def hold(self) -> None:
         """Make the bench fit to be left for a while, as far as the instruments answer."""
 
+    def leave(self) -> bool:
+        """Make the bench safe to leave for hours, by whatever still answers. False if it is not."""
+
+    def keep_watch(self) -> bool:
+        """During an outage: watch what a long step depends on. False if that does not answer."""
+
     def can_recover_from(self, error: Exception) -> bool: ...
+
+    def patience_s(self, error: Exception) -> float:
+        """How long to keep trying after this error."""
 
     def recover(self, error: Exception) -> None:
         """Get back in step with the instruments; the next `begin` restores their settings."""

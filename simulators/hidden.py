@@ -29,8 +29,8 @@ class Scenario:
 class Hidden:
     """Each error depends only on the seed and its own name, so a new one changes no other."""
 
-    def __init__(self, owner: str, scenario: Scenario) -> None:
-        self._owner = owner
+    def __init__(self, owner: str, scenario: Scenario, which: str = "") -> None:
+        self._owner, self._which = owner, which
         self._scenario = scenario
         self._chosen = scenario.chosen.get(owner, {})
         self._asked: set[str] = set()
@@ -39,6 +39,10 @@ class Hidden:
         usual = ("clean", "drawn") if self.ideal else ("drawn", "clean")
         self._panel = self.word("panel", (*usual, "dirty"))
 
+    def of_another(self, serial: str) -> "Hidden":
+        """Of another instrument in the same place. What is chosen for the place holds for it."""
+        return Hidden(self._owner, self._scenario, f"{serial}/")
+
     def was_left(self, name: str) -> bool:
         """Whether the last user left this behind: one time in two, unless `panel` is chosen."""
         if self._panel != "drawn":
@@ -46,7 +50,8 @@ class Hidden:
         return bool(self.generator(f"left {name}").random() < 0.5)
 
     def generator(self, name: str) -> np.random.Generator:
-        key = hashlib.sha256(f"{self._scenario.seed}/{self._owner}/{name}".encode()).digest()
+        text = f"{self._scenario.seed}/{self._owner}/{self._which}{name}"
+        key = hashlib.sha256(text.encode()).digest()
         return np.random.default_rng(int.from_bytes(key[:16]))
 
     def given(self, name: str, unit: str, default: float) -> float:

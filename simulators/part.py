@@ -1,6 +1,6 @@
 """A piece of the physical bench."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Protocol
@@ -54,6 +54,7 @@ class Part:
     """Methods named `do_...` are what an operator's hands can do to it."""
 
     place: int | None = None  # its order in the light's path, if light always passes through it
+    adjustable: tuple[str, ...] = ()  # the errors that an adjustment takes away
 
     def __init__(self, spec: Spec, bench: Surroundings, hidden: Hidden) -> None:
         self.name = spec.name
@@ -62,6 +63,7 @@ class Part:
         self.bench = bench
         self.clock = bench.clock
         self.hidden = hidden
+        self.on_swap: Callable[[str], object] = lambda serial: None
         self.draw_errors()
         self.reset()
 
@@ -70,6 +72,18 @@ class Part:
 
     def reset(self) -> None:
         """Takes the state that it has when switched on."""
+
+    def do_swap(self, serial: str) -> None:
+        """Another of its model takes its place, with errors of its own."""
+        self.hidden = self.hidden.of_another(serial)
+        self.draw_errors()
+        self.reset()
+        self.on_swap(serial)
+
+    def do_trim(self) -> str:
+        for name in self.adjustable:
+            setattr(self, name, 0.0)
+        return "Its offsets were set to zero."
 
     def is_busy(self) -> bool:
         return False

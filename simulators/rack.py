@@ -1,7 +1,9 @@
 """Puts every instrument of a simulated bench on a port of its own."""
 
 import json
+import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 from simulators.bench import SimulatedBench
@@ -41,6 +43,8 @@ class Rack:
         self.servers: dict[str, Server] = {}
         for number, (simulator, parts) in enumerate(_chassis(bench, simulator_of), start=1):
             server = Server(simulator(parts, f"SIM{number:06d}"))
+            for part in parts if len(parts) == 1 else ():
+                part.on_swap = partial(_put_another, server)
             self.servers.update(dict.fromkeys((part.name for part in parts), server))
         self.faults = Schedule(bench, self.servers)
         for server in self.servers.values():
@@ -80,6 +84,13 @@ class Rack:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _put_another(server: Server, name: str) -> None:
+    serial = name if name.upper().startswith("SIM") else f"SIM{zlib.crc32(name.encode()):010d}"
+    server.power_cycle()
+    server.instrument.serial = serial
+    server.instrument.leave_used()
 
 
 def _chassis(

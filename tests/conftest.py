@@ -12,7 +12,7 @@ from hypothesis import settings
 from fibrecal import examples
 from fibrecal.cli import main
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
 

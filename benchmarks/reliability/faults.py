@@ -20,7 +20,7 @@ import tomli_w
 from fibrecal.errors import Refused, Stopped
 from fibrecal.execution import resuming
 from fibrecal.execution.live import go_on, start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
 from simulators.faults import KINDS, LINE_FAULTS, POWER_CYCLE

@@ -18,7 +18,7 @@ import psutil
 
 import fibrecal
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import open_bench
 
 SOAK_H = 2

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import audit
 
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 
 for library in (
     "fibrecal.certificate.html",

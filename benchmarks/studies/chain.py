@@ -7,7 +7,7 @@ from pathlib import Path
 from fibrecal import examples
 from fibrecal.cli.chain_demo import PARENT
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import open_bench
 from fibrecal.tools.validation.trial import Comparison, trial
 

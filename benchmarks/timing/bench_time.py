@@ -13,7 +13,7 @@ from unittest import mock
 
 from fibrecal import examples
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
 from procedures.control import soak

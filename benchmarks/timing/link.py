@@ -5,7 +5,8 @@ from pathlib import Path
 import pyvisa
 
 from fibrecal import examples
-from fibrecal.planning.job import connected, load_job
+from fibrecal.planning.job import connected
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import open_bench
 from timing.figures import Figure, medians, timed
 

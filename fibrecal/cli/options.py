@@ -39,6 +39,14 @@ Override = Annotated[
         "reason.",
     ),
 ]
+Devices = Annotated[
+    Path | None,
+    typer.Option(metavar="TABLE", help="Apply the plan to each device that this table lists."),
+]
+Patience = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="How long to wait for an instrument that is away."),
+]
 Particulars = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=TEXT", help="A particular: customer, device.serial …"),

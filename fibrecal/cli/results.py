@@ -1,6 +1,7 @@
 """Prints results, and turns verdicts into an exit status."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import typer
 from rich import box
@@ -24,9 +25,25 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def conclude_run(run: Run, as_json: bool) -> None:
+    if run.devices:
+        _conclude_devices(run, as_json)
+        return
     what = "Certificate" if all(each.traceable for each in run.results) else "Measurement report"
     ending = f"{what}{' (DRAFT)' if run.draft else ''}: {run.folder / 'certificate.html'}"
     conclude(run.sections, as_json, simulated=run.simulated, ending=ending)
+
+
+def _conclude_devices(run: Run, as_json: bool) -> None:
+    if as_json:
+        print(results_json.dumps(results_json.of_devices(run.devices, simulated=run.simulated)))
+    else:
+        for name, own in run.devices.items():
+            console().print(f"\n{name}", style="bold")
+            with suppress(typer.Exit):
+                conclude_run(own, as_json)
+        console().print("", *wording.device_states(run.status()["devices"]), sep="\n")
+    if run.verdict not in (None, "pass"):
+        raise typer.Exit(NOT_A_PASS)
 
 
 def conclude(

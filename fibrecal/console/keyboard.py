@@ -32,7 +32,9 @@ class Keyboard:
                 continue
             if line is None:
                 lines.put(None)
-                if self._alone:
+                if self._alone and prompt.lapses_s:
+                    self._session.control.answer(number, prompt.default)
+                elif self._alone:
                     reason = f'Input ended with nobody to answer "{prompt.text}"'
                     self._session.request_stop(reason)
                 return

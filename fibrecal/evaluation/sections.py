@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -12,6 +13,7 @@ from fibrecal import catalogue
 from fibrecal.config.bench_file import BenchFile
 from fibrecal.config.plan_file import PlanFile
 from fibrecal.config.readings import typed_rows
+from fibrecal.errors import Refused
 from fibrecal.formats import toml
 from fibrecal.runs import Run
 from fibrecal.store.issued import Section
@@ -19,9 +21,9 @@ from procedures.columns import AS_TYPED
 from procedures.conditions import Conditions
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.errors import PlanError, ReadingsError
-from procedures.evaluating import evaluated
+from procedures.evaluating import evaluated, evaluated_in_part
 from procedures.procedure import Context, Procedure
-from procedures.results import Evaluation
+from procedures.results import Evaluation, unproven
 from sequencer.steps import Row
 
 INHERITED = "From certificate"
@@ -42,13 +44,21 @@ def context_of(plan: PlanFile, bench: BenchFile | None, day: date, *, live: bool
     )
 
 
-def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]]) -> list[Section]:
+def evaluate_plan(
+    plan: PlanFile, context: Context, rows: Mapping[str, list[Row]], skipped: Collection[str] = ()
+) -> list[Section]:
     """`rows` are by step id, in the order planned."""
     sections: list[Section] = []
     for prefix, procedure in plan.procedures.items():
         own = [row for step, each in rows.items() if step.startswith(prefix) for row in each]
+        missing = sum(step.startswith(prefix) for step in skipped)
         try:
-            evaluation = evaluated(procedure, own, replace(context, prefix=prefix))
+            here = replace(context, prefix=prefix)
+            evaluation = (
+                evaluated_in_part(procedure, own, here, missing)
+                if missing
+                else evaluated(procedure, own, here)
+            )
             evaluation.departures += _inherited(procedure, context, evaluation.data.get("device"))
             _refuse_non_numbers(evaluation)
         except (ArithmeticError, PlanError, ReadingsError) as error:
@@ -60,6 +70,7 @@ def evaluate_plan(plan: PlanFile, context: Context, rows: Mapping[str, list[Row]
         )
     for summary in catalogue.summaries():
         if summed := summary().evaluate(context):
+            summed.results = [unproven(each) if skipped else each for each in summed.results]
             sections.append(Section(summary.name, summary.title, summary.method, None, summed))
     return sections
 
@@ -93,17 +104,27 @@ def recompute(run: Run, plan: PlanFile | None = None) -> list[Section]:
 
 
 def evaluate_run(
-    run: Run, bench: BenchFile | None, day: date, plan: PlanFile | None = None
+    run: Run,
+    bench: BenchFile | None,
+    day: date,
+    plan: PlanFile | None = None,
+    before: int | None = None,
 ) -> tuple[list[Section], list[Instrument]]:
-    """The results with this bench file and on this day, and the instruments that they rest on."""
+    """The results with this bench file and on this day, and the instruments that they rest on.
+
+    With `before`, they are those of the readings as they stood before that entry of the journal.
+    """
     live, plan = run.header["live"], plan or run.plan
     context = context_of(plan, run.as_driven(bench) if bench else None, day, live=live)
     context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
     plan = with_specification(plan, context, run.identities)
     # A table is its own raw reading, so a release that reads more of it must read it again.
     as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
-    rows = run.rows if as_read else typed_rows(plan, context)
-    return evaluate_plan(plan, context, rows), instruments_used(plan, context, run.identities)
+    taken = run.attempts(before)
+    rows = {step: each.data["rows"] for step, each in taken.items()}
+    skipped = [step for step, each in taken.items() if each.data.get("skipped")]
+    sections = evaluate_plan(plan, context, rows if as_read else typed_rows(plan, context), skipped)
+    return sections, instruments_used(plan, context, run.identities)
 
 
 def tested_by(plan: PlanFile, context: Context) -> str | None:
@@ -125,6 +146,9 @@ def with_specification(
     if not (identity := identities.get(tested_by(plan, context) or "")) or not identity.model:
         reason = "it is a folder, so give device.model to choose a file from it"
         raise toml.refusal(plan.inputs, "device.specification", reason)
+    for model in (identity.model, *(each[0] for each in identity.also)):  # a head, or its console
+        with suppress(Refused):
+            return plan.for_model(model)
     return plan.for_model(identity.model)
 
 

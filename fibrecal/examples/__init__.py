@@ -5,6 +5,7 @@ from pathlib import Path
 from fibrecal.errors import Refused
 
 DEFAULT = "osa"
+DEVICES = "devices.csv"  # in an example of several
 
 
 def names() -> list[str]:
@@ -17,3 +18,8 @@ def folder(name: str) -> Path:
 
         raise Refused(f"There is an {unknown('example', name, names())}")
     return Path(__file__).parent / name
+
+
+def devices(name: str) -> Path | None:
+    """The table of an example that has several."""
+    return next(folder(name).glob(DEVICES), None)

@@ -2,29 +2,28 @@
 
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 from drivers.errors import InstrumentError
 from fibrecal.errors import Refused, Stopped
+from fibrecal.execution.device_folders import write_device_folders
+from fibrecal.execution.taking_steps import take_steps
 from fibrecal.issuing.editions import issue
 from fibrecal.planning.job import Job
+from fibrecal.runs import Run
 from fibrecal.station.bench_lock import guardian_locks
 from fibrecal.station.bench_source import BenchSource
 from fibrecal.station.logs import RUN_LOG, Log, logged
 from fibrecal.station.make_safe import Rescue, within_reach
 from fibrecal.version import __version__
 from procedures.control.connections import Connections
-from procedures.control.dry_run import highest_level_dbm
-from procedures.control.live_bench import Rig
-from procedures.control.preparation import Preparing, adjustments_made
 from procedures.control.put_back import keep_found, put_back
 from procedures.errors import PlanError, ReadingsError
 from sequencer.awake import kept_awake
 from sequencer.errors import JournalError, Lapse
 from sequencer.guardian import guarded
 from sequencer.journal import Journal
-from sequencer.runner import Runner
 from sequencer.safe_state import Safety, leave_safe
 from sequencer.session import Session
 from sequencer.signals import stop_requests
@@ -63,15 +62,16 @@ def execute(
                     for name, data in opening:
                         session.event(name, **data)
                     keep_found(connections, journal, source.clock)
-                    _take_steps(job, source, connections, session, fibres_moved)
+                    aside = take_steps(job, source, connections, session, fibres_moved)
                 finally:
                     safety = leave_safe(session, connections.safe_actions())
                     if safety.reached:
                         session.live |= {"laser_on": False, "shutter_open": False}
                     _put_back(connections, session, safety)
-            issue(journal, session.clock.now())
+            _issue(job, session, aside)
         except Exception as error:
             reason = _explained(error, log)
+            _issue_what_is_finished(job, session)
             session.event_if_possible("stopped", reason)
             unsafe = "" if safety.reached else f"{safety.text} "
             raise Stopped(f"{unsafe}{reason} Continue with `fibrecal resume {folder}`.") from error
@@ -97,28 +97,23 @@ def _looked_after(job: Job, source: BenchSource, session: Session) -> Iterator[N
         yield
 
 
-def _take_steps(
-    job: Job, source: BenchSource, connections: Connections, session: Session, fibres_moved: bool
-) -> None:
-    rig = Rig(connections, session, highest_level_dbm(job.steps))
-    if fibres_moved:
-        rig.forget_hookup()
-    runner = Runner(job.steps, rig, session, job.forecast.seconds)
-    runner.prepare(lambda: _prepare(job, source, connections, rig))
-    runner.run()
+def _issue(job: Job, session: Session, aside: Mapping[str, str]) -> None:
+    if not job.devices:
+        issue(session.journal, session.clock.now())
+        return
+    if aside := {**aside, **write_device_folders(job, session)}:
+        reasons = " ".join(f"{name} was set aside: {why}" for name, why in aside.items())
+        count = len(job.devices) - len(aside)
+        raise Stopped(f"{count} of {len(job.devices)} devices are finished. {reasons}")
+    session.journal.append(session.clock.now(), "run", "finished")
 
 
-def _prepare(job: Job, source: BenchSource, connections: Connections, rig: Rig) -> None:
-    session = rig.session
-    if source.rack:  # on resuming it is built anew, and has forgotten its adjustments
-        for action in adjustments_made(session.journal):
-            source.rack.bench.perform(action)
-    preparing = Preparing(job.plan.settings.preparation, connections.drivers, session)
-    attended = session.attended if source.attended is None else source.attended
-    preparing.go_through_checklist(can_ask=attended)
-    rig.prepare()
-    preparing.adjust(rig.block_light)
-    preparing.record()
+def _issue_what_is_finished(job: Job, session: Session) -> None:
+    """A device need not wait for its certificate until the others have been resumed."""
+    with suppress(*_FORESEEN):
+        if job.devices:
+            write_device_folders(job, session)
+            Run(session.journal.folder).report()
 
 
 def _put_back(connections: Connections, session: Session, safety: Safety) -> None:

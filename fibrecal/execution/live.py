@@ -6,12 +6,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from drivers.driver import Identity
 from drivers.errors import InstrumentError
+from fibrecal import wording
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.execution import resuming
 from fibrecal.execution.execute import Display, Event, execute
-from fibrecal.planning.job import Job, connected, load_job
+from fibrecal.planning.job import Job, connected
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import Run, open_run
 from fibrecal.station.bench_lock import bench_held
 from fibrecal.station.bench_source import BenchSource, open_bench
@@ -20,11 +24,14 @@ from fibrecal.store.folder import held, new_folder, new_journal
 from procedures.control.connections import Connections
 from procedures.control.dry_run import forecast
 from procedures.procedure import BenchStep
+from procedures.settings import Patience
 from sequencer.journal import FILE_NAME, Journal
 from sequencer.prompts import Prompt
 from sequencer.session import Session
 
 __all__ = ["Display", "go_on", "resume", "run", "start"]
+
+HEADLESS_PATIENCE_S = 4 * 3600.0
 
 
 def run(
@@ -40,9 +47,14 @@ def run(
     particulars: Mapping[str, Any] | None = None,
     override: str | None = None,
     display: Display | None = None,
+    devices: str | Path | None = None,
+    patience: str | None = None,
 ) -> Run:
-    """Runs a plan and writes its results and certificate. Raises Refused or Stopped."""
-    job = load_job(plan, bench, particulars, override)
+    """Runs a plan and writes its results and certificate. Raises Refused or Stopped.
+
+    With a table of `devices`, each gets its own run, which `Run.devices` gives.
+    """
+    job = _patient(load_job(plan, bench, particulars, override, devices), patience, headless)
     folder = new_folder(out, Path(plan).stem)
     notifier = Notifier(job.bench.notify, folder, simulated=simulate or job.bench.is_served)
     with _failure_announced(notifier, headless):
@@ -62,6 +74,7 @@ def resume(
     speed: float | None = None,
     override: str | None = None,
     display: Display | None = None,
+    patience: str | None = None,
 ) -> Run:
     """Continues from the first step that the journal does not hold.
 
@@ -72,7 +85,7 @@ def resume(
             with held(past.folder), refusing():
                 Journal.reopen(past.folder).close()
         return _reported(past.folder)
-    job = replace(resuming.job_of(past, bench), override=override)
+    job = _patient(replace(resuming.job_of(past, bench), override=override), patience, headless)
     notifier = Notifier(job.bench.notify, past.folder, simulated=past.simulated)
     with _failure_announced(notifier, headless):
         with held(past.folder):
@@ -103,9 +116,10 @@ def start(job: Job, source: BenchSource, folder: Path, display: Display = nullco
             "simulated": bool(simulated) or any(i.simulated for i in found.identities.values()),
             "seed": source.seed,
             "steps": [step.id for step in job.steps],
-            "expected_s": sum(job.forecast.seconds.values()),
+            "expected_s": job.seconds,
+            **({"devices": [each.device.name for each in job.devices]} if job.devices else {}),
         }
-        inputs = [job.plan.inputs, job.bench.inputs]
+        inputs = [job.plan.inputs, job.bench.inputs, *filter(None, [job.table])]
         identities = {name: asdict(identity) for name, identity in found.identities.items()}
         with new_journal(folder, source.clock.now(), header, inputs, identities) as journal:
             execute(job, source, found, journal, display, opening)
@@ -143,12 +157,14 @@ def _taken(
     job: Job, source: BenchSource, folder: Path, expected: Mapping[str, Identity] | None = None
 ) -> Iterator[Connections]:
     """The bench, locked against other runs, once any guardian has left it."""
-    names = job.forecast.instruments
+    names, several = job.forecast.instruments, [each.device for each in job.devices]
     if not source.rack:
         job.bench.secrets.refuse_unset(names)
     with (
         nullcontext() if source.rack else bench_held(source.bench, "a run", folder),
-        connected(source.bench, names, source.clock, expected, source.connections) as found,
+        connected(
+            source.bench, names, source.clock, expected, source.connections, several
+        ) as found,
     ):
         with refusing(InstrumentError):
             found.check_required()
@@ -159,8 +175,19 @@ def _departures(
     job: Job, source: BenchSource, found: Connections, past: Run | None = None
 ) -> list[Event]:
     now, rehearsal = source.clock.now(), source.rack is not None
-    overridden = job.check_standards(now, found.identities, rehearsal=rehearsal, past=past)
+    present = {name: each for name, each in found.identities.items() if name in found.present}
+    overridden = job.check_standards(now, present, rehearsal=rehearsal, past=past)
     return [("departure", each) for each in overridden]
+
+
+def _patient(job: Job, patience: str | None, headless: bool) -> Job:
+    if patience is not None:
+        try:
+            return replace(job, patience_s=TypeAdapter(Patience).validate_python(patience))
+        except ValueError:
+            raise Refused('--patience: give a time of up to a week, such as "4 h".') from None
+    unstated = headless and job.plan.settings.patience_s is None
+    return replace(job, patience_s=HEADLESS_PATIENCE_S) if unstated else job
 
 
 def _refuse_prompts(job: Job, steps: list[BenchStep]) -> None:
@@ -219,7 +246,10 @@ def _failure_announced(notifier: Notifier, headless: bool) -> Iterator[None]:
 def _reported(folder: Path, notifier: Notifier | None = None) -> Run:
     finished = open_run(folder)
     finished.report()
-    if notifier:
+    if notifier and finished.devices:
+        told = " ".join(wording.device_states(finished.status()["devices"]))
+        notifier.announce("has finished", f"The certificates are in {folder.resolve()}. {told}")
+    elif notifier:
         verdict = f" The verdict is: {finished.verdict}." if finished.verdict else ""
         notifier.announce("has finished", f"The certificate is in {folder.resolve()}.{verdict}")
     return finished

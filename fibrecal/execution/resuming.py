@@ -8,8 +8,10 @@ from fibrecal.config.bench_file import BenchFile, read_bench
 from fibrecal.errors import Refused
 from fibrecal.execution.execute import Event
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning.job import Job, plan_job
+from fibrecal.planning.job import Job
+from fibrecal.planning.loading import job_for
 from fibrecal.runs import Run
+from fibrecal.store.stored_run import DEVICES
 from procedures.procedure import BenchStep
 
 _REACHING_KEYS = ("address", "baud", "timeout_s")
@@ -31,7 +33,7 @@ def job_of(past: Run, reached_by: str | Path | None) -> Job:
         bench = _readdressed(
             bench, read_bench(Inputs.from_disk("bench", reached_by), paperwork=False)
         )
-    job = plan_job(past.plan, past.as_driven(bench), past.day)
+    job = job_for(past.plan, past.as_driven(bench), past.inputs(DEVICES), past.day)
     if [step.id for step in job.steps] != past.header["steps"]:
         raise Refused(
             f"{past.folder} was begun by fibrecal {past.header['software']}, which planned other "
@@ -51,8 +53,11 @@ def still_to_take(job: Job, past: Run) -> list[BenchStep]:
 
 def fibres_moved(job: Job, past: Run) -> bool:
     """Whether the fibres may have been left otherwise than as the bench normally stands."""
-    done = len(past.rows)
-    around = job.steps[max(0, done - 1) : done + 1]
+    done = next((n for n, step in enumerate(job.steps) if step.id not in past.rows), len(job.steps))
+    with past.journal() as journal:
+        last = journal.last("step")
+    around = [*job.steps[max(0, done - 1) : done + 1]]
+    around += [step for step in job.steps if last and step.id == last.name]
     ids = {name for step in around for name in (step.id, *step.relies_on)}
     hookups = (state.hookup for step in job.steps if step.id in ids for state in step.states)
     with past.journal() as journal:

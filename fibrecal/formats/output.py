@@ -1,10 +1,16 @@
 """Writes files, with one refusal for whatever prevents that."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fibrecal.errors import Refused
+
+_LONGEST_NAME = 60  # Windows allows 260 characters for a whole path
+_RESERVED = re.compile(
+    r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|$)", re.IGNORECASE
+)
 
 
 @contextmanager
@@ -16,6 +22,13 @@ def writing(path: str | Path) -> Iterator[None]:
         if isinstance(error, FileExistsError):
             advice = "Choose another name."
         raise Refused(f"{path} cannot be written: {error.strerror or error}. {advice}") from error
+
+
+def file_name(text: str) -> str:
+    """`text` as the name of a file or folder on any system, such as A_B for A/B."""
+    name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", text.strip()[:_LONGEST_NAME])
+    name = re.sub(r"^\.|[. ]$", "_", name)
+    return f"_{name}" if _RESERVED.match(name) or not name else name
 
 
 def write_whole(path: Path, data: bytes) -> Path:

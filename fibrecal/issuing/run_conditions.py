@@ -2,23 +2,25 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 from drivers.driver import Identity
-from fibrecal.evaluation.sections import ambient_log
+from fibrecal.evaluation.sections import ambient_log, evaluate_run
 from fibrecal.planning import standards
 from fibrecal.runs import Run
-from fibrecal.store.issued import Ambient, Circumstances, Equipment
+from fibrecal.store.issued import Ambient, AsFound, Circumstances, Equipment
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Instrument
 from procedures.results import Evaluation
+from sequencer.attempts import ADJUSTED
 
 
 def circumstances_of(
     run: Run, evaluations: Sequence[Evaluation], used: Sequence[Instrument], day: date
 ) -> Circumstances:
-    settings, as_found = run.plan.settings, run.plan.as_found
+    settings, as_found = run.plan.settings, run.plan.as_found or _before_adjustment(run, day)
     name = standards.under_test(settings.device, used, run.identities)
     devices = {each.data["device"] for each in evaluations if each.data.get("device")}
     name = name or (devices.pop() if len(devices) == 1 else None)
@@ -53,6 +55,24 @@ def circumstances_of(
         settings.rule.describe(),
         as_found,
         departures,
+    )
+
+
+def _before_adjustment(run: Run, day: date) -> AsFound | None:
+    """The results of the first pass, if the device was adjusted and the plan repeated."""
+    first = next((each for each in run.entries("event") if each.name == ADJUSTED), None)
+    if first is None:
+        return None
+    evaluations = [s.evaluation for s in evaluate_run(run, run.bench, day, before=first.seq)[0]]
+    return AsFound(
+        number=None,
+        day=run.local(first.time).date().isoformat(),
+        digest="",
+        serial=None,
+        simulated=run.header["simulated"],
+        rule=run.plan.settings.rule.describe(),
+        departures=[text for each in evaluations for text in each.unmeasured],
+        results=[replace(result, budget=()) for each in evaluations for result in each.results],
     )
 
 

@@ -16,6 +16,12 @@ from sequencer.session import Session
 DEADLINE_S = 15.0
 PRESENT_FOR_S = 120.0  # somebody who has just answered a prompt is still at the bench
 
+_TOLD = {  # by event
+    "outage": "is waiting for an instrument",
+    "outage over": "goes on",
+    "set aside": "has set a device aside",
+}
+
 
 class Notifier:
     """Sends through apprise, from other threads. A failure is a line in run.log and no more."""
@@ -43,7 +49,9 @@ class Notifier:
         if name == "waiting":
             delay_s = max(0.0, self._answered_at + PRESENT_FOR_S - time.monotonic())
             self._reminder = self._later(delay_s, "is waiting", data["text"])
-        elif name == "answer":
+        elif name in _TOLD:
+            self._later(0.0, _TOLD[name], data["text"])
+        elif name == "answer" or "steps" in data:
             self._answered_at = time.monotonic()
             self._cancel_reminder()
 

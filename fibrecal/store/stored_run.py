@@ -2,16 +2,17 @@
 
 import json
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict, cast
+from typing import TYPE_CHECKING, Any, NotRequired, Self, TypedDict, cast
 
 from fibrecal.errors import Refused, refusing
 from fibrecal.formats.inputs import Inputs
+from sequencer.attempts import finished_steps, latest_attempts
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Entry, Journal
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 
 PARTICULARS = "<particulars>"  # among a plan's inputs: its own, with those given at the start
+DEVICES = "devices"  # the folder of the devices' own runs, in a run of several
+TAG_END = "|"  # parts a device's name from the rest of a step's id
 MAX_DEPTH = 8  # of folders searched for runs
 
 
@@ -35,6 +38,8 @@ class Header(TypedDict):
     seed: int | None  # of a bench that the run itself simulates
     steps: list[str]
     expected_s: NotRequired[float]
+    devices: NotRequired[list[str]]  # their names, if there are several
+    among_others: NotRequired[bool]  # it is one device's share of such a run
     software: str
     utc_offset_s: int
 
@@ -52,6 +57,9 @@ class StoredRun:
             begun = next(journal.entries("run"), None)
             self.editions = list(journal.entries("certificate"))
             last = self.editions[0] if self.editions else journal.last()
+            self._has_finished = bool(begun and "devices" in begun.data) and bool(
+                journal.last("run", "finished")
+            )
         if begun is None or last is None:
             raise Refused(f"{folder} was cut off before its first step. Run its plan again.")
         self.header = cast(Header, begun.data)
@@ -70,7 +78,13 @@ class StoredRun:
 
     @property
     def complete(self) -> bool:
-        return self.edition is not None
+        return self.edition is not None or self._has_finished
+
+    @cached_property
+    def devices(self) -> dict[str, Self]:
+        """Of a run of several: by name, the own run of each device that is finished."""
+        folders = (self.folder / DEVICES / name for name in self.header.get("devices", ()))
+        return {each.name: type(self)(each) for each in folders if each.is_dir()}
 
     @property
     def simulated(self) -> bool:
@@ -116,6 +130,10 @@ class StoredRun:
     @property
     def verdict(self) -> "Verdict | None":
         """The worst of the results' verdicts; None if no tolerance was given."""
+        if "devices" in self.header and self.complete:
+            from uncertainty.decision import worst
+
+            return worst(each.verdict for each in self.devices.values())
         verdict: Verdict | None = self.finished().data["verdict"]
         return verdict
 
@@ -130,10 +148,44 @@ class StoredRun:
         control = Control(self.folder)
         alive = control.runner_is_alive()  # first: a runner that has just left has finished writing
         with self.journal() as journal:
-            done, complete = len(journal.counts("step")), bool(journal.counts("certificate"))
-        running = control.published().get("state", "running") if alive else "interrupted"
-        state = "complete" if complete else running
-        return {"state": state, "steps_done": done, "steps_total": len(self.header["steps"])}
+            done, last = finished_steps(journal), journal.last("certificate", "first")
+            last = last or ("devices" in self.header and journal.last("run", "finished")) or None
+            complete, last = bool(last), last or journal.last()
+            devices = list(self._device_states(journal, done))
+        live = control.published() if alive and not complete else {"state": "interrupted"}
+        now = max(last.time if last else self.begun, live.get("time", 0.0))
+        return {
+            "state": "complete" if complete else live.get("state", "running"),
+            "steps_done": len(done),
+            "steps_total": len(self.header["steps"]),
+            "elapsed_s": now - self.begun,
+            **({"devices": devices} if devices else {}),
+        }
+
+    def _device_states(self, journal: Journal, done: set[str]) -> Iterator[dict[str, Any]]:
+        if not (names := self.header.get("devices")):
+            return
+        aside: dict[str, str] = {}
+        for event in journal.entries("event"):
+            if event.name == "set aside":
+                aside[event.data["devices"][0]] = event.data["reason"]
+            elif event.name == "placed":
+                aside.pop(event.data["devices"][0], None)
+            elif event.name == "resumed":
+                aside.clear()
+        total = Counter(step.partition(TAG_END)[0] for step in self.header["steps"])
+        taken = Counter(step.partition(TAG_END)[0] for step in done)
+        for name in names:
+            own = self.folder / DEVICES / name
+            state = "complete" if own.is_dir() else "set aside" if name in aside else "unfinished"
+            yield {
+                "name": name,
+                "state": state,
+                "steps_done": taken[name],
+                "steps_total": total[name],
+                "verdict": StoredRun(own).verdict if own.is_dir() else None,
+                "reason": aside.get(name),
+            }
 
     @cached_property
     def sections(self) -> list["Section"]:
@@ -156,6 +208,11 @@ class StoredRun:
 
     def finished(self) -> Entry:
         """The edition. Refuses a run that has none yet."""
+        if names := self.header.get("devices"):
+            raise Refused(
+                f"{self.folder} is a run of several devices. Name one device's folder, such as "
+                f"{self.folder / DEVICES / names[0]}."
+            )
         if self.edition is None:
             raise Refused(f"{self.folder} is not finished. Continue it with `fibrecal resume`.")
         return self.edition
@@ -171,10 +228,12 @@ class StoredRun:
     @cached_property
     def rows(self) -> dict[str, list["Row"]]:
         """The readings that count, by step, in the order planned."""
-        from sequencer.runner import latest_rows
+        return {step: entry.data["rows"] for step, entry in self.attempts().items()}
 
+    def attempts(self, before: int | None = None) -> dict[str, Entry]:
+        """Those that count, or that counted `before` that entry, in the order planned."""
         with self.journal() as journal:
-            latest = latest_rows(journal)
+            latest = latest_attempts(journal, before)
         return {step: latest[step] for step in self.header["steps"] if step in latest}
 
     @cached_property
@@ -207,9 +266,10 @@ def number_of(edition: Entry) -> str | None:
 
 
 def find_runs(folder: Path, depth: int = MAX_DEPTH) -> Iterator[Path]:
-    """`folder` if it is a run, or else the runs below it. Links and hidden folders are skipped."""
+    """The runs at or below `folder`, and their devices'. Links and hidden folders are skipped."""
     if os.path.isfile(folder / FILE_NAME):  # noqa: PTH113 (Path raises where access is denied)
         yield folder
+        yield from find_runs(folder / DEVICES, 1)
     elif depth:
         try:
             with os.scandir(folder) as found:

@@ -49,25 +49,45 @@ class Connections:
         self.links: dict[str, Link] = {}  # by address: modules in one mainframe share theirs
         self.identities: dict[str, Identity] = {}
         self.ask: Callable[[Request], float] | None = None  # set once there is an operator
+        # Places that are empty, or whose device is set aside for that error.
+        self.absent: dict[str, Exception | None] = {}
         self._clock = _DriversClock(clock)
         wanted = set(names)
         self.drivers: dict[str, Driver] = {
             name: self._driver(each) for name, each in bench.instruments.items() if name in wanted
         }
 
+    @property
+    def present(self) -> dict[str, Driver]:
+        if not self.absent:
+            return self.drivers
+        return {name: each for name, each in self.drivers.items() if name not in self.absent}
+
+    def renew(self, name: str) -> None:
+        """Forgets all about the instrument in that place."""
+        old = self.drivers[name]
+        old.close()
+        self.drivers[name] = self._driver(self.bench.instruments[name])
+        self.drivers[name].on_found = old.on_found
+
+    def make_safe(self, name: str) -> None:
+        if goal := safe_goal(self.bench.instruments[name]):
+            driver = self.drivers[name]
+            (_have_done if driver.worked_by_hand else _force)(driver, *goal[1:])
+
     def connect(self, *names: str) -> None:
         """Identifies these instruments, or all. Each must be the one that was there before."""
-        for name in names or self.drivers:
+        for name in names or self.present:
             self._connect(name)
 
     def check_required(self) -> None:
         """A fault on a line is left for `prepare`, which recovers from it."""
-        for driver in self.drivers.values():
+        for driver in self.present.values():
             with suppress(LinkError, CommandRefused, DoubtfulReading):
                 driver.check_required()
 
     def prepare(self) -> None:
-        for driver in self.drivers.values():
+        for driver in self.present.values():
             driver.prepare()
 
     def close(self) -> None:
@@ -83,13 +103,11 @@ class Connections:
     def safe_actions(self) -> list[SafeAction]:
         """From here on, nothing can cut a wait short."""
         self.watch(None)
-        actions = []
-        for name, driver in self.drivers.items():
-            if goal := safe_goal(self.bench.instruments[name]):
-                force = _have_done if driver.worked_by_hand else _force
-                act = partial(force, driver, *goal[1:])
-                actions.append(SafeAction(f"{name}: {goal[0]}", act, driver.worked_by_hand))
-        return actions
+        return [
+            SafeAction(f"{name}: {goal[0]}", partial(self.make_safe, name), driver.worked_by_hand)
+            for name, driver in self.present.items()
+            if (goal := safe_goal(self.bench.instruments[name]))
+        ]
 
     def __enter__(self) -> Self:
         return self

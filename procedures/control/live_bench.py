@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeVar
@@ -58,6 +58,8 @@ class Rig(Transitions):
         self._soaking = {
             name for each in chambers for name in (each.name, *(each.declared.holds or osas))
         }
+        self.patience: Callable[[Exception], float] = lambda _: 0.0
+        self.watches: dict[str, Callable[[], object]] = {}  # by chamber, while a soak is under way
         connections.ask = lambda request: carry_out(request, session.ask, self.expected_dbm)
         connections.watch(session)
         session.listeners.append(self._hear)
@@ -84,14 +86,23 @@ class Rig(Transitions):
 
     def read_power_w(self, state: State, *, loss_up_to_db: float = 0.0) -> float:
         """Goes to `state`, and reads the meter that it routes the light to."""
-        self.go(state)
-        power_w = self._following(self.driver(state.route or "", PowerMeter).read_power_w)
-        return self.plausible(power_w, loss_up_to_db=loss_up_to_db)
+
+        def read() -> float:
+            self.go(state)
+            power_w = self._following(self.driver(state.route or "", PowerMeter).read_power_w)
+            return self.plausible(power_w, loss_up_to_db=loss_up_to_db)
+
+        return self.session.turns.share(state, read)
 
     def read_wavelength_nm(self, state: State) -> float:
         """Goes to `state`, and reads the wavelength meter that it routes the light to."""
-        self.go(state)
-        return self._following(self.driver(state.route or "", WavelengthMeter).read_wavelength_nm)
+
+        def read() -> float:
+            self.go(state)
+            meter = self.driver(state.route or "", WavelengthMeter)
+            return self._following(meter.read_wavelength_nm)
+
+        return self.session.turns.share(state, read)
 
     def _following(self, read: Callable[[], float]) -> float:
         """A reading, unless the detector gives the same one whatever the light.
@@ -147,20 +158,30 @@ class Rig(Transitions):
                 every_s = AMBIENT_BY_HAND_EVERY_S if driver.worked_by_hand else AMBIENT_EVERY_S
                 self._ambient_due[name] = now + every_s
 
-    def prepare(self) -> None:
-        """Puts each instrument into its standing modes, and records how it was found."""
-        self._connections.prepare()
-        drivers, session = self._connections.drivers, self.session
+    def prepare(self, names: Collection[str] | None = None) -> None:
+        """Puts these instruments, or all, into their standing modes, and records their state."""
+        present, session = self._connections.present, self.session
+        drivers = {name: present[name] for name in (present if names is None else names)}
+        for driver in drivers.values():
+            driver.prepare()
         for name, driver in drivers.items():
             if state := driver.state():
                 session.journal.append(session.clock.now(), "state", name, state)
-        lasers = [each for each in drivers.values() if isinstance(each, Laser)]
+        lasers = [each for each in present.values() if isinstance(each, Laser)]
         if not any(laser.worked_by_hand for laser in lasers):
             session.live["laser_on"] = any(laser.output for laser in lasers)
 
     def forget_hookup(self) -> None:
         """The fibres may have been left anywhere, so the operator is asked to place them."""
         self._hookup = Hookup(Prompt("unknown"))
+
+    def forget(self, name: str) -> None:
+        """Another instrument may stand in that place, or none."""
+        for settings in (self._known, self._soak_settings):
+            for key in [key for key in settings if key[0] == name]:
+                del settings[key]
+        self._zeroed.discard(name)
+        self._last_readings.pop(name, None)
 
     def begin(self, states: Sequence[State]) -> None:
         self._planned = frozenset(states)
@@ -169,10 +190,10 @@ class Rig(Transitions):
             self.go(states[0])
 
     def confirm(self) -> None:
-        for driver in self._connections.drivers.values():
+        for driver in self._connections.present.values():
             if not driver.worked_by_hand:
                 driver.confirm()
-        for driver in self._connections.drivers.values():
+        for driver in self._connections.present.values():
             if driver.has_link and not isinstance(driver, AmbientLogger):
                 driver.check_in_step()
         self.log_ambient()
@@ -180,6 +201,46 @@ class Rig(Transitions):
     def hold(self) -> None:
         with suppress(InstrumentError):
             self.block_light()
+
+    def leave(self) -> bool:
+        """Where a shutter does not answer, the sources are switched off."""
+        present = self._connections.present
+        sources = [name for name, each in present.items() if each.setting("output")]
+        for name, driver in present.items():
+            if (name in sources or driver.setting("shutter_open")) and not driver.worked_by_hand:
+                with suppress(LinkError, WrongInstrument):
+                    self._reconnect(name)
+        for block in (
+            self.block_light,
+            lambda: self._apply([(n, "output", False) for n in sources]),
+        ):
+            try:
+                block()
+            except NeedsAttention:
+                raise
+            except InstrumentError:
+                continue
+            return True
+        return False
+
+    def keep_watch(self) -> bool:
+        try:
+            for chamber, watch in self.watches.items():
+                self._reconnect(chamber)
+                watch()
+        except InstrumentError as error:
+            if isinstance(error, NeedsAttention):
+                raise
+            return False
+        return True
+
+    def _reconnect(self, name: str) -> None:
+        driver = self._connections.drivers[name]
+        if driver.has_link and not driver.link.is_open:
+            self._connections.connect(name)
+
+    def patience_s(self, error: Exception) -> float:
+        return self.patience(error)
 
     def can_recover_from(self, error: Exception) -> bool:
         if isinstance(error, NeedsAttention):  # a stale reply can pass for an alarm
@@ -205,13 +266,15 @@ class Rig(Transitions):
             self.start_over()
 
     def start_over(self) -> None:
+        self.watches.clear()
         if self.progress:
             self.progress.clear()
             self.session.event("warning", "The soak restarted: its conditions may not have held.")
 
-    def _hear(self, name: str, _: dict[str, Any]) -> None:
-        if name == "step":
+    def _hear(self, name: str, data: dict[str, Any]) -> None:
+        if name == "step" or "steps" in data:  # a step has ended, or the operator changed course
             self.progress.clear()
+            self.watches.clear()
 
     def _still_holds(self, name: str, setting: str, value: Any) -> bool:
         driver = self._connections.drivers[name]

@@ -76,8 +76,8 @@ def checklist_of(bench: Bench, names: Collection[str]) -> dict[str, str]:
     }
 
 
-def prepared(journal: Journal, name: str) -> dict[str, str]:
-    return {k: v for entry in journal.entries(PREPARED, name) for k, v in entry.data.items()}
+def prepared(journal: Journal, name: str, after: int = 0) -> dict[str, str]:
+    return {k: v for entry in journal.entries(PREPARED, name, after) for k, v in entry.data.items()}
 
 
 def adjustments_made(journal: Journal) -> Iterator[dict[str, Any]]:
@@ -91,17 +91,28 @@ def adjustments_made(journal: Journal) -> Iterator[dict[str, Any]]:
 class Preparing:
     """Does nothing twice, so it can be repeated after a fault and on resuming."""
 
-    def __init__(self, plan: Preparation, drivers: Mapping[str, Driver], session: Session) -> None:
+    def __init__(
+        self,
+        plan: Preparation,
+        drivers: Mapping[str, Driver],
+        session: Session,
+        *,
+        has_begun: bool,
+        after: int = 0,
+    ) -> None:
+        """What the journal holds up to the entry `after` is about others in the same places."""
         self._plan = plan
         self._drivers = drivers
         self._session = session
-        self._has_begun = session.journal.last("step") is not None
+        self._has_begun, self._after = has_begun, after
 
     def go_through_checklist(self, *, can_ask: bool) -> None:
         """Before any setting is forced, since the operator may have to work the panel."""
         for name, driver in self._drivers.items():
             for item, statement in driver.checks().items():
-                if (label := statement.rstrip(".")) in prepared(self._session.journal, name):
+                if (label := statement.rstrip(".")) in prepared(
+                    self._session.journal, name, self._after
+                ):
                     continue
                 outcome = self._confirmation(name, item, statement, can_ask)
                 self._note(name, {label: outcome})
@@ -111,7 +122,7 @@ class Preparing:
         for name, osa in self._drivers.items():
             if not isinstance(osa, Osa) or self._has_begun:
                 continue
-            if _LABELS["alignment"] not in prepared(self._session.journal, name):
+            if _LABELS["alignment"] not in prepared(self._session.journal, name, self._after):
                 self._adjust(osa, block_light)
                 outcomes = {_LABELS[a]: _OUTCOMES[getattr(self._plan, a)] for a in _ADJUSTMENTS}
                 self._note(name, outcomes)
@@ -120,7 +131,7 @@ class Preparing:
         """Adds all this to the state that each instrument was found in, for the certificate."""
         journal = self._session.journal
         for name in self._drivers:
-            if notes := prepared(journal, name):
+            if notes := prepared(journal, name, self._after):
                 state = last.data if (last := journal.last("state", name)) else {}
                 journal.append(self._session.clock.now(), "state", name, {**state, **notes})
 

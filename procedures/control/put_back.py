@@ -79,7 +79,9 @@ def put_back(
     for name, driver in reversed(connections.drivers.items()):
         if driver.found:
             expect(PUT_BACK_S)
-            outcomes[name] = _hindrance(connections, name, unsafe) or _put_back(connections, name)
+            outcomes[name] = _hindrance(connections, name, unsafe) or put_back_one(
+                connections, name
+            )
     return Returned(outcomes)
 
 
@@ -92,7 +94,7 @@ def _hindrance(connections: Connections, name: str, unsafe: Collection[str]) -> 
     return None
 
 
-def _put_back(connections: Connections, name: str) -> str | None:
+def put_back_one(connections: Connections, name: str) -> str | None:
     driver = connections.drivers[name]
     for is_last_try in (False, True):  # the first may meet an exchange that was cut short
         try:

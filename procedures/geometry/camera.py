@@ -11,8 +11,8 @@ from procedures.control.live_bench import Rig
 from procedures.equipment.declarations import Declaration
 from procedures.errors import PlanError, ReadingsError
 from procedures.geometry.lengths import Length
+from sequencer.attempts import latest_rows
 from sequencer.prompts import Prompt
-from sequencer.runner import latest_rows
 from sequencer.steps import Row
 
 MAX_IMAGES = 100  # at one prompt

@@ -11,7 +11,7 @@ from procedures.methods import settling
 from procedures.osa.setups import Sighting
 from procedures.osa.views import look
 from procedures.procedure import grouped
-from sequencer.runner import latest_rows
+from sequencer.attempts import latest_rows
 from sequencer.steps import Row
 
 POWER, WAVELENGTH = "power", "wavelength"

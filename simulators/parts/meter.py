@@ -21,6 +21,7 @@ class Meter(Part):
     range_nm = (800.0, 1700.0)
     full_scale_w = 0.02
     relative_noise = 5e-5
+    adjustable = ("offset", "slope_per_nm")
 
     def draw_errors(self) -> None:
         hidden, stated = self.hidden, self.spec.stated

@@ -22,6 +22,8 @@ _EMPTY: Trace = (np.empty(0), np.empty(0))
 
 
 class Osa(Part):
+    adjustable = ("power_offset", "wavelength_offset_nm")
+
     def draw_errors(self) -> None:
         hidden = self.hidden
         self.power_offset = hidden.normal("power_offset", "1", 0.02)

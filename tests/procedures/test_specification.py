@@ -94,7 +94,7 @@ def test_a_connected_device_chooses_its_own_file(simulated, osa_bench):
     with pytest.raises(fibrecal.Refused, match="no file for this device: unknown model 'AQ6370"):
         simulated(plan, osa_bench)
     write("models/osa.toml", f'model = "AQ6370D"\n{limit}')
-    assert simulated(plan, osa_bench).verdict == "fail"
+    assert simulated(plan, osa_bench)[0].verdict == "fail"
 
 
 def test_linearity_is_judged_only_at_the_levels_that_are_specified():

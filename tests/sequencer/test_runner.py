@@ -2,8 +2,10 @@
 
 import pytest
 
+from sequencer.attempts import latest_rows
 from sequencer.errors import Stopped
-from sequencer.runner import MAX_FAULTS, Runner, latest_rows
+from sequencer.recovery import MAX_FAULTS
+from sequencer.runner import Runner
 from sequencer.steps import Step, Validity
 
 
@@ -24,6 +26,9 @@ class Bench:
 
     def can_recover_from(self, error):
         return isinstance(error, Glitch)
+
+    def patience_s(self, error):
+        return 0.0
 
     def recover(self, error):
         self.done.append("recover")

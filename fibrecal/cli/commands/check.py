@@ -17,6 +17,7 @@ MOST_OF_ONE_NAME = 3
 def check(
     plan: options.Plan,
     bench: options.Bench,
+    devices: options.Devices = None,
     connect: Annotated[
         bool, typer.Option("--connect", help="Also identify each instrument, emitting no light.")
     ] = False,
@@ -31,7 +32,9 @@ def check(
     from fibrecal.execution import checking
 
     given = particulars_of(particulars)
-    outlook = checking.check(plan, bench, connect=connect, particulars=given, override=override)
+    outlook = checking.check(
+        plan, bench, connect=connect, particulars=given, override=override, devices=devices
+    )
     if as_json:
         print(results_json.dumps(asdict(outlook)))
         return

@@ -27,7 +27,10 @@ def init(
         for file in files:
             shutil.copyfile(file, folder / file.name)
     print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Try:")
-    print(f"  fibrecal run {folder / 'plan.toml'} --bench {folder / 'bench.toml'} --simulate")
+    table = "".join(f" --devices {each}" for each in folder.glob(examples.DEVICES))
+    print(
+        f"  fibrecal run {folder / 'plan.toml'} --bench {folder / 'bench.toml'}{table} --simulate"
+    )
 
 
 COMMANDS = [init]

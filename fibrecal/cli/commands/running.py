@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 def run(
     plan: options.Plan,
     bench: options.Bench,
+    devices: options.Devices = None,
     out: options.Out = None,
     settings: options.Particulars = None,
     override: options.Override = None,
+    patience: options.Patience = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Simulate the instruments.")] = False,
     seed: options.Seed = None,
     speed: options.Speed = None,
@@ -34,9 +36,13 @@ def run(
 
     how = _how(speed, headless, ask, web, port)
     given: dict[str, Any] = {"particulars": particulars_of(settings), "override": override}
+    given["devices"] = devices
     if web and simulate:
         how = _watchable(how, checking.check(plan, bench, expect=False, **given).seconds)
-    _conclude(_run(plan, bench, out, simulate=simulate, seed=seed, **given, **how), as_json)
+    _conclude(
+        _run(plan, bench, out, simulate=simulate, seed=seed, patience=patience, **given, **how),
+        as_json,
+    )
 
 
 def demo(
@@ -61,10 +67,14 @@ def demo(
     shown = _how(speed, headless, ask, web, port)
 
     def simulate(plan: Path, bench: Path, folder: Path) -> "Run":
-        how = _watchable(shown, checking.check(plan, bench, expect=False).seconds) if web else shown
+        how, devices = shown, examples.devices(name)
+        if web:
+            how = _watchable(
+                how, checking.check(plan, bench, expect=False, devices=devices).seconds
+            )
         if folder != kept:  # it only prepares the run that is shown
             how = {"headless": headless}
-        return _run(plan, bench, folder, simulate=True, seed=seed, **how)
+        return _run(plan, bench, folder, simulate=True, seed=seed, devices=devices, **how)
 
     if name == "chain":
         _conclude(run_chain(kept, simulate), as_json)
@@ -81,6 +91,7 @@ def resume(
         ),
     ] = None,
     override: options.Override = None,
+    patience: options.Patience = None,
     speed: options.Speed = None,
     headless: options.Headless = False,
     ask: options.Ask = False,
@@ -95,7 +106,9 @@ def resume(
     how = _how(speed, headless, ask, web, port)
     if web and (header := open_run(folder).header)["seed"] is not None:
         how = _watchable(how, header["expected_s"])
-    _conclude(live.resume(folder, bench=bench, override=override, **how), as_json)
+    _conclude(
+        live.resume(folder, bench=bench, override=override, patience=patience, **how), as_json
+    )
 
 
 def _how(speed: float | None, headless: bool, ask: bool, web: bool, port: int) -> dict[str, Any]:

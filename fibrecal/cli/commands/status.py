@@ -16,6 +16,8 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
         return
     mark = " (SIMULATED)" if run.simulated else ""
     print(f"{now['state']}{mark}: {now['steps_done']} of {now['steps_total']} steps done")
+    for line in wording.device_states(now.get("devices", ())):
+        print(f"  {line}")
     if now["state"] == "interrupted":
         from sequencer.safe_state import last_safety
 
@@ -31,6 +33,8 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
         print(f"Continue with `fibrecal resume {folder}`.")
     elif now["state"] != "complete" and "title" in (live := Control(folder).published()):
         print(f"{live['title']}; about {wording.duration(live['remaining_s'])} left")
+        if live.get("outage"):
+            print(live["outage"])
         if live["prompt"] or live.get("paused"):
             print(f"Waiting for: {live['prompt']['text']}" if live["prompt"] else "Paused.")
 

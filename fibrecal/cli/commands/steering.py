@@ -2,7 +2,9 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from fibrecal.cli import options
 from fibrecal.errors import Refused, Stopped
@@ -13,12 +15,23 @@ if TYPE_CHECKING:
 
 _ABORT_WAIT_S = 60.0
 
+_Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why; it goes on record.")]
+_What = Annotated[
+    str | None,
+    typer.Argument(metavar="[STEP]", help="A step's number as `check` lists it, or a procedure."),
+]
+_Device = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Only for this device, of several.")
+]
+
 
 def pause(folder: options.RunFolder) -> None:
-    """Pause a run after its present step, with the light blocked."""
+    """Pause a run with the light blocked: in a soak at once, or else after its step."""
     with writing(folder):
         _running(folder).request("pause")
-    print(f"The run pauses after its present step. Go on with `fibrecal continue {folder}`.")
+    print(
+        f"The run pauses, at the latest after this step. Go on with `fibrecal continue {folder}`."
+    )
 
 
 def continue_(folder: options.RunFolder) -> None:
@@ -28,6 +41,24 @@ def continue_(folder: options.RunFolder) -> None:
     with writing(folder):
         control.withdraw("pause")
     print("The run goes on. Any soak or reference reading is taken again.")
+
+
+def redo(
+    folder: options.RunFolder, reason: _Reason, what: _What = None, device: _Device = None
+) -> None:
+    """Have a step or a procedure of an unfinished run taken again; by default the last step."""
+    from fibrecal.execution.steering import give_order
+
+    print(give_order(folder, "redo", what, reason, device))
+
+
+def skip(
+    folder: options.RunFolder, reason: _Reason, what: _What = None, device: _Device = None
+) -> None:
+    """Leave out a step or a procedure, as a departure; by default the step under way."""
+    from fibrecal.execution.steering import give_order
+
+    print(give_order(folder, "skip", what, reason, device))
 
 
 def abort(folder: options.RunFolder) -> None:
@@ -86,4 +117,4 @@ def _running(folder: Path) -> "Control":
 
 
 continue_.__name__ = "continue"
-COMMANDS = [pause, continue_, abort, safe]
+COMMANDS = [pause, continue_, redo, skip, abort, safe]

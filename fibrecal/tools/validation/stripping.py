@@ -11,7 +11,8 @@ from fibrecal.config.bench_file import BenchFile, read_bench
 from fibrecal.config.plan_file import read_plan
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning.job import Job, load_job, plan_job
+from fibrecal.planning.job import Job, plan_job
+from fibrecal.planning.loading import load_job
 
 # Besides model, address and certificate: what says which instrument it is, and how it is joined.
 _KEPT = frozenset(

@@ -11,7 +11,8 @@ from functools import cache, partial
 from pathlib import Path
 
 from fibrecal.errors import Refused, Stopped
-from fibrecal.planning.job import Job, load_job
+from fibrecal.planning.job import Job
+from fibrecal.planning.loading import load_job
 from fibrecal.tools.validation.stripping import stripped_job
 from fibrecal.tools.validation.trial import Comparison, trial
 from sequencer.errors import Interrupted

@@ -46,7 +46,8 @@ def test_a_demo_gives_valid_forms_that_agree(name, cli, forms, dcc_schema, tmp_p
     journals = sorted(tmp_path.rglob("journal.sqlite"))
     assert journals
     for journal in journals:
-        run = fibrecal.open_run(journal.parent)
+        if (run := fibrecal.open_run(journal.parent)).devices:
+            continue
         assert cli("verify", run.folder).status == 0
         read = forms(run)
         dcc_schema.assertValid(read.dcc)

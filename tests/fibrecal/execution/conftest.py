@@ -13,7 +13,7 @@ from fibrecal.errors import Stopped
 from fibrecal.execution import resuming
 from fibrecal.execution.live import go_on, start
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench, simulated_rack
 from sequencer.clock import AcceleratedClock

@@ -10,7 +10,7 @@ import pytest
 import fibrecal
 from fibrecal import examples
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import open_bench
 from sequencer.journal import Journal
 

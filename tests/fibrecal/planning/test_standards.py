@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 import fibrecal
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import open_bench
 from sequencer.runner import Runner
 

@@ -5,7 +5,7 @@ import pytest
 
 import fibrecal
 from fibrecal import examples
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.tools.validation.study import coverage_of
 from fibrecal.tools.validation.trial import Comparison, trial
 

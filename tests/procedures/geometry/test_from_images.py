@@ -14,7 +14,7 @@ import fibrecal
 from fibrecal import Refused, Stopped, examples
 from fibrecal.evaluation.sections import recompute
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_source import BenchSource
 from fibrecal.tools.validation.trial import trial
 from fibrecal.tools.validation.truths import true_values

@@ -14,6 +14,7 @@ from fibrecal.evaluation.sections import conditions_of
 PLANS = {
     name: tomllib.loads((examples.folder(name) / "plan.toml").read_text(encoding="utf-8"))
     for name in examples.names()
+    if not examples.devices(name)
 }
 QUICK = ("meter-calibration", "switch-ratio", "insertion-loss")
 # The readings of geometry are images, which its own tests give back as files.

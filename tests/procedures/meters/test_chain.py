@@ -12,7 +12,7 @@ from fibrecal import examples
 from fibrecal.errors import Refused
 from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.execution.live import start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.planning.standards import check_certificates
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench

@@ -3,7 +3,7 @@
 import pytest
 
 from fibrecal import examples
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.tools.validation.trial import trial
 
 RUNS = {

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from fibrecal import catalogue, examples
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.tools.validation.trial import trial
 
 PLAN = (examples.folder("osa") / "plan.toml").read_text(encoding="utf-8")
