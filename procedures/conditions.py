@@ -15,6 +15,8 @@ from procedures.settings import (
     quantity,
 )
 
+Words = Annotated[str, Field(max_length=200)] | None
+
 
 class Reference(Settings):
     wavelength_nm: Wavelength = 1550.0
@@ -30,6 +32,20 @@ class Conditions(Settings):
     humidity: Annotated[Fraction, Field(le=1)] | None = None
     pressure_hpa: Annotated[float, Field(gt=0), quantity("hPa")] | None = None
     warm_up_s: Duration | None = None
+    # In words, for the certificate: what neither the bench file nor an instrument can tell.
+    fibre: Words = None
+    connector: Words = None
+    adapter: Words = None
+    source_type: Words = None
+    true_wavelength: Words = None
+    spectral_width: Words = None
+    range: Words = None
+    averaging: Words = None
+
+    def in_words(self) -> dict[str, str]:
+        return {
+            name.replace("_", " "): text for name, text in self if isinstance(text, str) and text
+        }
 
 
 def dew_point_c(temperature_c: float, humidity: float) -> float:

@@ -20,8 +20,10 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A lead stays with what follows it, and a note stands close under what it explains."""
+
     text: str
-    style: Literal["plain", "small", "alert", "end"] = "plain"
+    style: Literal["plain", "small", "lead", "note", "alert", "end"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Grid:
     rows: Sequence[Sequence[str]]
     numeric: Sequence[bool]  # by column
     flagged: Sequence[int] = ()  # the rows that a reader must not miss
+    verbatim: bool = False  # its numbers are names, such as a serial number
 
     @property
     def short(self) -> bool:
@@ -49,9 +52,17 @@ class Grid:
 @dataclass(frozen=True)
 class Figure:
     plot: Plot
+    low: bool = False  # it stands with a table that gives its figures
+    decimal_comma: bool = False
 
 
-Block = Heading | Paragraph | Fields | Grid | Figure
+@dataclass(frozen=True)
+class Drawing:
+    svg: str
+    description: str
+
+
+Block = Heading | Paragraph | Fields | Grid | Figure | Drawing
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,8 @@ class Document:
     running: str  # on every page
     footer: str
     blocks: Sequence[Block]
+    paper: str = "A4"
+    accreditation_mark: bytes = b""
 
 
 def fields(*rows: tuple[str, object]) -> Fields:
@@ -76,6 +89,8 @@ def grid(
     header: Sequence[str],
     rows: Iterable[Sequence[str | None]],
     flagged: Sequence[int] = (),
+    *,
+    verbatim: bool = False,
 ) -> Grid:
     """Without the columns that are empty throughout."""
     full = [[*row, *[""] * (len(header) - len(row))] for row in rows]
@@ -85,7 +100,7 @@ def grid(
         column > 0 and all(_NUMERIC.match(row[column]) for row in cells if row[column])
         for column in range(len(kept))
     ]
-    return Grid(caption, [header[place] for place in kept], cells, numeric, flagged)
+    return Grid(caption, [header[place] for place in kept], cells, numeric, flagged, verbatim)
 
 
 def joined(*parts: object, by: str = ", ") -> str:

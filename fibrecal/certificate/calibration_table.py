@@ -9,10 +9,11 @@ from fibrecal.certificate.content import CLAIMED_COVERAGE, coverage
 from fibrecal.certificate.figures import Figures, figures_of, like
 from procedures.compared import Compared
 from procedures.results import Result
+from uncertainty.rounding import round_result
 
 NOT_JUDGED = "not judged"
 
-_NOUNS = {"error": "Error", "loss": "Loss", "correction": "Correction", "factor": "Factor"}
+_MAX_NAMED = 6
 _CONDITIONS = {"wavelength_nm": "{:.10g} nm", "level_dbm": "{:.0f} dBm"}
 
 
@@ -87,11 +88,16 @@ def factor_of(result: Result) -> str:
 
 
 def noun_of(result: Result) -> str:
-    return _NOUNS[result.compared.relation] if result.compared else "Result"
+    return result.compared.relation.capitalize() if result.compared else "Result"
 
 
-def table(caption: str, results: Sequence[Result], names: Sequence[str] = ()) -> Grid:
-    """`names` take the place of the conditions, for results of different kinds."""
+def table(
+    caption: str, results: Sequence[Result], names: Sequence[str] = (), *, judged: bool = True
+) -> Grid:
+    """`names` take the place of the conditions, for results of different kinds.
+
+    Without `judged`, there are limits and verdicts only where a result has them.
+    """
     figures = figures_of(results)
     first = next((each for each in results if each.compared), results[0])
     applied, indicated = _headings(first.compared) if first.compared else ("", "")
@@ -105,10 +111,10 @@ def table(caption: str, results: Sequence[Result], names: Sequence[str] = ()) ->
         _column(applied, [(each.applied, each.reading_symbol) for each in figures], readings),
         _column(indicated, [(each.indicated, each.reading_symbol) for each in figures], readings),
         _column(noun_of(first), [(each.value, each.symbol) for each in figures], symbols),
-        ("Limit", [each.limit or "none" for each in figures]),
+        ("Limit", [each.limit or "none" * judged for each in figures]),
         _column("U", [(each.expanded, each.symbol) for each in figures], symbols),
         ("k", list(map(factor_of, results))),
-        ("Verdict", [each.verdict or NOT_JUDGED for each in results]),
+        ("Verdict", [each.verdict or NOT_JUDGED * judged for each in results]),
         (_other_unit(figures), [each.otherwise for each in figures]),
     ]
     flagged = [place for place, each in enumerate(results) if is_doubtful(each)]
@@ -124,30 +130,77 @@ def explanations(results: Sequence[Result]) -> Iterator[str]:
     if not compared:
         return
     first, figures = compared[0], figures_of(results)
-    applied, indicated = _headings(first)
+    (applied, indicated), noun = _headings(first), first.relation.capitalize()
     if first.relation == "factor":
         yield f"Factor = {applied} / {indicated}. Multiply an indication by it."
-    elif first.relation != "error":
+    elif first.relation in ("loss", "correction"):
         then = " Add it to an indication." if first.relation == "correction" else ""
-        yield f"{_NOUNS[first.relation]} = {applied} − {indicated}.{then}"
-    elif first.headings:
+        yield f"{noun} = {applied} − {indicated}.{then}"
+    elif first.headings or first.relation == "difference":
         relative = figures[0].symbol == "%"
-        yield f"Error = {indicated} {'/' if relative else '−'} {applied}{' − 1' * relative}."
+        yield f"{noun} = {indicated} {'/' if relative else '−'} {applied}{' − 1' * relative}."
     if against := dict.fromkeys(each.against for each in compared if each.against):
         yield f"Changes count from {' or '.join(against)}, so any error there is left out."
-    sizes: dict[str, list[float]] = {}
-    for name in dict.fromkeys(name for each in compared for name, _ in each.corrections):
-        sizes[name] = [dict(each.corrections).get(name, 0.0) for each in compared]
+    added = _added(results, figures)
+    spans = (
+        " to ".join(dict.fromkeys(end(own, key=float) for end in (min, max)))
+        for own in added.values()
+    )
     unit = "dB" if first.is_logarithmic else figures[0].reading_symbol
-    finest = max((each.value for each in figures), key=lambda text: len(text.partition(".")[2]))
-    finest = finest if figures[0].symbol == unit else "0.000"
-    spans = {
-        name: " to ".join(dict.fromkeys(like(end(own), finest, "+") for end in (min, max)))
-        for name, own in sizes.items()
-    }
-    if spans:
-        parts = (f"{name} ({span} {unit})" for name, span in spans.items())
+    if parts := [f"{name} ({span} {unit})" for name, span in zip(added, spans, strict=True)]:
         yield f"The applied value includes {' and '.join(parts)}."
+    for name in dict.fromkeys(name for each in compared for name in each.interpolated):
+        between = [e for e in results if e.compared and name in e.compared.interpolated]
+        where = "throughout" if between == list(results) else f"at {_listed(between)}"
+        yield f"{name[:1].upper()}{name[1:]} is interpolated {where}."
+    offsets_nm = [
+        abs(each.at["measured_nm"] - each.at["wavelength_nm"])
+        for each in results
+        if each.at.get("measured_nm") and each.at.get("wavelength_nm")
+    ]
+    if any(offsets_nm):
+        within = round_result(0.0, max(offsets_nm))[1]
+        yield f"The true wavelengths lie within {within} nm of those stated."
+
+
+def corrections(results: Sequence[Result]) -> Iterator[Grid]:
+    """From the reference's reading to the applied value, row by row."""
+    if not all(each.compared for each in results):
+        return
+    figures = figures_of(results)
+    if not (added := _added(results, figures)):
+        return
+    rows = []
+    for place, result in enumerate(results):
+        assert result.compared
+        sizes, applied = [own[place] for own in added.values()], result.compared.applied
+        read = applied - sum(size for _, size in result.compared.corrections)
+        rows.append([condition_of(result), like(read, sizes[0]), *sizes, like(applied, sizes[0])])
+    unit = results[0].compared.unit if results[0].compared else ""
+    names = (name.removeprefix("the ").capitalize() for name in added)
+    header = (
+        *("Condition", f"Reference read ({unit})"),
+        *(f"{name} ({unit.replace('dBm', 'dB')})" for name in names),
+        f"Applied ({unit})",
+    )
+    yield grid("From the reference's reading to the applied value", header, rows)
+
+
+def _added(results: Sequence[Result], figures: Sequence[Figures]) -> dict[str, list[str]]:
+    """By name, each row's correction, to the places of the finest row."""
+    sizes = [dict(each.compared.corrections) for each in results if each.compared]
+    finest = max((each.value for each in figures), key=lambda text: len(text.partition(".")[2]))
+    finest = "0.000" if figures[0].symbol == "%" else finest
+    return {
+        name: [like(own.get(name, 0.0), finest, "+") for own in sizes]
+        for name in dict.fromkeys(name for own in sizes for name in own)
+    }
+
+
+def _listed(results: Sequence[Result]) -> str:
+    if len(results) > _MAX_NAMED:
+        return f"{len(results)} of the points"
+    return "; ".join(map(condition_of, results))
 
 
 def _is_item(result: Result) -> bool:
@@ -173,4 +226,4 @@ def _column(
 
 
 def _other_unit(figures: Sequence[Figures]) -> str:
-    return "In %" if figures[0].symbol == "dB" else "In dB"
+    return "In %" if any(each.otherwise.endswith("%") for each in figures) else "In dB"

@@ -28,6 +28,7 @@ UNCERTAINTY = (
     "is stated."
 )
 CLAIMED_COVERAGE = 0.95
+NOT_GIVEN = "(not given)"
 
 _DEPARTURES = {"warning", "departure"}
 _INTERRUPTIONS = {"stopped", "resumed", "paused", "fault", "recovered", "unsafe", "outlier"}
@@ -49,6 +50,7 @@ class Content:
     particulars: Particulars
     lab: Lab
     logo: bytes
+    mark: bytes  # of the accreditation body
     simulated: bool
     missing: list[str]  # the keys without which it is a draft
     amendment: Amendment | None
@@ -62,6 +64,7 @@ class Content:
     states: dict[str, dict[str, str]]  # by instrument: the settings that were left as found
     departures: list[str]
     interruptions: list[tuple[str, str]]  # when and what
+    resumptions: list[str]  # the interruptions after which the run was taken up again
     readings: dict[str, list[Row]]  # by step
     software: str
     digest: str
@@ -90,6 +93,30 @@ class Content:
     @property
     def scope(self) -> str:
         return SCOPE.replace("certificate", self.noun)
+
+    @property
+    def port(self) -> str:
+        """The part of the item that the results are of."""
+        place = self.around.tested.place if self.around.tested else ""
+        return "; ".join(filter(None, (self.particulars.device.port, place)))
+
+    @property
+    def recalibration(self) -> date | None:
+        return self.particulars.certificate.recalibration_day(self.last_day)
+
+    @property
+    def accreditation_mark(self) -> bytes:
+        """It claims accredited work, so a document that holds none does not bear it."""
+        within = any(each.accredited is not False for each in self.results)
+        return self.mark if within and all(each.traceable for each in self.results) else b""
+
+    @property
+    def users_texts(self) -> list[str]:
+        """What is printed exactly as somebody typed it."""
+        given = self.particulars
+        tables = (given, given.device, given.certificate, self.lab)
+        texts = [value for each in tables for _, value in each if isinstance(value, str)]
+        return [*texts, *([self.amendment.reason] if self.amendment else [])]
 
     @property
     def marks(self) -> list[str]:
@@ -140,6 +167,9 @@ def content_of(run: StoredRun) -> Content:
     first_day = run.day if live or particulars["certificate"]["calibrated"] else None
     with run.journal() as journal:
         logo = journal.content(edition)
+    states: dict[str, dict[str, str]] = {}
+    for entry in run.entries("state"):
+        states.setdefault(entry.name, {}).update(entry.data)
     told = Counter(event.data["text"] for event in events if event.name in _DEPARTURES)
     departures = [
         *(text if times == 1 else f"{text} ({times} times)" for text, times in told.items()),
@@ -152,6 +182,7 @@ def content_of(run: StoredRun) -> Content:
         particulars=Particulars.model_validate(particulars),
         lab=lab,
         logo=logo,
+        mark=run.accreditation_mark,
         simulated=run.simulated,
         missing=edition.data["missing"],
         amendment=Amendment(**amendment) if amendment else None,
@@ -162,9 +193,10 @@ def content_of(run: StoredRun) -> Content:
         sections=run.sections,
         verdict=run.verdict,
         around=around,
-        states={entry.name: entry.data for entry in run.entries("state")},
+        states=states,
         departures=list(dict.fromkeys(departures)),
         interruptions=_interruptions(run, events),
+        resumptions=[event.data["text"] for event in events if event.name == "resumed"],
         readings={
             step: [{key: row[key] for key in row if key != AS_TYPED} for row in rows]
             for step, rows in run.rows.items()

@@ -8,12 +8,13 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from fibrecal import wording
-from fibrecal.certificate import layout
+from fibrecal.certificate import conditions, first_page
 from fibrecal.certificate.blocks import joined, printable
-from fibrecal.certificate.content import UNCERTAINTY, Content, coverage
+from fibrecal.certificate.content import NOT_GIVEN, UNCERTAINTY, Content, coverage
 from fibrecal.certificate.result_tables import name_of
 from fibrecal.certificate.units import dsi, split_key
 from fibrecal.store.issued import Equipment, Section
+from procedures.compared import Compared
 from procedures.results import Result
 
 Element = Any
@@ -39,7 +40,7 @@ DCC, SI = _maker("dcc"), _maker("si")
 
 def render(content: Content) -> bytes:
     paperwork, around = content.particulars.certificate, content.around
-    people = {"authorised by": paperwork.authorised_by or layout.NOT_GIVEN}
+    people = {"authorised by": paperwork.authorised_by or NOT_GIVEN}
     people |= {"performed by": paperwork.performed_by} if paperwork.performed_by else {}
     lab, given = content.lab, content.particulars
     root = DCC.digitalCalibrationCertificate(
@@ -96,14 +97,15 @@ def _core_data(content: Content) -> Element:
 
 def _item(content: Content) -> Element:
     device = content.particulars.device
-    unnamed = layout.NOT_GIVEN if "device.serial" in content.missing else "see each result"
+    unnamed = NOT_GIVEN if "device.serial" in content.missing else "see each result"
     return DCC.item(
-        _name(device.description or layout.NOT_GIVEN),
+        _name(device.description or NOT_GIVEN),
         _text("description", device.condition),
         DCC.manufacturer(_name(device.manufacturer)) if device.manufacturer else None,
         _plain("model", device.model),
         DCC.identifications(
-            _identification("manufacturer", "Serial number", device.serial or unnamed)
+            _identification("manufacturer", "Serial number", device.serial or unnamed),
+            _identification("other", "Port or head", content.port),
         ),
     )
 
@@ -115,6 +117,8 @@ def _statements(content: Content) -> Iterator[Element]:
         *(("Change", text) for text in (changes.changes if changes else ())),
         ("Scope", content.scope),
         ("Uncertainty", UNCERTAINTY),
+        ("Sign", first_page.sign_of(content)),
+        ("Limits", content.around.specification),
         *wording.budget_gaps(content.results),
         ("Traceability", content.traceability),
         ("Place", paperwork.location),
@@ -128,11 +132,14 @@ def _statements(content: Content) -> Iterator[Element]:
     for name, text in statements:
         if text:
             yield DCC.statement(_name(name), _text("declaration", text))
+    if due := content.recalibration:
+        asked = _text("declaration", "The date of recalibration that the customer asked for.")
+        yield DCC.statement(asked, _plain("date", due), refType="basic_recalibration")
     if verdict := content.verdict:
         yield DCC.statement(
             _name("Conformity"),
             _plain("convention", content.around.rule),
-            _text("declaration", layout.conformity(content)),
+            _text("declaration", first_page.conformity(content)),
             DCC.conformity(_CONFORMITY.get(verdict, verdict)),
             refType="basic_conformity",
         )
@@ -149,13 +156,14 @@ def _equipment(equipment: Equipment) -> Element:
         "expanded": "Expanded uncertainty",
     }
     return DCC.measuringEquipment(
-        _name(equipment.name),
+        _name(conditions.kind_of(equipment)),
         _text("description", joined(*(f"Traceable through: {link}" for link in chain), by="\n")),
         _plain("model", equipment.model),
         _list(
             "identifications",
             _identification("manufacturer", "Serial number", equipment.serial),
             _identification("manufacturer", "Firmware", equipment.firmware),
+            _identification("other", "Port or head", equipment.place),
             *(_identification("other", label, paper.get(key)) for key, label in labels.items()),
         ),
         {"refType": "basic_standardUsed"} if paper else {},
@@ -167,12 +175,14 @@ def _conditions(content: Content) -> Iterator[Element]:
         unit, kind = split_key(key)[1] or "", _AMBIENT.get(key)
         figures = {"Value": ambient.value, "Min": ambient.low, "Max": ambient.high}
         quantities = (_quantity(name, x, unit) for name, x in figures.items() if x is not None)
-        name = _name(layout.AMBIENT[key][0])
+        name = _name(conditions.AMBIENT[key][0])
         yield DCC.influenceCondition(name, DCC.data(*quantities), {"refType": kind} if kind else {})
     if warm_up_s := content.around.warm_up_s:
         yield DCC.influenceCondition(_name("Warm-up"), DCC.data(_quantity("Time", warm_up_s, "s")))
-    for name, state in content.states.items():
-        yield _condition(f"State of {name}", layout.settings(state))
+    for name, text in conditions.light(content).items():
+        yield _condition(name.capitalize(), text)
+    for name, text in conditions.instrument_settings(content, every=True):
+        yield _condition(name, text)
 
 
 def _condition(name: str, text: str, status: str | None = None) -> Element:
@@ -191,7 +201,7 @@ def _section(section: Section, content: Content) -> Element:
         DCC.usedMethods(DCC.usedMethod(_name(section.title), _plain("norm", section.method))),
         _list(
             "influenceConditions",
-            _condition("Settings", layout.settings(evaluation.state)),
+            _condition("Settings", conditions.settings(evaluation.state)),
             _condition("Adjustment", adjusted or "", "afterAdjustment"),
         ),
         DCC.results(*map(_result, evaluation.results)),
@@ -221,9 +231,8 @@ def _result(result: Result) -> Element:
     )
     label = SI.label(printable(joined(result.name, result.item, by=": ")))
     assumed = result.at.get("assumed", ())
-    conditions = (
-        (*split_key(key), result.condition(key)) for key in result.at if key not in assumed
-    )
+    held_at = ((*split_key(key), result.condition(key)) for key in result.at if key not in assumed)
+    is_error = result.compared and result.compared.relation == "error"
     gaps = (f"{heading}: {text}" for heading, text in wording.budget_gaps([result]))
     return DCC.result(
         _name(name_of(result)),
@@ -233,14 +242,31 @@ def _result(result: Result) -> Element:
                 _text("description", joined(wording.stated(result), _reference(result.unit))),
                 SI.real(label, *_figure(result.value, result.unit), uncertainty),
                 _conformity(result),
+                {"refType": "basic_measurementError"} if is_error else {},
             ),
+            *(_compared(result.compared) if result.compared else ()),
             *(
                 _quantity(f"At {name}", value, unit)
-                for name, unit, value in conditions
+                for name, unit, value in held_at
                 if unit and isinstance(value, int | float)
             ),
         ),
     )
+
+
+def _compared(compared: Compared) -> Iterator[Element]:
+    applied, indicated = compared.headings or ("Applied value", "Indication")
+    since = compared.against and f", as a change from {compared.against}"
+    for name, value, kind in (
+        (applied, compared.applied, "basic_referenceValue"),
+        (indicated, compared.indicated, "basic_measuredValue"),
+    ):
+        yield _quantity(name + since, value, compared.unit, refType=kind)
+    for name, size in compared.corrections:
+        how = ", interpolated" if name in compared.interpolated else ""
+        yield _quantity(
+            f"In the applied value: {name}{how}", size, compared.unit.replace("dBm", "dB")
+        )
 
 
 def _conformity(result: Result) -> Element:
@@ -280,10 +306,8 @@ def _person(role: str, name: str) -> Element:
 def _contact(
     tag: str, name: str | None, address: str | None, country: str | None = None
 ) -> Element:
-    location = DCC.location(
-        _plain("countryCode", country), _text("further", address or layout.NOT_GIVEN)
-    )
-    return DCC(tag, _name(name or layout.NOT_GIVEN), location)
+    location = DCC.location(_plain("countryCode", country), _text("further", address or NOT_GIVEN))
+    return DCC(tag, _name(name or NOT_GIVEN), location)
 
 
 def _identification(issuer: str, name: str, value: str | None) -> Element:

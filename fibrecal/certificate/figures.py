@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from fibrecal import wording
+from fibrecal.certificate.blocks import Block, Document, Fields, Figure, Grid, Heading, Paragraph
 from procedures.compared import Compared
 from procedures.results import Result, for_people, limits_in_db, shown_in_db
 from uncertainty.decibels import dbm_to_w, deviation_in_db
@@ -15,6 +17,15 @@ from uncertainty.rounding import round_result, symbol
 _WATTS = ((1e-3, "mW"), (1e-6, "µW"), (1e-9, "nW"), (1e-12, "pW"))
 _USUAL_PLACES = 3  # of a reference point that has no neighbour to go by
 _MORE_PLACES = 6  # tried, should the usual ones not give the printed error
+
+_POINT = re.compile(r"(?<=\d)\.(?=\d)")
+_NUMBER = r"[-+−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_UNIT = r"(?:%|°C?|ppm|dBm?|hPa|min|[pnµumk]?[mWsK]|h|U|standard deviations)(?![\w'])"
+# In a sentence, a figure is known by its unit or its name. A clause such as 6.3.1 has neither.
+_FIGURES = re.compile(
+    rf"(?<![\w.-]){_NUMBER}(?:(?: ± | to |, | and ){_NUMBER}){{0,12}}\)? ?{_UNIT}"
+    rf"|(?<=\bk = ){_NUMBER}|(?<=\b[xy] ){_NUMBER}|\({_NUMBER} ± {_NUMBER}\)"
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,43 @@ def like(number: float, printed: str, sign: str = "") -> str:
     return f"{round(number, places) + 0.0:{sign}.{places}f}"
 
 
+def with_decimal_comma(document: Document, verbatim: Sequence[str]) -> Document:
+    """Figures get a comma. Clauses, versions, serial numbers and `verbatim` texts keep theirs."""
+    typed = sorted({each for each in verbatim if _FIGURES.search(each)}, key=len, reverse=True)
+    kept = re.compile(f"({'|'.join(map(re.escape, typed))})" if typed else "(?!)")
+
+    def prose(text: str) -> str:
+        parts = kept.split(text)
+        parts[::2] = [_FIGURES.sub(lambda found: comma(found[0]), each) for each in parts[::2]]
+        return "".join(parts)
+
+    def comma(text: str) -> str:
+        return _POINT.sub(",", text.replace(", ", "; "))
+
+    def converted(block: Block) -> Block:
+        if isinstance(block, Heading | Paragraph):
+            return replace(block, text=prose(block.text))
+        if isinstance(block, Fields):
+            return replace(block, rows=[(label, prose(value)) for label, value in block.rows])
+        if isinstance(block, Grid):
+            ways = [comma if is_one and not block.verbatim else prose for is_one in block.numeric]
+            if block.header[0].endswith(")") and not block.verbatim:  # it names a unit
+                ways[0] = comma
+            rows = [[way(cell) for way, cell in zip(ways, row, strict=True)] for row in block.rows]
+            header = list(map(prose, block.header))
+            return replace(block, caption=prose(block.caption), header=header, rows=rows)
+        if isinstance(block, Figure):
+            plot = block.plot
+            series = [replace(each, label=prose(each.label)) for each in plot.series]
+            plot = replace(
+                plot, title=prose(plot.title), y_label=prose(plot.y_label), series=series
+            )
+            return replace(block, plot=plot, decimal_comma=True)
+        return block
+
+    return replace(document, blocks=list(map(converted, document.blocks)))
+
+
 def _stated(result: Result, in_db: bool) -> tuple[str, str]:
     if in_db:
         return round_result(*deviation_in_db(result.value, result.U))
@@ -82,7 +130,7 @@ def _readings(result: Result, given: Compared, value: str, in_db: bool) -> tuple
     if given.relation == "factor":
         places -= math.floor(math.log10(abs(given.indicated)))
         return *_agreeing(pair, places, value, lambda a, b: a / b), unit
-    if given.relation != "error":
+    if given.relation in ("loss", "correction"):
         return *_agreeing(pair, places, value, lambda a, b: a - b), unit
     if result.unit != "1" or in_db:
         return *_agreeing(pair, places, value, lambda a, b: b - a), unit

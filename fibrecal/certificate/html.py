@@ -1,4 +1,4 @@
-"""A document as one self-contained page, which also prints on A4."""
+"""A document as one self-contained page, which also prints on the laboratory's paper."""
 
 import base64
 from functools import cache

@@ -1,4 +1,4 @@
-"""The certificate as PDF/A-3, with the DCC and results.json attached."""
+"""The documents as PDF/A-3. The certificate has the DCC and results.json attached."""
 
 import json
 import tempfile
@@ -8,8 +8,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from fibrecal.certificate import dcc, layout, plots
-from fibrecal.certificate.blocks import Block, Figure, Grid, printable
+from fibrecal.certificate import dcc, layout, plots, record
+from fibrecal.certificate.blocks import Block, Document, Drawing, Figure, Grid, printable
 from fibrecal.certificate.content import Content
 from fibrecal.errors import Refused
 from fibrecal.store.job_details import image_type
@@ -32,19 +32,31 @@ _ATTACHMENTS = [
 
 
 def render(content: Content) -> bytes:
-    document = layout.document(content)
-    files = {
-        "document.typ": resources.files(__package__)
-        .joinpath("templates/document.typ")
-        .read_bytes(),
-        "certificate.xml": dcc.render(content),
-        "results.json": content.results_json(),
+    attached = {"certificate.xml": dcc.render(content), "results.json": content.results_json()}
+    return _typeset(layout.document(content), content, attached)
+
+
+def render_record(content: Content) -> bytes:
+    return _typeset(record.document(content), content, {"results.json": content.results_json()})
+
+
+def render_label(content: Content) -> bytes:
+    return _typeset(record.label(content), content, {}, "label.typ")
+
+
+def _typeset(
+    document: Document, content: Content, attached: dict[str, bytes], template: str = "document.typ"
+) -> bytes:
+    source = resources.files(__package__).joinpath(f"templates/{template}").read_bytes()
+    images = filter(None, (document.logo, document.accreditation_mark))
+    emblems = {f"emblem-{n}.{image_type(image)}": image for n, image in enumerate(images)}
+    files = {"document.typ": source, **attached, **emblems}
+    described = {
+        **{key: value for key, value in vars(document).items() if not isinstance(value, bytes)},
+        "emblems": list(emblems),
+        "blocks": [_described(block, files) for block in document.blocks],
+        "attachments": [each for each in _ATTACHMENTS if each["name"] in attached],
     }
-    logo = f"logo.{image_type(document.logo)}" if document.logo else None
-    if logo:
-        files[logo] = document.logo
-    blocks = [_described(block, files) for block in document.blocks]
-    described = {**vars(document), "logo": logo, "blocks": blocks, "attachments": _ATTACHMENTS}
     files["document.json"] = json.dumps(_printable(described)).encode()
     with tempfile.TemporaryDirectory() as folder:
         for name, data in files.items():
@@ -80,8 +92,11 @@ def _compiled(source: Path, dated: datetime) -> bytes:
 def _described(block: Block, files: dict[str, bytes]) -> dict[str, Any]:
     kind = {"kind": type(block).__name__}
     if isinstance(block, Figure):
-        files[name := f"plot-{len(files)}.svg"] = plots.svg(block.plot)
+        files[name := f"plot-{len(files)}.svg"] = plots.svg(block)
         return {**kind, "title": block.plot.title, "file": name}
+    if isinstance(block, Drawing):
+        files[name := f"drawing-{len(files)}.svg"] = block.svg.encode()
+        return {**kind, "file": name}
     if isinstance(block, Grid):
         return {**kind, **vars(block), "short": block.short, **_columns(block)}
     return {**kind, **asdict(block)}
@@ -89,7 +104,9 @@ def _described(block: Block, files: dict[str, bytes]) -> dict[str, Any]:
 
 def _columns(grid: Grid) -> dict[str, Any]:
     """Each column's share of the spare width, or None if it takes just what it needs."""
-    columns = zip(grid.header, *grid.rows, strict=True)
+    # A heading may break between its words, so only the longest of them needs room.
+    heads = (max(each.split() or [""], key=len) for each in grid.header)
+    columns = zip(heads, *grid.rows, strict=True)
     sizes = [max(len(line) for cell in cells for line in cell.split("\n")) for cells in columns]
     wordy = [size > 20 and not numeric for size, numeric in zip(sizes, grid.numeric, strict=True)]
     fixed = sum(size + 2 for size, wraps in zip(sizes, wordy, strict=True) if not wraps)
@@ -99,7 +116,9 @@ def _columns(grid: Grid) -> dict[str, Any]:
             min(size, 60) if wraps else None for size, wraps in zip(sizes, wordy, strict=True)
         ]
     else:
-        shares = [min(size, 32) + 3 for size in sizes]
+        whole = [max(size, len(each)) for size, each in zip(sizes, grid.header, strict=True)]
+        roomy = sum(whole) + 2 * len(whole) <= _LINE_CHARACTERS
+        shares = [min(size, 32) + 3 for size in (whole if roomy else sizes)]
     return {"widths": shares, "scale": max(0.6, min(1.0, _LINE_CHARACTERS / needed))}
 
 

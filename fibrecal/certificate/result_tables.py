@@ -1,21 +1,20 @@
-"""Results, budgets and readings as tables for people."""
+"""Results as (y ± U), budgets and readings, as tables for people."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fibrecal import wording
 from fibrecal.certificate.blocks import Block, Grid, Paragraph, grid, joined
+from fibrecal.certificate.calibration_table import is_doubtful, marked, quantities
 from fibrecal.certificate.content import CLAIMED_COVERAGE, Content, coverage
 from fibrecal.certificate.pairing import paired
 from fibrecal.certificate.units import split_key
 from fibrecal.store.issued import Section
-from procedures.results import Result, for_people
-from uncertainty.decision import worst
+from procedures.results import Result, for_people, shown_in_db
 
 MAX_BUDGETS = 6  # printed for one procedure
-MAX_READINGS = 600
+MAX_READINGS = 2000
 MAX_READING_COLUMNS = 9  # side by side
 
 _HEADER = ("Quantity", "Result (y ± U)", "In dB", "k", "p", "Tolerance", "Verdict")
@@ -25,22 +24,16 @@ def name_of(result: Result) -> str:
     return joined(result.title or result.name, result.item)
 
 
-def is_doubtful(result: Result) -> bool:
-    return result.verdict not in (None, "pass")
-
-
-def results_grid(caption: str, groups: Sequence[Sequence[Result]]) -> Grid:
-    """One row for each group: a result, or the summary of many of one kind."""
-    rows = [_row(group[0]) if len(group) == 1 else _summary(group) for group in groups]
-    flagged = [place for place, group in enumerate(groups) if any(map(is_doubtful, group))]
-    return _grid(caption, _HEADER[0], rows, flagged)
+def results_grid(caption: str, results: Sequence[Result]) -> Grid:
+    flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
+    return _grid(caption, _HEADER[0], list(map(_row, results)), flagged)
 
 
 def items_grid(results: Sequence[Result], heading: str) -> Grid:
     """Results of one kind, under their common title unless the `heading` above says it."""
     if len({result.title for result in results}) > 1 or not all(each.item for each in results):
-        return results_grid("", [[result] for result in results])
-    rows = [[_marked(result.item or "", result), *_row(result)[1:]] for result in results]
+        return results_grid("", results)
+    rows = [[marked(result.item or "", result), *_row(result)[1:]] for result in results]
     flagged = [place for place, result in enumerate(results) if is_doubtful(result)]
     caption = "" if results[0].title == heading else results[0].title
     return _grid(caption, "Point" if results[0].is_point else "Item", rows, flagged)
@@ -54,10 +47,18 @@ def by_kind(results: Sequence[Result]) -> list[list[Result]]:
 
 
 def before_and_after(before: list[Result], after: list[Result]) -> Grid:
+    """Point by point, as in the certificate's tables."""
+    corrections = [e for e in (*before, *after) if e.corrects]
+    # Release 0.1.0 stated only the correction, so only that can be set beside one of its results.
+    if all(any(e.corrects for e in own) for own in (before, after)) or not corrections:
+        before, after = ([r for q in quantities(e) for r in q.results] for e in (before, after))
     found, left = paired(before, after)
 
     def cells(result: Result | None) -> list[str | None]:
-        return [wording.stated(result), f"{result.k:.3g}", result.verdict] if result else [""] * 3
+        if not result:
+            return [""] * 3
+        stated = wording.in_decibels(result) if shown_in_db([result]) else ""
+        return [stated or wording.stated(result), f"{result.k:.3g}", result.verdict]
 
     rows = [
         [name_of(result), *cells(found.get(key)), *cells(left.get(key))]
@@ -101,7 +102,7 @@ def readings(content: Content, section: Section) -> Iterator[Block]:
         header = ["Step" if content.live else "Row", *map(heading_of, some)]
         yield grid(section.title + ", further columns" * bool(part), header, rows)
     if len(taken) > len(shown):
-        text = f"These are {len(shown)} of {len(taken)} rows; results.xlsx has all."
+        text = f"These are {len(shown)} of {len(taken)} rows. The journal holds all."
         yield Paragraph(text, "small")
 
 
@@ -121,28 +122,8 @@ def _grid(caption: str, first: str, rows: list[list[str | None]], flagged: list[
 def _row(result: Result) -> list[str | None]:
     factor = (f"{result.k:.3g}", f"{100 * coverage(result):.0f} %") if result.U else ("", "")
     stated = wording.stated(result), wording.in_decibels(result)
-    name = _marked(name_of(result), result)
+    name = marked(name_of(result), result)
     return [name, *stated, *factor, wording.tolerance(result), result.verdict]
-
-
-def _marked(name: str, result: Result) -> str:
-    return f"{name} ({marks})" if (marks := wording.reservations(result)) else name
-
-
-def _summary(group: Sequence[Result]) -> list[str | None]:
-    lowest, highest = (end(group, key=lambda each: each.value) for end in (min, max))
-    _, expanded, symbol = wording.rounded(max(group, key=lambda each: each.U))
-    span = f"{wording.rounded(lowest)[0]} to {wording.rounded(highest)[0]} {symbol}"
-    common = [set(cells) for cells in zip(*(_row(each)[3:6] for each in group), strict=True)]
-    counts = Counter(each.verdict for each in group if each.verdict)
-    verdicts = "\n".join(f"{count} {verdict}" for verdict, count in counts.most_common())
-    return [
-        f"{group[0].title or group[0].name}: {len(group)} results, listed further on",
-        f"{span}\nU ≤ {expanded} {symbol}",
-        "",
-        *(cells.pop() if len(cells) == 1 else "various" for cells in common),
-        verdicts if worst(counts) != "pass" else f"all {verdicts}",
-    ]
 
 
 def _budget(group: Sequence[Result]) -> Grid:

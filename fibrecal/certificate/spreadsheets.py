@@ -10,7 +10,7 @@ from datetime import datetime, time
 from typing import Any
 
 from fibrecal import wording
-from fibrecal.certificate import layout
+from fibrecal.certificate import layout, record
 from fibrecal.certificate.blocks import Block, Fields, Grid, Heading, Paragraph, printable
 from fibrecal.certificate.content import Content, coverage
 from fibrecal.certificate.result_tables import heading_of
@@ -19,7 +19,10 @@ _RESULT_COLUMNS = (
     *("name", "item", "value", "unit", "u", "k", "U", "dof", "coverage"),
     *("stated", "lower", "upper", "verdict", "stage"),
 )
-_STANDING_COLUMNS = ("document", "note", "assumed", "omitted")
+_STANDING_COLUMNS = (
+    *("document", "note", "assumed", "omitted"),
+    *("applied", "indicated", "unit of both", "relation", "changes from"),
+)
 _BUDGET_COLUMNS = (
     *("name", "item", "source", "group", "distribution"),
     *("u", "unit of u", "sensitivity", "contribution", "unit", "dof", "assumed"),
@@ -43,12 +46,15 @@ def as_csv(content: Content) -> bytes:
         "replaces": content.amendment and content.amendment.number,
         "digest": content.digest,
     }
+    port = content.port or None
     status = " ".join(content.marks) or "issued"
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["certificate", "status", *_RESULT_COLUMNS, *about, *_STANDING_COLUMNS])
+    writer.writerow(["certificate", "status", *_RESULT_COLUMNS, *about, *_STANDING_COLUMNS, "port"])
     for row, standing in _results(content):
-        writer.writerow(map(_inert, (content.number, status, *row, *about.values(), *standing)))
+        writer.writerow(
+            map(_inert, (content.number, status, *row, *about.values(), *standing, port))
+        )
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel guesses a code page
 
 
@@ -58,15 +64,13 @@ def as_workbook(content: Content) -> bytes:
     book = Workbook(write_only=True)
     book.properties.creator = printable(content.lab.name or "fibrecal")
     book.properties.created = datetime.combine(content.written, time())
-    front = [*layout.first_page(content), *layout.circumstances(content)]
-    for section in content.sections:
-        front += layout.introduction(section)
     opening = [
         _Bold([content.title, content.particulars.title]),
         ["Laboratory", *layout.letterhead(content)],
     ]
     sheets: dict[str, Iterable[Sequence[Any]]] = {
-        "Certificate": [*opening, *_rows_of([*front, *layout.ending(content)])],
+        "Certificate": [*opening, *_rows_of(layout.blocks(content))],
+        "Bench": _rows_of(record.bench(content)),
         "Results": [
             _Bold([*_RESULT_COLUMNS, *_STANDING_COLUMNS]),
             *([*row, *standing] for row, standing in _results(content)),
@@ -81,7 +85,7 @@ def as_workbook(content: Content) -> bytes:
     return saved.getvalue()
 
 
-def _results(content: Content) -> Iterator[tuple[list[Any], list[str]]]:
+def _results(content: Content) -> Iterator[tuple[list[Any], list[Any]]]:
     document = content.title.lower()
     before = content.around.as_found
     stages = {"as left": content.results, "as found": before.results} if before else {}
@@ -95,7 +99,8 @@ def _results(content: Content) -> Iterator[tuple[list[Any], list[str]]]:
                 *(_finite(each.dof), coverage(each), wording.stated(each)),
                 *(*map(_finite, limits), each.verdict, bench_source),
             ]
-            yield row, standing
+            keys = ("applied", "indicated", "unit", "relation", "against")
+            yield row, [*standing, *(getattr(each.compared, key, None) for key in keys)]
 
 
 def _budgets(content: Content) -> Iterator[list[Any]]:

@@ -14,6 +14,7 @@ from fibrecal import wording
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.execution import resuming
 from fibrecal.execution.execute import Display, Event, execute
+from fibrecal.issuing.editions import check_paperwork
 from fibrecal.planning.job import Job, connected
 from fibrecal.planning.loading import load_job
 from fibrecal.runs import Run, open_run
@@ -56,6 +57,9 @@ def run(
     """
     job = _patient(load_job(plan, bench, particulars, override, devices), patience, headless)
     folder = new_folder(out, Path(plan).stem)
+    check_paperwork(
+        job.plan.settings.certificate, folder, simulated=simulate or job.bench.is_served
+    )
     notifier = Notifier(job.bench.notify, folder, simulated=simulate or job.bench.is_served)
     with _failure_announced(notifier, headless):
         if headless:

@@ -15,7 +15,7 @@ from fibrecal.errors import refusing
 from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.evaluation.sections import context_of, evaluate_plan, with_specification
 from fibrecal.formats.inputs import Inputs
-from fibrecal.issuing.editions import issue
+from fibrecal.issuing.editions import check_paperwork, issue
 from fibrecal.planning.standards import check_certificates
 from fibrecal.runs import Run, open_run
 from fibrecal.store.folder import new_folder, new_journal
@@ -54,7 +54,9 @@ def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row
 
 
 def record_typed(plan: PlanFile, bench: BenchFile | None, folder: Path) -> Run:
-    rows, _ = preview(plan, bench)  # so that bad readings leave no folder behind
+    rows, sections = preview(plan, bench)  # so that bad readings leave no folder behind
+    simulated = any(each.evaluation.simulated for each in sections)
+    check_paperwork(plan.settings.certificate, folder, simulated=simulated)
     header = {"live": False, "simulated": False, "seed": None, "steps": list(rows)}
     inputs, now = [plan.inputs, *([bench.inputs] if bench else [])], time.time()
     with new_journal(folder, now, header, inputs) as journal:

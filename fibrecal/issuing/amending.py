@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fibrecal import results_json
-from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present
+from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present, keep_signed
 from fibrecal.config.bench_file import BenchFile
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.evaluation.parent_certificate import load_bench
@@ -26,6 +26,7 @@ from fibrecal.store.differences import differences
 from fibrecal.store.folder import held
 from fibrecal.store.issued import Circumstances, Section
 from fibrecal.store.job_details import MAX_LINE, Lab, Particulars, merged
+from fibrecal.store.numbers import refuse_if_used
 from fibrecal.store.stored_run import number_of
 from fibrecal.version import __version__
 from procedures.errors import PlanError, ReadingsError
@@ -45,6 +46,7 @@ class _Edition:
     results: dict[str, Any] | None  # as stored, if they are not those issued before
     bench: BenchFile | None  # if it is a corrected one
     changes: list[str]
+    mark: bytes | None  # if it is a new one
 
 
 def authorise(
@@ -131,7 +133,7 @@ def _with_signature(
 def _next_edition(
     run: Run, changes: Mapping[str, Any], bench: BenchFile | None, *, recompute: bool
 ) -> _Edition:
-    particulars, logo, changed = _changed_particulars(run, changes, bench)
+    particulars, logo, mark, changed = _changed_particulars(run, changes, bench)
     sections, around, results = run.sections, run.circumstances, None
     typed_day = particulars["certificate"]["calibrated"]
     day = date.fromisoformat(typed_day) if typed_day else run.local(run.begun).date()
@@ -143,13 +145,13 @@ def _next_edition(
     data = editions.edition_of(run, particulars, sections, around, _now(run))
     data["simulated"] = data["simulated"] or run.simulated
     data["bench"] = f"bench {len(run.editions) + 1}" if bench else run.finished().data["bench"]
-    return _Edition(data, logo, results, bench, changed)
+    return _Edition(data, logo, results, bench, changed, mark)
 
 
 def _changed_particulars(
     run: Run, changes: Mapping[str, Any], bench: BenchFile | None
-) -> tuple[dict[str, Any], bytes, list[str]]:
-    """The new particulars and logo, and a sentence for each change."""
+) -> tuple[dict[str, Any], bytes, bytes | None, list[str]]:
+    """The new particulars and logo, any new accreditation mark, and a sentence for each change."""
     old, lab = run.particulars, bench.settings.lab if bench else Lab()
     table = merged(merged(old, {"lab": lab.model_dump(mode="json", exclude_none=True)}), changes)
     checked = toml.validated(_WithLab, table, Inputs("plan", "--set", b"", Path()))
@@ -158,6 +160,7 @@ def _changed_particulars(
         raise Refused("--set: device.instrument cannot be changed after the run.")
     if run.header["live"] and checked.certificate.calibrated:
         raise Refused("--set: certificate.calibrated is for typed readings; a run has its dates.")
+    checked.certificate.refuse_early_recalibration(checked.certificate.calibrated or run.day)
     before, after = dict(_flat(old)), dict(_flat(new))
     changed = [
         f"{key}: {before.get(key) or '(none)'} → {value or '(none)'}"
@@ -168,7 +171,10 @@ def _changed_particulars(
         logo = journal.content(run.finished())
     if (named := checked.lab.logo or lab.logo) and named.content != logo:
         logo, changed = named.content, [*changed, "The logo was changed."]
-    return new, logo, changed
+    mark = checked.lab.accreditation_mark or lab.accreditation_mark
+    if mark and mark.content != run.accreditation_mark:
+        return new, logo, mark.content, [*changed, "The accreditation mark was changed."]
+    return new, logo, None, changed
 
 
 def _flat(particulars: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -245,12 +251,16 @@ def _amendment(run: Run, edition: _Edition, reason: str) -> dict[str, Any]:
 
 def _append(run: Run, name: str, edition: _Edition) -> Run:
     """Commits the edition, and writes again every form that the folder holds."""
-    now = _now(run)
+    now, number = _now(run), edition.data["particulars"]["certificate"]["number"]
+    if number != run.number or not edition.data["missing"]:
+        refuse_if_used(number, run.folder, simulated=edition.data["simulated"])
     with held(run.folder), refusing(), Journal.reopen(run.folder) as journal, journal.together():
         if journal.last("certificate") != run.edition:
             raise Refused(f"{run.folder} was amended by someone else just now. Look at it again.")
         if edition.bench:
             replace(edition.bench.inputs, role=edition.data["bench"]).store(journal, now)
+        if edition.mark:
+            journal.append(now, "mark", "accreditation", {}, edition.mark)
         if edition.results:
             journal.append(now, "results", "recomputed", edition.results)
         journal.append(now, "certificate", name, edition.data, edition.logo or None)
@@ -259,6 +269,8 @@ def _append(run: Run, name: str, edition: _Edition) -> Run:
     try:
         changed.report(forms)
     except Refused as error:
+        with suppress(Refused):
+            keep_signed(run.folder / FILE_NAMES["pdf"])
         for name in (RESULTS_FILE, *FILE_NAMES.values()):  # none may pass for the new edition
             with suppress(OSError):
                 (run.folder / name).unlink()

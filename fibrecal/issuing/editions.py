@@ -2,15 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from fibrecal.evaluation.sections import evaluate_run
 from fibrecal.issuing.run_conditions import circumstances_of, with_identity
 from fibrecal.runs import Run
 from fibrecal.store.issued import Circumstances, Section, stored
-from fibrecal.store.job_details import Lab
+from fibrecal.store.job_details import Lab, Paperwork
+from fibrecal.store.numbers import holder_of, refuse_if_used
 from procedures.results import Result, conformity
 from sequencer.journal import Journal
+
+
+def check_paperwork(paperwork: Paperwork, folder: Path, *, simulated: bool) -> None:
+    """Before a run is begun. A rehearsal may bear any number, as often as it likes."""
+    if not simulated:
+        refuse_if_used(paperwork.number, folder)
+    paperwork.refuse_early_recalibration(paperwork.calibrated or date.today())
 
 
 def issue(journal: Journal, now: float) -> None:
@@ -21,7 +30,13 @@ def issue(journal: Journal, now: float) -> None:
     lab = run.bench.settings.lab if run.bench else Lab()
     particulars = {**with_identity(run, around), "lab": lab.model_dump(mode="json")}
     edition = edition_of(run, particulars, sections, around, now)
+    if not edition["simulated"] and holder_of(run.number, run.folder, simulated=False):
+        # Another run took the number meanwhile. The readings are kept, as a draft.
+        particulars["certificate"] = {**particulars["certificate"], "number": None}
+        edition = edition_of(run, particulars, sections, around, now)
     with journal.together():
+        if lab.accreditation_mark:
+            journal.append(now, "mark", "accreditation", {}, lab.accreditation_mark.content)
         journal.append(now, "results", "issued", stored(sections, around))
         journal.append(now, "certificate", "first", edition, lab.logo.content if lab.logo else None)
 

@@ -55,6 +55,7 @@ def circumstances_of(
         settings.rule.describe(),
         as_found,
         departures,
+        stated=_stated_conditions(run, next((each for each in used if each.name == name), None)),
     )
 
 
@@ -90,6 +91,16 @@ def _device(run: Run, tested: Equipment | None, given: dict[str, Any]) -> dict[s
             if not device[key] or (told.serial and told.also and is_its_own(device[key])):
                 device[key] = getattr(tested, key)
     return device
+
+
+def _stated_conditions(run: Run, tested: Instrument | None) -> dict[str, str]:
+    """The plan's words, over those of the device's entry in the bench file."""
+    declared = {
+        key: getattr(tested and tested.declared, key, None) for key in ("connector", "adapter")
+    }
+    return {
+        key: text for key, text in declared.items() if text
+    } | run.plan.settings.conditions.in_words()
 
 
 def _ambient(run: Run) -> dict[str, Ambient]:

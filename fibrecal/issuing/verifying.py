@@ -14,6 +14,8 @@ from fibrecal.certificate.content import content_of
 from fibrecal.errors import Refused, refusing
 from fibrecal.evaluation.sections import INHERITED, recompute
 from fibrecal.formats.inputs import read_file
+from fibrecal.issuing import signing
+from fibrecal.issuing.signing import Signature
 from fibrecal.issuing.upgrading import Upgrade, changed_conformity, upgrade
 from fibrecal.runs import Run
 from fibrecal.store.differences import differences
@@ -33,10 +35,16 @@ class Verification:
     software: str | None = None  # the release that issued the results
     corrections: list[str] = field(default_factory=list)  # the differences that an upgrade makes
     added: list[str] = field(default_factory=list)  # results that it would only add
+    signatures: list[Signature] = field(default_factory=list)  # of the PDF, if they hold
 
 
-def verify(folder: str | Path, digest: str | None = None) -> Verification:
-    """Writes nothing. `digest` is the one printed on a certificate, or its first 16 digits."""
+def verify(
+    folder: str | Path, digest: str | None = None, *, trust: str | Path | None = None
+) -> Verification:
+    """Writes nothing. `digest` is the one printed on a certificate, or its first 16 digits.
+
+    With `trust`, an X.509 certificate's file, the PDF must be signed by a key that it vouches for.
+    """
     folder, printed = Path(folder), None if digest is None else "".join(digest.lower().split())
     if printed is not None and not re.fullmatch("[0-9a-f]{16,64}", printed):
         raise Refused("--digest: give the certificate's digest, or at least its first 16 digits.")
@@ -58,7 +66,10 @@ def verify(folder: str | Path, digest: str | None = None) -> Verification:
     software = run.issued.data["software"]
     is_own = software == __version__
     upgraded = Upgrade([], []) if is_own else _upgraded(run, software)
+    pdf = read_file(folder / report.FILE_NAMES["pdf"]) if "pdf" in forms else b""
+    signatures, flaws = signing.check(pdf, trust)
     found = [
+        *flaws,
         *(_against_print(run, printed) if printed else ()),
         *(_recomputed(run) if is_own else upgraded.corrections),
         *(_against_json(run) if has_json else ()),
@@ -73,6 +84,7 @@ def verify(folder: str | Path, digest: str | None = None) -> Verification:
         software,
         upgraded.corrections,
         upgraded.added,
+        signatures,
     )
 
 
@@ -133,7 +145,10 @@ def _against_forms(run: Run, forms: list[str]) -> Iterator[str]:
     content = content_of(run)
     for form in forms:
         path = run.folder / report.FILE_NAMES[form]
-        if _essence(read_file(path), form) != _essence(report.rendered(content, form), form):
+        found, expected = read_file(path), report.rendered(content, form)
+        if form == "pdf" and report.is_signed(found):  # the signature answers for what follows
+            found = found[: len(expected)]
+        if _essence(found, form) != _essence(expected, form):
             if content.software != __version__:
                 yield (
                     f"{path.name} cannot be confirmed, since fibrecal {content.software} laid it "

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any
 
@@ -11,6 +11,8 @@ from pydantic import TypeAdapter
 
 from fibrecal.version import __version__
 from procedures.results import Evaluation, Result
+
+_FOR_RECORD = ("Soaks", "Budget by group", "Parts of the sum", "Fit for corrections")
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Circumstances:
     rule: str
     as_found: AsFound | None
     departures: list[str]
+    stated: dict[str, str] = field(default_factory=dict)  # fibre, connector and the like
+    specification: str = ""  # that the limits came from
+    diagram: str = ""  # of the light path, in SVG
 
     @property
     def simulated(self) -> bool:
@@ -101,6 +106,11 @@ def restore(sections: Sequence[Any]) -> list[Section]:
     for result in (each for section in sections for each in section["evaluation"]["results"]):
         if "quantity" not in result and re.search("-power-|^meter-calibration", result["name"]):
             result["quantity"] = "power"  # release 0.1.0 told it by the name alone
+    for evaluation in (section["evaluation"] for section in sections):
+        for table in evaluation["tables"]:  # and it had one document for all readers
+            table.setdefault("for_record", table["title"].startswith(_FOR_RECORD))
+        for plot in evaluation["plots"]:
+            plot.setdefault("for_record", plot["x_label"] == "Reading")
     return _adapter().validate_python(sections)
 
 

@@ -1,20 +1,25 @@
 """Who and what a certificate is about: the keys of plan and bench that change no reading."""
 
+import calendar
 import datetime
 import io
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from fibrecal.errors import Refused
 from procedures.capability import Capability
 from procedures.settings import AttachedFile, Attachment, Settings
 
 MAX_LINE, MAX_PARAGRAPH = 500, 4000  # characters
 MAX_LOGO_BYTES = 2 * 2**20
 MAX_LOGO_PIXELS = 25_000_000
+MAX_FOOTER_LINES = 4
+
+_INTERVAL = re.compile(r"([1-9]\d{0,2}) ?(month|year)s?")
 
 
 def _tidied(text: Any) -> Any:
@@ -35,6 +40,30 @@ def _date(given: Any) -> Any:
         return datetime.date.fromisoformat(str(given).strip()) if given != "" else None
     except ValueError:
         raise ValueError(f"write the date as 2025-03-31, not {given}") from None
+
+
+def _recalibration(given: Any) -> str | None:
+    """As text, so that an interval counts from whatever day the calibration ends on."""
+    text = " ".join(str(given or "").lower().split())
+    if not text or _INTERVAL.fullmatch(text):
+        return text or None
+    try:
+        return datetime.date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise ValueError(f'give a date such as 2027-03-31, or "12 months", not {given}') from None
+
+
+def _paper(given: Any) -> Any:
+    name = str(given or "").strip().capitalize()
+    if name not in ("", "A4", "Letter"):
+        raise ValueError('give "A4" or "Letter"')
+    return name or None
+
+
+def _footer(text: str | None) -> str | None:
+    if text and text.count("\n") >= MAX_FOOTER_LINES:
+        raise ValueError(f"it may have up to {MAX_FOOTER_LINES} lines")
+    return text
 
 
 def _country(code: str | None) -> str | None:
@@ -82,6 +111,12 @@ class Lab(Settings):
     contact: Line = None
     accreditation: Line = None
     logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(default=None, exclude=True)
+    accreditation_mark: Annotated[Attachment, AfterValidator(_logo)] | None = Field(
+        default=None, exclude=True
+    )
+    footer: Annotated[Line, AfterValidator(_footer)] = None
+    paper: Annotated[Literal["A4", "Letter"] | None, BeforeValidator(_paper)] = None  # None: A4
+    decimal_comma: Annotated[bool | None, BeforeValidator(_tidied)] = None
     capability: tuple[Capability, ...] = Field(default=(), exclude=True, max_length=500)
 
 
@@ -90,6 +125,7 @@ class Device(Settings):
     manufacturer: Line = None
     model: Line = None
     serial: Line = None
+    port: Line = None  # the input, channel or head that was calibrated
     condition: Line = None  # on receipt
     received: Day = None
     instrument: Name = None  # its name in the bench file, if the run connects to it
@@ -108,6 +144,26 @@ class Paperwork(Settings):
     sampling: Prose = None
     external_results: Prose = None  # which results another laboratory provided
     remarks: Prose = None  # opinions and interpretations
+    # Only where the customer asked for one (ISO/IEC 17025, 7.8.4.3): a date, or an interval.
+    recalibration: Annotated[str | None, BeforeValidator(_recalibration)] = None
+
+    def recalibration_day(self, calibrated: datetime.date | None) -> datetime.date | None:
+        if not self.recalibration:
+            return None
+        if not (interval := _INTERVAL.fullmatch(self.recalibration)):
+            return datetime.date.fromisoformat(self.recalibration)
+        if calibrated is None:
+            return None
+        months = int(interval[1]) * (12 if interval[2] == "year" else 1)
+        year, month = divmod(calibrated.year * 12 + calibrated.month - 1 + months, 12)
+        last = calendar.monthrange(year, month + 1)[1]
+        return datetime.date(year, month + 1, min(calibrated.day, last))
+
+    def refuse_early_recalibration(self, calibrated: datetime.date) -> None:
+        if (due := self.recalibration_day(calibrated)) and due <= calibrated:
+            raise Refused(
+                f"certificate.recalibration: {due} is not after the calibration, on {calibrated}."
+            )
 
 
 class Particulars(Settings):

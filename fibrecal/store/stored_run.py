@@ -206,6 +206,13 @@ class StoredRun:
         self.finished()
         return self.entries("results")[-1]
 
+    @property
+    def accreditation_mark(self) -> bytes:
+        """An image, like the logo, which the edition itself holds."""
+        marks = self.entries("mark")
+        with self.journal() as journal:
+            return journal.content(marks[-1]) if marks else b""
+
     def finished(self) -> Entry:
         """The edition. Refuses a run that has none yet."""
         if names := self.header.get("devices"):

@@ -22,7 +22,7 @@ from fibrecal.web.starting import LABELS, propose
 
 RUNS_A_PAGE = 50
 
-_MEDIA_TYPES = {"html": "text/html", "pdf": "application/pdf"}  # the others are downloads
+_MEDIA_TYPES = {".html": "text/html", ".pdf": "application/pdf"}  # the others are downloads
 # A certificate is a file that anyone may have put there, so it gets no script and no origin.
 _CERTIFICATE_POLICY = (
     "sandbox allow-modals; default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
@@ -88,13 +88,15 @@ class Views:
                 content = path.read_bytes()
         else:
             content = report.render(Run(card.folder), form)
-        how = "inline" if form in _MEDIA_TYPES else "attachment"
+        how = "inline" if path.suffix in _MEDIA_TYPES else "attachment"
         name = in_url(f"{card.folder.name}-{path.name}")
         headers = {"Content-Disposition": f"{how}; filename*=UTF-8''{name}"}
         # A browser's own PDF viewer may not start under a stricter policy.
-        policy = "frame-ancestors 'none'" if form == "pdf" else _CERTIFICATE_POLICY
+        policy = "frame-ancestors 'none'" if path.suffix == ".pdf" else _CERTIFICATE_POLICY
         headers["Content-Security-Policy"] = policy
-        return Response(content, 200, headers, _MEDIA_TYPES.get(form, "application/octet-stream"))
+        return Response(
+            content, 200, headers, _MEDIA_TYPES.get(path.suffix, "application/octet-stream")
+        )
 
     def problem(self, request: Request, error: Exception) -> Response:
         status = 404 if isinstance(error, Missing) else 409

@@ -82,6 +82,7 @@ class Switch(Declaration):
 
 class Detector(Declaration):
     max_input_dbm: Level | None = None
+    adapter: str | None = Field(None, max_length=200)  # at its input, for the certificate
     display_step: DisplaySteps = DisplayStep()
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from procedures.compared import INTERPOLATED
 from procedures.equipment.assumed import assumed
 from procedures.equipment.declarations import Meter, Switch
 from procedures.equipment.instruments import Instrument
@@ -48,9 +49,17 @@ class ReferenceMeter:
 
     def corrections_db(self, wavelength_nm: float) -> list[tuple[str, float]]:
         """The parts of `factor`, as the certificate names them."""
+        paper = self.readings.certificate
+        of_meter = INTERPOLATED * bool(paper and paper.distance_nm(wavelength_nm))
+        losses = (self._port(self.other) or (0.0,))[0] if self.other else 0.0
+        listed_nm = [nm for nm, _ in losses] if isinstance(losses, tuple) else [wavelength_nm]
+        of_port = INTERPOLATED * all(abs(nm - wavelength_nm) > 0.5 for nm in listed_nm)
         return [
-            ("the reference meter's correction", ratio_to_db(self.readings.factor(wavelength_nm))),
-            ("the loss of the switch's port", -self._port_loss(wavelength_nm)[0]),
+            (
+                f"the reference meter's correction{of_meter}",
+                ratio_to_db(self.readings.factor(wavelength_nm)),
+            ),
+            (f"the loss of the switch's port{of_port}", -self._port_loss(wavelength_nm)[0]),
         ]
 
     def refuse_unless_known_at(self, wavelength_nm: float) -> None:

@@ -34,6 +34,7 @@ from uncertainty.rounding import round_result
 
 LEAST_REPEATS = 10
 
+_HEADINGS = ("Setting", "3 dB width")
 _SETTING = grouping.RESOLUTION.of("setting_nm")
 _USUAL_DITHER_NM = 1.0  # 5.2.2, note 1
 _LEAST_MOVE_NM = 0.75  # from end to end, for the ripple to count as averaged out
@@ -135,12 +136,15 @@ class Resolution(SourceProcedure):
                 item=f"{setting_nm:g} nm" if len(settings) > 1 else None,
                 at={**at, "resolution_nm": setting_nm, "width_nm": width_nm},
                 k=None,
-                compared=Compared(setting_nm, width_nm, "nm", headings=("Setting", "3 dB width")),
+                compared=Compared(setting_nm, width_nm, "nm", "difference", headings=_HEADINGS),
             )
             evaluation.results.append(result)
             widths.append((f"{setting_nm:g}", *round_result(width_nm, result.U * setting_nm)))
+        evaluation.notes.append("A positive difference means a bandwidth wider than its setting.")
         names = [f"{setting_nm:g}" for setting_nm in settings]
-        evaluation.plots.append(plot(self.title, "Setting (nm)", names, evaluation.results))
+        evaluation.plots.append(
+            plot(self.title, "Setting (nm)", names, evaluation.results, quantity="Difference")
+        )
         evaluation.tables.append(
             Table("3 dB widths", ("Setting (nm)", "Width (nm)", "U (nm)"), widths, for_record=True)
         )

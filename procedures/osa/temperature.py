@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator
 
 from procedures import columns, grouping
 from procedures.columns import Column
+from procedures.compared import Compared
 from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
 from procedures.equipment.declarations import AmbientLogger, Chamber, Meter, Osa, Switch
 from procedures.equipment.instruments import Instrument
@@ -27,6 +28,7 @@ from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Temperatures, Wavelength, quantity
 from sequencer.steps import Row
+from uncertainty.decibels import fraction_to_db
 from uncertainty.quantities import parse
 
 LEAST_TEMPERATURES = 5
@@ -351,8 +353,18 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             at=last.at,
             k=None,
             judged=False,
+            compared=_since(first, last, of),
         )
         return [result]
+
+
+def _since(first: Point, last: Point, of: str) -> Compared:
+    assert first.compared and last.compared
+    shown, change = last.compared.indicated - first.compared.indicated, last.value - first.value
+    against = f"the first readings at {first.x:g} °C"
+    if of == POWER:
+        return Compared.of_changes(shown, fraction_to_db(change), against)
+    return Compared(shown - change, shown, "nm", against=against)
 
 
 def _point(rows: Sequence[Row], value: float, at: At) -> Point:

@@ -77,6 +77,19 @@ class Forms:
         return [" ".join(page.extract_text().split()) for page in self.pdf.pages]
 
     @property
+    def record(self):
+        pages = pypdf.PdfReader(self.folder / "technical-record.pdf").pages
+        return " ".join(" ".join(page.extract_text() for page in pages).split())
+
+    @property
+    def tables(self):
+        """Those of the HTML certificate that have a column of limits, after its first page."""
+        for table in self.html.xpath("//h2[@class='new-page']/following::table"):
+            header = [cell.text or "" for cell in table.xpath(".//th")]
+            if "Limit" in header:
+                yield header, [[c.text or "" for c in row] for row in table.xpath("tbody/tr")]
+
+    @property
     def html(self):
         return html.fromstring((self.folder / "certificate.html").read_text(encoding="utf-8"))
 
@@ -100,6 +113,7 @@ class Forms:
         pieces = {
             "html": lambda: list(self.html.body.itertext()),
             "pdf": lambda: self.pages,
+            "record": lambda: [self.record],
             "dcc": lambda: list(self.dcc.itertext()),
             "xlsx": lambda: (c for sheet in self.xlsx for row in sheet.values for c in row if c),
             "csv": lambda: (cell for row in self.csv for cell in row.values()),

@@ -57,8 +57,7 @@ def test_a_certificate_has_one_u_in_db_and_no_temperature_that_nobody_measured(e
     evaluate('meter-calibration meter-reads-high.csv --set "reference_u=0.6 %" --out run')
     page = Path("run/certificate.html").read_text(encoding="utf-8")
     # 10 lg(1.012) is 0.0518 dB.
-    assert set(re.findall(r"1\.500 ± ([\d.]+)\) dB", page)) == {"0.052"}
-    assert ">0.052<" in page
+    assert set(re.findall(r">(0\.05\d)[< ]", page)) == {"0.052"}
     assert "23.0 °C" not in page
 
 

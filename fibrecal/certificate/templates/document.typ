@@ -1,7 +1,9 @@
 // All text arrives as JSON strings, which typst never reads as markup.
 #let doc = json("document.json")
 #let (ink, red, grey) = (rgb("#1d3f66"), rgb("#b3261e"), rgb("#505050"))
-#let margin = (x: 19mm, top: 21mm, bottom: 19mm)
+// Each further line of the laboratory's footer takes room from the page.
+#let footer-lines = doc.footer.split("\n").map(line => calc.ceil(line.clusters().len() / 125)).sum()
+#let margin = (x: 19mm, top: 20mm, bottom: 15mm + 3.2mm * footer-lines)
 #let marks = doc.marks.join(" ", default: "")
 
 #set document(title: (marks + " " + doc.running).trim(), author: doc.letterhead.first())
@@ -11,7 +13,7 @@
 )
 #set par(leading: 0.5em, spacing: 0.8em)
 #set page(
-  paper: "a4",
+  paper: ("A4": "a4", "Letter": "us-letter").at(doc.paper),
   margin: margin,
   header: context text(8.5pt, grid(
     columns: (1fr, auto, 1fr), column-gutter: 1em, align: (left, center, right),
@@ -20,12 +22,13 @@
     [Page #counter(page).display() of #counter(page).final().first()],
   )),
   footer: text(7.5pt, grey, doc.footer),
+  footer-descent: 4mm,
   background: if marks != "" {
     rotate(-50deg, text(64pt, rgb("#f9eeed"), weight: "bold", doc.marks.join("\n")))
   },
 )
 #show heading: set text(11.5pt, ink)
-#show heading: set block(above: 1.3em, below: 0.7em)
+#show heading: set block(above: 1.2em, below: 0.6em)
 
 #for file in doc.attachments {
   pdf.attach(
@@ -50,7 +53,7 @@
 } else {
   show regex("\d (nm|µm|dBm|dB|°C|%)"): box  // a unit stays with its number
   block(sticky: block_.rows.len() < 3, grid(
-    columns: (9em, 1fr), column-gutter: 0.8em, row-gutter: 0.6em,
+    columns: (9em, 1fr), column-gutter: 0.8em, row-gutter: 0.55em,
     ..block_.rows.map(row => (text(grey, row.first()), wrapped(row.last()))).flatten(),
   ))
 }
@@ -65,11 +68,11 @@
     let words = if block_.numeric.at(column) { cell.replace(" ", "\u{a0}") } else { wrapped(cell) }
     if place in block_.flagged { text(red, weight: "bold", words) } else { words }
   }))
-  block(above: 1em, below: 1em, breakable: not block_.short, table(
+  block(above: 0.8em, below: 0.8em, breakable: not block_.short, table(
     columns: block_.widths.map(share => if share == none { auto } else { share * 1fr }),
     align: (column, _) => if block_.numeric.at(column) { right } else { left },
     stroke: (_, _) => (bottom: 0.4pt + rgb("#c8cdd3")),
-    inset: (x: 0.5em, y: 0.38em),
+    inset: (x: 0.5em, y: 0.34em),
     table.header(
       ..caption,
       ..block_.header.map(cell => table.cell(fill: rgb("#e9eef4"), strong(cell))),
@@ -89,22 +92,23 @@
     block(width: 100%, stroke: (top: 0.5pt), inset: 7pt, align(center, strong(words)))
   } else if block_.style == "small" {
     block(above: 1em, below: 1.1em, text(0.85em, grey, words))
+  } else if block_.style in ("lead", "note") {
+    show regex("\d (nm|µm|dBm|dB|°C|%)"): box
+    block(above: 0.7em, below: 0.7em, sticky: block_.style == "lead", text(0.88em, words))
   } else { par(words) }
 }
 
 #let letterhead = {
   block(width: 100%, stroke: (bottom: 1.2pt + ink), inset: (bottom: 0.8em), grid(
-    columns: (1fr, auto), column-gutter: 1em, align: horizon,
+    columns: (1fr,) + (auto,) * doc.emblems.len(), column-gutter: 1em, align: horizon,
     {
       text(1.4em, ink, weight: "bold", wrapped(doc.letterhead.first()))
       for line in doc.letterhead.slice(1) { linebreak(); wrapped(line) }
     },
-    if doc.logo != none {
-      context {
-        let size = measure(image(doc.logo))
-        image(doc.logo, height: calc.min(16mm, 45mm * (size.height / size.width)))
-      }
-    },
+    ..doc.emblems.map(file => context {
+      let size = measure(image(file))
+      image(file, height: calc.min(16mm, 45mm * (size.height / size.width)))
+    }),
   ))
   block(above: 1.4em, below: 0.8em, text(2.1em, ink, weight: "bold", doc.title))
   block(below: 1.1em, text(1.2em, wrapped(doc.subtitle)))
@@ -118,8 +122,13 @@
   fields(block_)
 } else if block_.kind == "Grid" {
   rows(block_)
+} else if block_.kind == "Drawing" {
+  context {
+    let size = measure(image(block_.file))
+    align(center, image(block_.file, width: calc.min(size.width, 170mm, 110mm * (size.width / size.height))))
+  }
 } else {
-  block(breakable: false, above: 1.1em, {
+  block(breakable: false, above: 0.7em, below: 0.7em, {
     if block_.title != "" { block(below: 0pt, text(0.9em, strong(block_.title))) }
     image(block_.file, width: 100%)
   })
@@ -127,11 +136,13 @@
 
 // The first page takes the largest type at which it fits. If none does, it runs on.
 #let rest = doc.blocks.position(block_ => block_.at("ends_first_page", default: false))
-#context {
-  let first = letterhead + doc.blocks.slice(0, rest).map(draw).join()
-  let (width, height) = (page.width - 2 * margin.x, page.height - margin.top - margin.bottom)
-  let fits(size) = measure(text(size, first), width: width).height < height - 2pt
-  let size = (10pt, 9.5pt, 9pt, 8.5pt).find(fits)
-  if size == none { first } else { text(size, first) + pagebreak() }
+#if rest == none { letterhead } else {
+  context {
+    let first = letterhead + doc.blocks.slice(0, rest).map(draw).join()
+    let (width, height) = (page.width - 2 * margin.x, page.height - margin.top - margin.bottom)
+    let fits(size) = measure(text(size, first), width: width).height < height - 2pt
+    let size = (10pt, 9.5pt, 9pt, 8.5pt).find(fits)
+    if size == none { first } else { text(size, first) + pagebreak() }
+  }
 }
-#doc.blocks.slice(rest).map(draw).join()
+#text(9.5pt, doc.blocks.slice(if rest == none { 0 } else { rest }).map(draw).join())

@@ -1,5 +1,8 @@
 """Commands that write, authorise, amend and verify a finished run's certificate."""
 
+import getpass
+import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,11 +12,21 @@ from fibrecal.cli import options
 from fibrecal.formats.assignments import particulars_of
 
 if TYPE_CHECKING:
+    from fibrecal.issuing.signing import Key
     from fibrecal.runs import Run
 
 DIFFERS = 1
 
 Number = Annotated[str | None, typer.Option(metavar="TEXT", help="The certificate's number.")]
+Sign = Annotated[
+    Path | None,
+    typer.Option(
+        "--sign",
+        metavar="KEY",
+        help="Sign the PDF with this PKCS#12 key. Its password is asked for, or read from the "
+        "environment variable FIBRECAL_KEY_PASSWORD.",
+    ),
+]
 
 
 def report(
@@ -23,22 +36,31 @@ def report(
         typer.Option(
             "--format",
             metavar="FORMS",
-            help="Any of html,pdf,dcc,xlsx,csv, or all. By default html and those already there.",
+            help="Any of html,pdf,dcc,xlsx,csv,record,record-html,label, or all. By default html "
+            "and those already there.",
         ),
     ] = None,
     number: Annotated[
         str | None, typer.Option(metavar="TEXT", help="An earlier certificate, since replaced.")
     ] = None,
+    sign: Sign = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a run's certificate from its journal."""
     from fibrecal import results_json
     from fibrecal.certificate.report import FILE_NAMES, forms_present
+    from fibrecal.issuing import signing
     from fibrecal.runs import Run
 
-    run = Run(folder, number)
+    run, key = Run(folder, number), _key(sign)
+    if key:
+        signing.refuse_draft(run)
+    was_signed = _is_signed(run)
     forms = formats.lower().replace(",", " ").split() if formats else ["html", *forms_present(run)]
     files = [str(path) for path in run.report(list(FILE_NAMES) if forms == ["all"] else forms)]
+    if key:
+        files = list(dict.fromkeys([*files, str(signing.sign(run, key))]))
+    _tell_lost_signature(run, was_signed)
     if as_json:
         print(results_json.dumps({**_standing(run), "files": files}))
     else:
@@ -50,13 +72,14 @@ def authorise(
     by: Annotated[str, typer.Option(metavar="NAME", help="Who authorises the certificate.")],
     number: Number = None,
     particulars: options.Particulars = None,
+    sign: Sign = None,
     as_json: options.Json = False,
 ) -> None:
     """Issue a certificate that is still a draft."""
     from fibrecal.issuing import amending
 
-    given = particulars_of(particulars)
-    _conclude(amending.authorise(folder, by, number=number, particulars=given), as_json)
+    given, key = particulars_of(particulars), _key(sign)
+    _conclude(amending.authorise(folder, by, number=number, particulars=given), as_json, key)
 
 
 def amend(
@@ -72,11 +95,14 @@ def amend(
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Evaluate the readings again with this release.")
     ] = False,
+    sign: Sign = None,
     as_json: options.Json = False,
 ) -> None:
     """Change a draft, or replace an issued certificate."""
     from fibrecal.issuing import amending
+    from fibrecal.runs import Run
 
+    key, was_signed = _key(sign), _is_signed(Run(folder))
     run = amending.amend(
         folder,
         particulars=particulars_of(particulars),
@@ -86,13 +112,18 @@ def amend(
         bench=bench,
         recompute=recompute,
     )
-    _conclude(run, as_json)
+    _conclude(run, as_json, key)
+    _tell_lost_signature(run, was_signed)
 
 
 def verify(
     folder: options.RunFolder,
     digest: Annotated[
         str | None, typer.Option(metavar="HEX", help="The digest printed on a certificate.")
+    ] = None,
+    trust: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Demand a signature that this certificate vouches for."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -102,13 +133,21 @@ def verify(
     from fibrecal import results_json
     from fibrecal.issuing import verifying
 
-    found = verifying.verify(folder, digest)
+    found = verifying.verify(folder, digest, trust=trust)
     if as_json:
         print(results_json.dumps({"verified": not found.differences, **asdict(found)}))
     else:
         if found.digest:
             mark = " (SIMULATED)" if found.simulated else ""
             print(f"The journal's chain is whole{mark}. Digest: {found.digest}")
+        for each in found.signatures:
+            vouched = (
+                f"{trust} vouches for it" if each.trusted else "Compare it with the laboratory's"
+            )
+            print(
+                f"The PDF's signature holds. Signed at {each.time} by {each.signer}. "
+                f"Fingerprint: {each.fingerprint}. {vouched}."
+            )
         for difference in found.differences:
             print(
                 f"{'CORRECTION' if difference in found.corrections else 'DIFFERENCE'}: {difference}"
@@ -145,6 +184,7 @@ def _standing(run: "Run") -> dict[str, object]:
         "missing": edition.data["missing"],
         "replaces": (edition.data["amendment"] or {}).get("number"),
         "digest": edition.digest,
+        "signed": _is_signed(run),
     }
 
 
@@ -153,12 +193,49 @@ def _standing_in_words(run: "Run") -> str:
     if run.draft:
         return f"{mark}DRAFT, without {_listed(data['missing'])}. See `fibrecal authorise`."
     replacing = f", and replaces {data['amendment']['number']}" if data["amendment"] else ""
-    return f"{mark}Certificate {run.number} was issued on {data['day']}{replacing}."
+    signed = " Its PDF is signed." if _is_signed(run) else ""
+    return f"{mark}Certificate {run.number} was issued on {data['day']}{replacing}.{signed}"
 
 
-def _conclude(run: "Run", as_json: bool) -> None:
+def _key(path: Path | None) -> "Key | None":
+    """Opened before anything is written, so that a wrong password changes nothing."""
+    if path is None:
+        return None
+    from fibrecal.issuing import signing
+
+    password = os.environ.get(signing.PASSWORD_VARIABLE)
+    if password is None and path.is_file() and sys.stdin.isatty():
+        password = getpass.getpass(f"Password of {path.name}: ")
+    return signing.load_key(path, password)
+
+
+def _is_signed(run: "Run") -> bool:
+    from fibrecal.certificate.report import FILE_NAMES, folder_of, signed_pdf
+
+    return run.complete and signed_pdf(folder_of(run) / FILE_NAMES["pdf"]) is not None
+
+
+def _tell_lost_signature(run: "Run", was_signed: bool) -> None:
+    if was_signed and not _is_signed(run):
+        print(
+            f"The new PDF is not signed, and the signed one is kept in {run.folder / 'replaced'}. "
+            "Sign the new one with `fibrecal report --sign`.",
+            file=sys.stderr,
+        )
+
+
+def _conclude(run: "Run", as_json: bool, key: "Key | None") -> None:
     from fibrecal import results_json
+    from fibrecal.errors import Refused, Stopped
+    from fibrecal.issuing import signing
 
+    if key:
+        try:
+            signing.sign(run, key)
+        except Refused as error:
+            raise Stopped(
+                f"The change is in the journal, but nothing is signed: {error}"
+            ) from error
     print(results_json.dumps(_standing(run)) if as_json else _standing_in_words(run))
 
 

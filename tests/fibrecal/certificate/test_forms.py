@@ -1,4 +1,4 @@
-"""One content, five forms."""
+"""One content, in every form."""
 
 import json
 import re
@@ -9,9 +9,11 @@ from PIL import Image
 
 import fibrecal
 from fibrecal import catalogue, examples
+from fibrecal.certificate.calibration_table import factor_of
 from fibrecal.certificate.content import coverage
 from fibrecal.certificate.result_tables import results_grid
 from fibrecal.certificate.units import dsi
+from tests.procedures.laws.calculator import check_row
 
 AWKWARD = '=Zażółć & "Łódź" <b>x</b> #set page(1) $y$ *z* @a \\ ]]> // {{ 7 }}'
 LAB = '[lab]\nname = "Test Laboratory"\naddress = "1 Test Street"\n'
@@ -27,16 +29,33 @@ def assert_the_same_numbers(read):
     header, *rows = read.xlsx["Results"].values
     in_sheet = [row[header.index(key)] for row in rows for key in ("value", "U", "k")]
     assert in_sheet == pytest.approx(expected, rel=1e-15, abs=0)
-    texts = {form: read.text(form) for form in read.forms}
+    fibrecal.open_run(read.folder).report(["record"])
+    texts = {form: read.text(form) for form in ("record", "dcc", "xlsx", "csv")}
     for stated in (row["stated"].lstrip("'") for row in read.csv):
         assert [form for form, text in texts.items() if stated not in text] == [], stated
+    for key, kind in (("applied", "referenceValue"), ("indicated", "measuredValue")):
+        expected = [each["compared"][key] for each in results if "compared" in each]
+        in_dcc = read.find(f"//*[@refType='basic_{kind}']//si:value/text()")
+        assert list(map(float, in_dcc)) == expected
+        assert [float(row[key]) for row in read.csv if row[key]] == expected
+    return len(expected)
+
+
+def assert_each_row_can_be_worked_out(read):
+    """From the printed text. The PDF has each row of the HTML, cell for cell."""
+    in_pdf, count = "".join(read.text("pdf").split()), 0
+    for header, rows in read.tables:
+        for row in rows:
+            assert "".join("".join(row).split()) in in_pdf, row
+            count += check_row(header, row)
+    return count
 
 
 def test_every_form_carries_the_same_numbers(typed, forms):
     read = forms(typed())
-    assert_the_same_numbers(read)
+    assert assert_the_same_numbers(read) == assert_each_row_can_be_worked_out(read) == 2
     # A mating within ± 0.05 dB gives U = 2 × 0.05 dB / √3.
-    assert read.lacking("(0.700 ± 0.058) dB") == []
+    assert "B 0.000 -0.700 0.700 ≤ 0.5 dB 0.058 2 fail" in read.text("pdf")
 
 
 @pytest.mark.slow
@@ -52,7 +71,14 @@ def test_a_demo_gives_valid_forms_that_agree(name, cli, forms, dcc_schema, tmp_p
         read = forms(run)
         dcc_schema.assertValid(read.dcc)
         assert all(unit.startswith("\\") for unit in read.find("//si:unit/text()"))
-        assert_the_same_numbers(read)
+        assert assert_the_same_numbers(read) == assert_each_row_can_be_worked_out(read)
+        assert len(read.pages) <= {"meter-calibration": 3}.get(name, 6)
+        for named in re.findall(r"\w+\.(?:json|xlsx|csv|xml|pdf|html)", read.text("pdf")):
+            assert named in read.pdf.attachments
+        assert set(re.findall("See “(.+?)”", read.text("html"))) <= set(
+            read.html.xpath("//h2/text()")
+        )
+        assert not re.search("Budget:|State of|Soaks", read.text("html"))
         assert read.lacking("SIMULATED") == []
         assert all("SIMULATED" in page for page in read.pages)
         assert "Authorised by" in read.pages[0]
@@ -133,11 +159,17 @@ def test_the_first_page_holds_what_a_customer_needs(typed, forms):
     for words in (
         *("Calibration certificate", "Test Laboratory", "1 Test Street", "On site", "C-1", "PO 7"),
         *("Example Photonics", "2 Sample Road", "IEC TR 62627-04", "Patch cords", "S1"),
-        *("2024-03-01", "Date of issue", "relate only to", "(0.200 ± 0.058) dB", "95 %"),
+        *(
+            "2024-03-01",
+            "Date of issue",
+            "relate only to",
+            "B 0.700 dB 0.058 dB 2 ≤ 0.5 dB fail",
+            "95 %",
+        ),
         *("ILAC-G8", "fail", "Head", run.edition.digest),
     ):
         assert words in first
-    for words in ("23.1 °C", "A ratio of two readings", "Clean B.", "None are.", "Budget"):
+    for words in ("23.1 °C", "A ratio of two readings", "Clean B.", "None are."):
         assert words in " ".join(others)
     assert "End of certificate C-1" in others[-1]
 
@@ -148,9 +180,9 @@ def test_500_connectors_paginate(typed, forms):
     pages = forms(typed(losses), ["pdf"]).pages
     assert all(f"Page {n} of {len(pages)}" in page for n, page in enumerate(pages, start=1))
     assert all(words in pages[0] for words in ("499 pass", "1 fail", "C321", "Authorised by"))
-    rows = [re.findall(r"(C\d{3}) \(\S+ ± \S+\) dB 2 ≤ 0.5 dB \w+", page) for page in pages]
+    rows = [re.findall(r"(C\d{3}) (?:\S+ ){3}≤ 0.5 dB \S+ 2 \w+", page) for page in pages]
     assert [item for page in rows for item in page] == list(losses)
-    assert all("Item Result" in page for page, found in zip(pages, rows, strict=True) if found)
+    assert all("Item Input" in page for page, found in zip(pages, rows, strict=True) if found)
     assert len(pages) < 25
 
 
@@ -183,7 +215,8 @@ def test_a_k_too_small_for_95_percent_gets_its_own_coverage():
     # Student's t with 4 degrees of freedom holds 88.4 % within ± 2, and 95.45 % within ± 2.87.
     few, widened = (fibrecal.Result("x", None, 1, "dB", 0.1, k, 0.1 * k, 4) for k in (2, 2.87))
     assert (coverage(few), coverage(widened)) == (0.88, 0.95)
-    assert [row[-1] for row in results_grid("", [[few], [widened]]).rows] == ["88 %", "95 %"]
+    assert [row[-1] for row in results_grid("", [few, widened]).rows] == ["88 %", "95 %"]
+    assert [factor_of(few), factor_of(widened)] == ["2 (88 %)", "2.87"]
 
 
 def test_the_bench_s_own_record_is_printed(simulated, osa_bench, forms):

@@ -67,7 +67,7 @@ def test_a_recomputation_that_differs_is_an_amendment(typed, cli, monkeypatch):
 
     monkeypatch.setattr(InsertionLoss, "evaluate", later_release)
     cli("report", run.folder)
-    assert "(0.200 ±" in (run.folder / "certificate.html").read_text(encoding="utf-8")
+    assert ">0.200<" in (run.folder / "certificate.html").read_text(encoding="utf-8")
     found = cli("verify", run.folder, "--json")
     assert (found.status, found.json["differences"]) == (
         1,
@@ -76,7 +76,7 @@ def test_a_recomputation_that_differs_is_an_amendment(typed, cli, monkeypatch):
     assert cli("amend", run.folder, "--recompute").status == 2
     assert cli("amend", run.folder, "--recompute", *SIGNED).status == 0
     page = (run.folder / "certificate.html").read_text(encoding="utf-8")
-    assert "(0.250 ±" in page
+    assert ">0.250<" in page
     assert "was issued as 0.2 and is 0.25" in page
     assert cli("verify", run.folder).status == 0
 

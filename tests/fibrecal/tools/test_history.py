@@ -17,6 +17,7 @@ DAYS = ["2020-01-01", "2021-01-01", "2023-07-01"]
 @pytest.fixture
 def archive(typed, tmp_path):
     def add(name, loss, **fields):
+        fields.setdefault("paperwork", f'number = "C-{name}"\nauthorised_by = "Head"')
         return typed({"A": loss}, out=tmp_path / "archive" / name, **fields)
 
     return add

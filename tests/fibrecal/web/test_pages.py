@@ -68,6 +68,7 @@ def test_every_form_is_served_without_writing_in_the_run(lab, finished, serve):
     links = re.findall(r'href="(/certificates/[^"]+)"', site.get("/").text)
     assert links == [f"/certificates/{form}/done" for form in FILE_NAMES]
     starts = {"html": b"<!doctype", "pdf": b"%PDF", "dcc": b"<?xml", "xlsx": b"PK", "csv": b""}
+    starts |= {"record": b"%PDF", "record-html": b"<!doctype", "label": b"%PDF"}
     for form, link in zip(FILE_NAMES, links, strict=True):
         reply = site.get(link)
         assert reply.status == 200

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 FORMULAS = {
     "Error": lambda applied, shown: shown - applied,
+    "Difference": lambda applied, shown: shown - applied,
     "Loss": lambda applied, shown: applied - shown,
     "Correction": lambda applied, shown: applied - shown,
     "Factor": lambda applied, shown: applied / shown,

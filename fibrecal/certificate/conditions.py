@@ -1,0 +1,187 @@
+"""What the results hold for and rest on: conditions, standards, departures and adjustment."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from fibrecal import wording
+from fibrecal.certificate import result_tables
+from fibrecal.certificate.blocks import Block, Heading, Paragraph, fields, grid, joined
+from fibrecal.certificate.content import Content
+from fibrecal.certificate.first_page import GAPS, MAX_DEPARTURE_CHARACTERS
+from fibrecal.store.issued import Ambient, Equipment
+
+AMBIENT = {
+    "temperature_c": ("Temperature", "°C"),
+    "humidity_percent": ("Relative humidity", "%"),
+    "pressure_hpa": ("Air pressure", "hPa"),
+}
+_MAX_RESUMPTIONS = 2
+_KINDS = {
+    "meter": "power meter",
+    "wavemeter": "wavelength meter",
+    "osa": "optical spectrum analyzer",
+    "polarization": "polarization controller",
+    "chamber": "climatic chamber",
+    "ambient": "ambient logger",
+    "switch": "optical switch",
+    "gas-cell": "gas cell",
+    "source": "light source",
+}
+# An optical result says little without these, so the reader is told if nobody stated one.
+_ESSENTIAL = ("fibre", "connector", "source type")
+_LIGHT = (*_ESSENTIAL[:2], "adapter", _ESSENTIAL[2], "true wavelength", "spectral width")
+
+
+def conditions(content: Content) -> Iterator[Block]:
+    around, paperwork = content.around, content.particulars.certificate
+    usual = usual_settings(content)
+    yield Heading("Conditions that the results hold for", ends_first_page=True)
+    yield fields(
+        *((name.capitalize(), text) for name, text in light(content).items()),
+        ("Settings", settings({k: v for k, v in usual.items() if k not in _LIGHT})),
+        *instrument_settings(content, every=False),
+        ("Item's firmware", around.tested and around.tested.firmware),
+        *(
+            (label, in_words(around.ambient.get(key), unit))
+            for key, (label, unit) in AMBIENT.items()
+        ),
+        ("Environment", paperwork.environment),
+        ("Warm-up", around.warm_up_s and wording.duration(around.warm_up_s)),
+        ("Readings", not content.live and "Taken from typed tables."),
+        ("Interruptions", _resumptions(content.resumptions)),
+        ("Sampling", paperwork.sampling),
+        ("External results", paperwork.external_results),
+    )
+    yield from traceability(content)
+    if gaps := wording.budget_gaps(content.results):
+        yield Heading("Uncertainty")
+        yield Paragraph(" ".join(GAPS[heading] for heading, _ in gaps))
+        yield fields(*gaps)
+    if len(" ".join(content.departures)) > MAX_DEPARTURE_CHARACTERS:  # or page 1 has them all
+        yield Heading("Departures from the method")
+        yield from map(Paragraph, content.departures)
+
+
+def _resumptions(texts: Sequence[str]) -> str:
+    many = len(texts) > _MAX_RESUMPTIONS
+    return f"The run was interrupted and resumed {len(texts)} times." if many else " ".join(texts)
+
+
+def light(content: Content) -> dict[str, str]:
+    """What holds throughout, from the procedures, or else from the plan and the bench file."""
+    states = [each.evaluation.state for each in content.sections]
+    found = {**content.around.stated, **usual_settings(content)}
+    is_optical = any(each.quantity not in (None, "geometry") for each in content.results)
+    for name in _ESSENTIAL if is_optical else ():
+        if name not in found and not any(name in state for state in states):
+            found[name] = "not stated"
+    names = [*_LIGHT, *(name for name in content.around.stated if name not in _LIGHT)]
+    return {name: found[name] for name in names if name in found}
+
+
+def usual_settings(content: Content) -> dict[str, str]:
+    """Those that every procedure states, and most of them alike. The rest go with each table."""
+    states = [each.evaluation.state for each in content.sections if each.prefix is not None]
+    uses = Counter(setting for state in states for setting in state.items())
+    return {
+        name: value
+        for (name, value), count in uses.items()
+        if 2 * count > len(states) and all(name in state for state in states)
+    }
+
+
+def instrument_settings(content: Content, *, every: bool) -> Iterator[tuple[str, str]]:
+    """The item's first. Of the laboratory's instruments, only the standards' unless `every`."""
+    tested = content.around.tested
+    if tested and tested.name in content.states:
+        yield "Item's own settings", settings(content.states[tested.name])
+    known = {each.name: each for each in content.around.equipment}
+    for name, state in content.states.items():
+        equipment = known.get(name)
+        if tested and name == tested.name:
+            continue
+        # Where no instrument is known to be the item, any of them may be.
+        if every or not (tested and equipment) or equipment.certificate:
+            whose = kind_of(equipment) if equipment else name
+            twins = [each for each in known.values() if kind_of(each) == whose]
+            serial = equipment and len(twins) > 1 and (equipment.serial or name)
+            yield joined("Settings of the", whose, serial, by=" "), settings(state)
+
+
+def traceability(content: Content) -> Iterator[Block]:
+    yield Heading("Standards and traceability")
+    yield Paragraph(content.traceability or "No certified standard is recorded.")
+    standards = [(each, each.certificate) for each in content.around.equipment if each.certificate]
+    if standards:
+        keys = ("number", "issuer", "date", "due", "expanded")
+        yield grid(
+            "",
+            ("Standard", "Serial", "Certificate", "Issued by", "Date", "Due", "U"),
+            (
+                [described(each), each.serial, *(paper[key] for key in keys)]
+                for each, paper in standards
+            ),
+            verbatim=True,
+        )
+    device = content.particulars.device
+    for standard, paper in standards:
+        if paper["chain"]:
+            keys = ("description", "serial", "number", "issuer", "expanded")
+            own = {**paper, "description": described(standard), "serial": standard.serial}
+            last = [device.description or "The item", device.serial, content.number]
+            yield grid(
+                f"Chain through the {kind_of(standard)}, from the highest standard down",
+                ("Link", "Serial", "Certificate", "Issued by", "U"),
+                [
+                    *([link[key] for key in keys] for link in (*paper["chain"], own)),
+                    [*last, content.lab.name, "see the results"],
+                ],
+                verbatim=True,
+            )
+
+
+def afterwards(content: Content) -> Iterator[Block]:
+    """What follows the results."""
+    if before := content.around.as_found:
+        yield Heading("Before and after adjustment")
+        yield fields(
+            ("As found on", joined(before.day, before.number and f"certificate {before.number}")),
+            ("Its journal digest", before.digest),
+            ("Its decision rule", any(each.verdict for each in before.results) and before.rule),
+            ("Its departures", "\n".join(before.departures)),
+        )
+        yield result_tables.before_and_after(before.results, content.results)
+    if remarks := content.particulars.certificate.remarks:
+        yield Heading("Opinions and interpretations")
+        yield Paragraph(remarks)
+    if old := content.amendment:
+        yield Heading(f"Changes from certificate {old.number}")
+        yield from map(Paragraph, old.changes)
+        yield Paragraph(f"The journal digest of the replaced certificate is {old.digest}.", "small")
+
+
+def in_words(ambient: Ambient | None, unit: str) -> str:
+    if ambient is None:
+        return "not recorded"
+    if not ambient.readings:
+        return f"{ambient.value:g} {unit}"
+    return (
+        f"{ambient.value:.1f} {unit}; from {ambient.low:.1f} to {ambient.high:.1f} {unit} "
+        f"over {ambient.readings} logged readings"
+    )
+
+
+def settings(state: Mapping[str, str]) -> str:
+    return "; ".join(f"{name}: {value}" for name, value in state.items())
+
+
+def kind_of(equipment: Equipment) -> str:
+    """In a customer's words. An artefact's name is its description."""
+    if equipment.kind == "artefact":
+        return equipment.name
+    return _KINDS.get(equipment.kind, equipment.kind.replace("-", " "))
+
+
+def described(equipment: Equipment) -> str:
+    kind = kind_of(equipment)
+    return joined(joined(kind[:1].upper() + kind[1:], equipment.model, by=" "), equipment.place)

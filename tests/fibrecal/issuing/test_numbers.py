@@ -1,0 +1,36 @@
+"""A certificate's number is issued once in a folder of runs."""
+
+import pytest
+
+import fibrecal
+
+
+def test_a_used_number_is_refused_wherever_one_is_given(typed, cli, tmp_path):
+    runs = tmp_path / "runs"
+    first, draft = typed(out=runs / "first"), typed(out=runs / "draft", paperwork="")
+    (runs / "damaged").mkdir()
+    (runs / "damaged" / "journal.sqlite").write_bytes(b"not a journal")
+    with pytest.raises(fibrecal.Refused, match=r"C-1 is used already, by .*first"):
+        typed(out=runs / "second")
+    assert not (runs / "second").exists()
+    assert cli("amend", first.folder, "--number", "C-2", "--by", "D", "--reason", "R").status == 0
+    for number in ("c-1", "C-2"):  # a replaced certificate keeps its number
+        assert "used already" in cli("authorise", draft.folder, "--by", "H", "--number", number).err
+    assert cli("authorise", draft.folder, "--by", "H", "--number", "C-3").status == 0
+    assert cli("amend", first.folder, "--number", "C-3", "--by", "D", "--reason", "R").status == 2
+    assert typed(out=tmp_path / "elsewhere" / "run").number == "C-1"
+
+
+def test_a_draft_and_a_rehearsal_take_no_number(typed, cli, tmp_path):
+    typed(out=tmp_path / "draft", paperwork='number = "DEMO-PM-CAL-001"')
+    for name in ("one", "two"):
+        assert cli("demo", "meter-calibration", "--out", tmp_path / name).status in (0, 1)
+    paperwork = 'number = "DEMO-PM-CAL-001"\nauthorised_by = "Head"'
+    assert not typed(out=tmp_path / "real", paperwork=paperwork).draft
+
+
+def test_a_number_taken_during_the_run_leaves_a_draft(typed, tmp_path, monkeypatch):
+    typed(out=tmp_path / "first")
+    monkeypatch.setattr("fibrecal.issuing.editions.refuse_if_used", lambda *_: None)
+    late = typed(out=tmp_path / "late")
+    assert (late.draft, late.number, len(late.results)) == (True, None, 2)
