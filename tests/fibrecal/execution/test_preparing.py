@@ -14,7 +14,7 @@ from fibrecal import examples
 from fibrecal.errors import Refused, Stopped
 from fibrecal.execution import resuming
 from fibrecal.execution.live import go_on, start
-from fibrecal.planning.job import load_job
+from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
 from fibrecal.tools.history.trends import history
