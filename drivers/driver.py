@@ -106,6 +106,8 @@ class Driver(Conversation):
     # Settings that change when others do. They are read at the start, and put back in this order.
     coupled: ClassVar[Sequence[str]] = ()
     left_safe: ClassVar[Sequence[str]] = ()  # these go to the safe state, and are not put back
+    # Values of its keys that each make it speak differently. `fibrecal identify` tries them all.
+    dialects: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
     settle_limit_s: ClassVar[float] = 60.0
     part_number = ""  # as the instrument told it
 
@@ -129,6 +131,11 @@ class Driver(Conversation):
     def variant(cls, options: Mapping[str, Any]) -> type["Driver"]:
         """The class to use for these options, where a model has several command sets."""
         return cls
+
+    @classmethod
+    def places(cls, told: str) -> Sequence[Mapping[str, Any]]:
+        """The slots or channels that it may be in, as keys, given the identity of the whole."""
+        return [{}]
 
     @classmethod
     def setting(cls, name: str) -> Setting[Any] | None:

@@ -1,8 +1,9 @@
 """What Keysight's 816x modules and N77xx instruments share."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -12,6 +13,8 @@ from drivers.scpi import ScpiDriver
 from drivers.settings import Duration, Flag, Number, flag
 
 MAINFRAME = "816[346][AB]"
+
+_SLOTS = {"8163": range(1, 3), "8164": range(5), "8166": range(1, 18)}
 
 
 def identity_of(models: str) -> str:
@@ -57,6 +60,11 @@ class Lightwave(ScpiDriver):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._answered: dict[str, bool] = {}
+
+    @classmethod
+    def places(cls, told: str) -> Sequence[Mapping[str, Any]]:
+        mainframe = re.match(identity_of(MAINFRAME), told, re.IGNORECASE)
+        return [{"slot": slot} for slot in _SLOTS[mainframe["model"][:4]]] if mainframe else [{}]
 
     def identify(self) -> Identity:
         """In a mainframe it is the module that a certificate must name."""

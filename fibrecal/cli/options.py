@@ -13,6 +13,15 @@ Out = Annotated[
     typer.Option("--out", metavar="RUN", help="The new run folder; by default in runs/."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Draws the simulated bench's errors.")]
+Baud = Annotated[
+    int | None,
+    typer.Option(
+        metavar="RATE", min=50, max=4_000_000, help="In place of each model's usual rate."
+    ),
+]
+VisaLibrary = Annotated[
+    str, typer.Option(metavar="NAME", help='"@ivi" for the installed NI or Keysight VISA.')
+]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Never wait for an operator.")]
 Ask = Annotated[

@@ -9,8 +9,8 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -22,13 +22,20 @@ from procedures.equipment.instruments import Bench
 GUARDIAN_WAIT_S = 60.0
 
 
-@contextmanager
 def bench_held(
     bench: Bench, purpose: str, run: Path | None = None, *, wait_s: float = 0.5
-) -> Iterator[None]:
+) -> AbstractContextManager[None]:
     """`purpose`, such as "a self-test", is what the next comer is told."""
+    return addresses_held(_addresses(bench), purpose, run, wait_s=wait_s)
+
+
+@contextmanager
+def addresses_held(
+    addresses: Mapping[str, str], purpose: str, run: Path | None = None, *, wait_s: float = 0.5
+) -> Iterator[None]:
+    """`addresses` are by the instruments' names."""
     with ExitStack() as held:
-        places = _places(bench)
+        places = _places(addresses)
         try:
             for place, name in places.items():
                 try:
@@ -42,8 +49,10 @@ def bench_held(
                 f"The bench cannot be locked: {error}. "
                 "Set FIBRECAL_LOCKS to a folder that every user of this bench may write."
             ) from error
-        note = json.dumps({"purpose": purpose, "run": run and str(run.resolve())})
         for place in places:
+            # A mere look must not hide a dead run from `fibrecal safe`.
+            last = str(run.resolve()) if run else _note(place).get("run")
+            note = json.dumps({"purpose": purpose, "run": last})
             with suppress(OSError):
                 place.unlink(missing_ok=True)  # it may be another user's
                 with place.open("x", encoding="utf-8") as file:
@@ -52,12 +61,12 @@ def bench_held(
 
 
 def guardian_locks(bench: Bench) -> list[Path]:
-    return [place.with_suffix(".guardian") for place in _places(bench)]
+    return [place.with_suffix(".guardian") for place in _places(_addresses(bench))]
 
 
 def last_runs(bench: Bench) -> set[Path]:
     """The folders of the runs, live or dead, that took these instruments last."""
-    return {Path(run) for place in _places(bench) if (run := _note(place).get("run"))}
+    return {Path(run) for place in _places(_addresses(bench)) if (run := _note(place).get("run"))}
 
 
 def _in_use(name: str, place: Path) -> str:
@@ -85,14 +94,21 @@ def _lock(path: Path, wait_s: float) -> FileLock:
     return FileLock(path, timeout=wait_s, mode=0o666)
 
 
-def _places(bench: Bench) -> dict[Path, str]:
+def _addresses(bench: Bench) -> dict[str, str]:
+    return {
+        name: address
+        for name, each in bench.instruments.items()
+        if each.driver.has_link and (address := each.declared.address)
+    }
+
+
+def _places(addresses: Mapping[str, str]) -> dict[Path, str]:
     """The note of each address, in an order that every process shares, with an instrument there."""
     shared = os.environ.get("PROGRAMDATA") or tempfile.gettempdir()
     folder = Path(os.environ.get("FIBRECAL_LOCKS") or Path(shared, "fibrecal-locks")).absolute()
     places = {
         folder / hashlib.sha256(_canonical(address).encode()).hexdigest()[:16]: name
-        for name, each in bench.instruments.items()
-        if each.driver.has_link and (address := each.declared.address)
+        for name, address in addresses.items()
     }
     return dict(sorted(places.items()))
 

@@ -19,6 +19,7 @@ class WatlowF4(Watlow):
     model = "watlow-f4"
     description = "Chamber with a Watlow F4 controller (Modbus RTU, or TCP by a gateway)"
     Options = F4Options
+    dialects = ({}, {"framing": "tcp"})
     controller = "F4"
     measured, target, target_limits = 100, 300, (602, 603)
     event_words = (0, 1)

@@ -32,6 +32,7 @@ class JdsuHa9(JdsuDriver, Attenuator):
     description = "JDSU HA9 attenuator"
     identity_pattern = r"JDS UNIPHASE (?P<model>HA9\w*),[^,]*,(?P<serial>[^,]*),(?P<firmware>.*)"
     Options = Ha9Options
+    dialects = ({}, {"command_set": "scpi"})
 
     def _travel(self) -> tuple[float, float]:
         return 0.0, self.number("ATT? MAX")  # the wide model stops at 60 dB

@@ -1,8 +1,8 @@
 """Power sensor modules and optical heads in a Keysight 8163, 8164 or 8166 mainframe."""
 
 import re
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from drivers import keysight
 from drivers.driver import Identity
@@ -23,6 +23,10 @@ class Keysight816xMeter(KeysightN774x):
         "other-input": "The sensor's other input is capped or dark, as both are zeroed together."
     }
     _is_dual = False
+
+    @classmethod
+    def places(cls, told: str) -> Sequence[Mapping[str, Any]]:
+        return [{**slot, "channel": each} for slot in super().places(told) for each in (1, 2)]
 
     def identify(self) -> Identity:
         """An optical head holds its own calibration; its interface module holds none."""

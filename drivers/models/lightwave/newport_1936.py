@@ -1,7 +1,7 @@
 """Newport 1936-R and 2936-R power meters, on RS-232."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -77,6 +77,10 @@ class Newport1936(ScpiDriver, RangingMeter):
 
     def terminators(self) -> tuple[str, str]:
         return "\r", "\n"
+
+    @classmethod
+    def places(cls, told: str) -> Sequence[Mapping[str, Any]]:
+        return [{"channel": 1}, {"channel": 2}] if re.search(r"\b29\d\d", told) else [{}]
 
     def identify(self) -> Identity:
         self.link.unread()

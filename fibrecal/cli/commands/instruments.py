@@ -39,6 +39,34 @@ def instruments(as_json: options.Json = False) -> None:
         print(f"{each['kind']:{kinds}}{each['model']:{names}}{each['description']}{remark}")
 
 
+def identify(
+    addresses: Annotated[
+        list[str], typer.Argument(metavar="ADDRESS...", help="Such as GPIB0::20::INSTR or COM3.")
+    ],
+    baud: options.Baud = None,
+    visa_library: options.VisaLibrary = "@py",
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0.01, max=60, help="For each question.")
+    ] = 2.0,
+    as_json: options.Json = False,
+) -> None:
+    """Name the instruments at these addresses, and print their bench entries."""
+    from dataclasses import asdict
+
+    from fibrecal import results_json
+    from fibrecal.tools import identifying
+
+    asking = identifying.Asking(baud, visa_library, timeout)
+    answers = identifying.identify(addresses, asking)
+    entries = identifying.bench_entries(answers, asking)
+    if as_json:
+        print(results_json.dumps({"addresses": list(map(asdict, answers)), "bench": entries}))
+    else:
+        print(entries, end="")
+    if not all(each.is_complete for each in answers):
+        raise typer.Exit(1)
+
+
 def selftest(
     bench: options.Bench,
     name: Annotated[
@@ -127,4 +155,4 @@ def _shown(value: object) -> str:
     return f"{value:.8g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
-COMMANDS = [instruments, selftest]
+COMMANDS = [instruments, identify, selftest]

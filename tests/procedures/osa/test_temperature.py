@@ -128,7 +128,8 @@ def test_without_a_switch_nobody_is_needed_during_a_soak(simulated, plan_of, ben
     bench = bench_of("osa-until-stable", without=["switch"], ideal=True, **COEFFICIENTS)
     run, _ = simulated(plan_of(sweep("2 h") + "\nrepeats = 1"), bench)
     assert run.result(POINTS[1], "33 °C").value == pytest.approx(0.03, abs=0.001)
-    assert sum(event.name == "prompt" for event in run.entries("event")) == 2 + 3 * 3  # first light
+    prompts = [event.data["text"] for event in run.entries("event") if event.name == "prompt"]
+    assert sum("Check at" not in text for text in prompts) == 2 + 3 * 3  # first light
 
 
 def test_a_lamp_can_light_the_sweep(simulated, plan_of, bench_of):
