@@ -16,7 +16,7 @@ from sequencer.safe_state import Safety
 FOUND = "found"  # an instrument's last entry of this kind holds what has yet to be put back
 PUT_BACK_S = 120.0  # allowed for one instrument, before the guardian takes the run for hung
 
-_SOURCES = ("laser", "attenuator")
+_SOURCES = ("laser", "source", "attenuator")
 _LIGHT_PATH = (*_SOURCES, "polarization", "switch")
 
 

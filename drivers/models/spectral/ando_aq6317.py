@@ -32,6 +32,7 @@ class AndoAq6317(RemoteOsa):
     least_step_nm = 0.001
     checklist: ClassVar[Mapping[str, str]] = {
         "axis": "The horizontal axis shows wavelength.",
+        "averaging": "Averaging is off.",
         "shifts": "The wavelength and level shifts are as the owner wants them.",
     }
 

@@ -16,7 +16,8 @@ from procedures.errors import PlanError
 from procedures.settings import unknown
 from sequencer.prompts import Prompt
 
-_SOURCE = ("laser", "attenuator")
+_EMITTERS = ("laser", "source")
+_SOURCE = (*_EMITTERS, "attenuator")
 _PATH = (*_SOURCE, "polarization", "switch")
 
 
@@ -125,8 +126,8 @@ def _darken(schedule: Schedule, operations: Operations) -> bool:
         if operations.attempt(each.name, "set", *goal[1:]).passed
     }
     lasers, attenuators = (
-        {name for name, each in schedule.bench.instruments.items() if each.kind == kind}
-        for kind in _SOURCE
+        {name for name, each in schedule.bench.instruments.items() if each.kind in kinds}
+        for kinds in (_EMITTERS, ("attenuator",))
     )
     return lasers <= dark or (bool(attenuators) and attenuators <= dark)
 

@@ -1,6 +1,7 @@
 """Holds every driver that has a link to its kind's protocol, against the hidden truth."""
 
 import math
+import re
 import typing
 from pathlib import Path
 
@@ -64,6 +65,16 @@ def test_it_is_documented(case):
     assert any(f"`{case['model']}`" in heading for heading in headings)
     for key in catalogue.drivers()[case["model"]].Options.model_fields:
         assert f"`{key}" in page
+    section = next(
+        each for each in page.split("### ") if f"`{case['model']}`" in each.split("\n")[0]
+    )
+    rows = dict(re.findall(r"(?m)^\| (\w+) \| (.*) \|$", section))
+    assert {"Forced", "Recorded", "Unsourced"} <= rows.keys()
+    driver = catalogue.drivers()[case["model"]].variant(case)
+    assert all(f"`{item}`" in rows["Checklist"] for item in driver.checklist)
+    for setting in driver.settings().values() if driver.kind != "chamber" else ():
+        assert setting.held is None or setting.label in rows["Forced"].lower()
+        assert not setting.is_recorded or setting.label in rows["Recorded"].lower()
 
 
 def test_it_shows_as_simulated_and_stays_the_same_instrument(on_bench, case):
