@@ -1,5 +1,7 @@
 """The start-of-run checklist, an OSA's own adjustments, and the identity of a detector."""
 
+import math
+import shutil
 import sys
 import tomllib
 from dataclasses import replace
@@ -18,6 +20,7 @@ from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
 from fibrecal.tools.history.trends import history
+from fibrecal.tools.validation.trial import trial
 
 PLAN = '[preparation]\n{}\n[[procedure]]\nname = "osa-wavelength-reference"\n'
 CONNECTOR = "The connector setting, normal or angled, suits the fibre at the input"
@@ -132,27 +135,26 @@ def test_a_plan_that_names_the_mainframe_certifies_its_head(files, forms):
     assert (device["model"], device["serial"]) == ("81624B", "SIM000004H2")
     written = forms(run)
     assert written.lacking("SIM000004H2") == []
-    assert "slot 2, channel 2 of 8164B SIM000004" in run.circumstances.tested.place
+    assert written.lacking("slot 2, channel 2 of 8164B SIM000004") == []
     assert history("runs", "SIM000004").trends == history("runs", "SIM000004H2").trends
     again = files(f'as_found = "{run.folder.resolve().as_posix()}"\n{plan}', bench)
     assert load_job(*again).plan.as_found.other_device("SIM000004H3", ["SIM000004"])
 
 
-@pytest.mark.parametrize("example", ["osa", "meter-calibration"])
 @pytest.mark.slow
-def test_dirty_panels_give_the_results_of_clean_ones(simulated, example):
-    plan, text = (
-        (examples.folder(example) / name).read_text(encoding="utf-8")
-        for name in ("plan.toml", "bench.toml")
-    )
-    results = {}
-    for panel in ("clean", "dirty"):
-        bench = tomllib.loads(text)
-        for name in bench["instruments"]:
-            bench["simulation"].setdefault(name, {})["panel"] = panel
-        results[panel] = simulated(plan, tomli_w.dumps(bench))[0].results
-    for clean, dirty in zip(results["clean"], results["dirty"], strict=True):
-        assert abs(dirty.value - clean.value) <= clean.U, clean.name
+@pytest.mark.parametrize(
+    "example", [each for each in examples.names() if each not in ("chain", "several-devices")]
+)
+def test_each_demo_gives_the_true_values_from_dirty_panels(example):
+    folder = shutil.copytree(examples.folder(example), Path(example))
+    bench = tomllib.loads((folder / "bench.toml").read_text(encoding="utf-8"))
+    for name in bench["instruments"]:
+        bench.setdefault("simulation", {}).setdefault(name, {})["panel"] = "dirty"
+    (folder / "bench.toml").write_text(tomli_w.dumps(bench), encoding="utf-8")
+    job = load_job(folder / "plan.toml", folder / "bench.toml")
+    known = [each for each in trial(job, seed=1) if not math.isnan(each.error)]
+    assert known
+    assert [each for each in known if abs(each.error) > 1.5 * each.expanded + 1e-12] == []
 
 
 def kill_with_its_guardian(process):
