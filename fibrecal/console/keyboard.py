@@ -4,16 +4,23 @@ import os
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from typing import Literal
 
+from fibrecal.errors import Refused
 from sequencer.prompts import Prompt
 from sequencer.session import POLL_S, Session
 
+# Gives the order to redo or to skip, with its reason.
+Steer = Callable[[Literal["redo", "skip"], str], object]
+
 
 class Keyboard:
-    def __init__(self, session: Session, *, alone: bool = True) -> None:
+    def __init__(self, session: Session, *, alone: bool = True, steer: Steer | None = None) -> None:
+        self._steer = steer
         self._session = session
         self._alone = alone
 
@@ -38,12 +45,30 @@ class Keyboard:
                     reason = f'Input ended with nobody to answer "{prompt.text}"'
                     self._session.request_stop(reason)
                 return
+            if self._is_an_order(line, say):
+                continue
             if (answer := prompt.understand(line)) is not None:
                 self._session.control.answer(number, answer)
                 return
             say(
                 f"Type one of: {', '.join(prompt.choices)}." if prompt.choices else "Type it first."
             )
+
+    def _is_an_order(self, line: str, say: Callable[[str], None]) -> bool:
+        """At any prompt, "redo" or "skip" with a reason is taken in place of an answer."""
+        word, _, reason = line.strip().partition(" ")
+        if not (self._steer and reason and word.lower() in ("redo", "skip")):
+            return False
+        try:
+            self._steer("redo" if word.lower() == "redo" else "skip", reason)
+        except Refused as error:
+            say(str(error))
+            return True
+        # What is typed next is for the prompt that follows.
+        asked = self._session.live["prompt"]
+        while self._session.control.orders() and asked and self._session.live["prompt"] is asked:
+            time.sleep(POLL_S)
+        return True
 
 
 @cache

@@ -13,20 +13,23 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from fibrecal import wording
-from fibrecal.console.keyboard import Keyboard
+from fibrecal.console.keyboard import Keyboard, Steer
 from sequencer.session import Session
 
 _BACKLOG = 1000  # lines; older ones are in run.log
-_QUIET = {"prompt", "answer", "zeroed", "stopped", "closed"}
-_STYLES = {"warning": "yellow", "departure": "yellow", "fault": "yellow", "unsafe": "bold red"}
+_QUIET = {"prompt", "answer", "zeroed", "stopped", "closed", "placed"}
+_STYLES = {
+    **dict.fromkeys(("warning", "departure", "fault", "outage"), "yellow"),
+    **dict.fromkeys(("unsafe", "set aside"), "bold red"),
+}
 
 
 @contextmanager
-def shown(session: Session, *, page: bool = False) -> Iterator[None]:
+def shown(session: Session, *, page: bool = False, steer: Steer | None = None) -> Iterator[None]:
     """With `page`, prompts can also be answered there, so the end of input stops nothing."""
     with suppress(AttributeError, ValueError):  # there is no standard input
         session.attended = page or sys.stdin.isatty()
-    screen = _Screen(session, Keyboard(session, alone=not page))
+    screen = _Screen(session, Keyboard(session, alone=not page, steer=steer))
     session.listeners.append(screen.hear)
     painter = threading.Thread(target=screen.paint, name="terminal", daemon=True)
     painter.start()

@@ -27,7 +27,7 @@ _MOST_NAMED = 3
 
 def offer_adjustment(whole: Job, rig: Rig, places: Places, device: Device) -> Order | None:
     job = whole.of_device(device.name)
-    if not (failed := _failed(job, rig)):
+    if not (device.place and (failed := _failed(job, rig))):  # a cord is not adjusted
         return None
     session, who = rig.session, device.name or "The device"
     session.concerned = (device.name,)
@@ -41,7 +41,7 @@ def offer_adjustment(whole: Job, rig: Rig, places: Places, device: Device) -> Or
     )
     if session.ask(offer) != ADJUST:
         return None
-    action = {"part": device.place, "do": "trim"} if device.place else None
+    action = {"part": device.place, "do": "trim"}
     request = Prompt("Adjust the device, and then say what was done.", wants_text=True)
     done = places.hand_over(device, replace(request, action=action))
     text = f"The device was adjusted, and the plan was repeated: {' '.join(done.split())[:500]}"

@@ -14,6 +14,7 @@ from fibrecal import wording
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.execution import resuming
 from fibrecal.execution.execute import Display, Event, execute
+from fibrecal.execution.steering import give_order
 from fibrecal.issuing.editions import check_paperwork
 from fibrecal.planning.job import Job, connected
 from fibrecal.planning.loading import load_job
@@ -221,17 +222,18 @@ def _unattended(source: BenchSource, headless: bool) -> BenchSource:
 def _watched(display: Display | None, notifier: Notifier) -> Display:
     @contextmanager
     def watched(session: Session) -> Iterator[None]:
-        with (display or _terminal)(session):
+        with (display or on_terminal)(session):
             notifier.attend(session)
             yield
 
     return watched
 
 
-def _terminal(session: Session) -> AbstractContextManager[object]:
+def on_terminal(session: Session, *, page: bool = False) -> AbstractContextManager[object]:
     from fibrecal.console.progress import shown
 
-    return shown(session)
+    folder = session.journal.folder
+    return shown(session, page=page, steer=lambda do, why: give_order(folder, do, None, why))
 
 
 @contextmanager

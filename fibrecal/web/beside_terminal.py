@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fibrecal.console.progress import shown
 from fibrecal.errors import Refused
-from fibrecal.execution.live import Display
+from fibrecal.execution.live import Display, on_terminal
 from fibrecal.web import detached
 from sequencer.session import Session
 
@@ -18,7 +17,7 @@ def with_page(port: int) -> Display:
             name, text = "page", f"The bench page is at {url}"
         except Refused as error:
             name, text = "warning", f"{error} The run goes on without its page."
-        with shown(session, page=name == "page"):
+        with on_terminal(session, page=name == "page"):
             session.tell(name, {"text": text})
             yield
 

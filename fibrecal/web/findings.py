@@ -38,6 +38,9 @@ def findings(folder: Path) -> Findings:
     found = Findings()
     try:
         run = Run(folder)
+        if "devices" in run.header:
+            found.obstacle = "Each device has its own, once it is finished."
+            return found
         if run.complete:
             for section in run.sections:
                 _add_whole(found, section)

@@ -7,6 +7,7 @@ from json import JSONDecodeError
 from pathlib import Path
 
 from fibrecal.errors import refusing
+from fibrecal.store.stored_run import TAG_END
 from fibrecal.web.charts import SPANS
 from fibrecal.web.thinning import Point, thinned
 from procedures.results import Plot, Series
@@ -15,7 +16,7 @@ from sequencer.steps import Row
 from uncertainty.decibels import w_to_dbm
 
 MAX_NOTICES = 100
-_ROUTINE = {"prompt", "answer", "verdict", "zeroed"}
+_ROUTINE = {"prompt", "answer", "verdict", "zeroed", "placed"}
 _CHAMBER = {"temperature_c": "chamber", "setpoint_c": "set point"}
 # A step's rows are plotted in the first of these units that they hold.
 _UNITS = {
@@ -90,7 +91,7 @@ class Follower:
 
     def _take_step(self, entry: Entry) -> None:
         self._last_step = entry.seq
-        if entry.data["rows"] and (procedure := entry.name.partition("/")[0]) != self._procedure:
+        if entry.data["rows"] and (procedure := _procedure_of(entry)) != self._procedure:
             self._procedure, self._row_count, self._readings = procedure, 0, {}
         for row in entry.data["rows"]:
             self._row_count += 1
@@ -136,6 +137,10 @@ class Follower:
                 title = f"Readings: {self._procedure.partition('.')[2]}"
                 return Plot(title, "Reading, repeated attempts included", label, series)
         return None
+
+
+def _procedure_of(step: Entry) -> str:
+    return step.name.partition("/")[0].rpartition(TAG_END)[2]
 
 
 def _plottable(row: Row) -> dict[str, float]:

@@ -1,8 +1,9 @@
-"""The plan and bench files in the served folder."""
+"""The plans, bench files and tables of devices in the served folder."""
 
 import os
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fibrecal.errors import Refused
@@ -13,6 +14,8 @@ from sequencer.journal import FILE_NAME
 
 MAX_DEPTH = 3  # of folders below the served one
 
+_OFFERED = re.compile(r"\.toml$|^(?!~).*devices.*\.(csv|xlsx?)$", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -21,6 +24,12 @@ class Choices:
     root: Path
     plans: list[str]
     benches: list[str]
+    tables: list[str] = field(default_factory=list)  # of devices
+
+    def table(self, name: str) -> Path | None:
+        if name and name not in self.tables:
+            raise Missing(f"There is no table of devices {name} in this folder.")
+        return self.root / name if name else None
 
     def paths(self, plan: str, bench: str) -> tuple[Path, Path]:
         for role, name, known in (("plan", plan, self.plans), ("bench", bench, self.benches)):
@@ -42,8 +51,11 @@ class Choices:
 
 def choices(root: Path) -> Choices:
     found = Choices(root, [], [])
-    for path in sorted(_toml_files(root, MAX_DEPTH)):
+    for path in sorted(_offered_files(root, MAX_DEPTH)):
         name = path.relative_to(root).as_posix()
+        if path.suffix.lower() != ".toml":
+            found.tables.append(name)
+            continue
         try:
             keys = set(toml.load(Inputs.from_disk("plan", path)))
         except Refused:  # listed all the same, so that checking it says what is wrong
@@ -55,7 +67,7 @@ def choices(root: Path) -> Choices:
     return found
 
 
-def _toml_files(folder: Path, depth: int) -> Iterator[Path]:
+def _offered_files(folder: Path, depth: int) -> Iterator[Path]:
     try:
         with os.scandir(folder) as listing:
             entries = [entry for entry in listing if not entry.name.startswith(".")]
@@ -64,7 +76,7 @@ def _toml_files(folder: Path, depth: int) -> Iterator[Path]:
     if any(entry.name == FILE_NAME for entry in entries):
         return
     for entry in entries:
-        if entry.is_file(follow_symlinks=False) and entry.name.lower().endswith(".toml"):
+        if entry.is_file(follow_symlinks=False) and _OFFERED.search(entry.name):
             yield Path(entry.path)
         elif depth and entry.is_dir(follow_symlinks=False):
-            yield from _toml_files(Path(entry.path), depth - 1)
+            yield from _offered_files(Path(entry.path), depth - 1)

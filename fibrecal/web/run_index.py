@@ -13,6 +13,7 @@ from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.runs import Run
 from fibrecal.store.stored_run import find_runs
+from sequencer.attempts import finished_steps
 from sequencer.control import Control
 from sequencer.journal import FILE_NAME, Entry
 from sequencer.safe_state import last_safety
@@ -45,11 +46,13 @@ class Card:
     safety: Entry | None = None  # the last word on the bench's safety, unless it ran again since
     unswitched: str = ""  # the names of the light sources that no run can switch off
     running: bool = False  # a runner holds it
+    devices: int = 0  # how many, in a run of several
+    has_finished: bool = False  # such a run has no certificate of its own
     fault: str = ""  # why the journal cannot be read
 
     @property
     def complete(self) -> bool:
-        return self.edition > 0
+        return self.edition > 0 or self.has_finished
 
     @property
     def when(self) -> str:
@@ -140,11 +143,11 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
     try:
         run = Run(folder)
         with run.journal() as journal:
-            done = len(run.header["steps"] if run.complete else journal.counts("step"))
+            done = len(run.header["steps"] if run.complete else finished_steps(journal))
             bench = next(journal.entries("input", "bench"), None)
             unswitched = _unswitched(journal.content(bench)) if bench else ""
             safety = last_safety(journal)
-        about = run.particulars
+        about, several = run.particulars, len(run.header.get("devices", ()))
         named = (about["device"][key] for key in ("description", "manufacturer", "model", "serial"))
         return Card(
             name,
@@ -153,12 +156,14 @@ def _read_card(name: str, folder: Path, running: bool) -> Card:
             day=run.day.isoformat(),
             title=about["title"],
             customer=about["customer"] or "",
-            device=", ".join(filter(None, named)),
+            device=f"{several} devices" if several else ", ".join(filter(None, named)),
+            devices=several,
+            has_finished=bool(several) and run.complete,
             number=run.number or "",
             simulated=run.simulated,
             live=run.header["live"],
             edition=run.edition.seq if run.edition else 0,
-            draft=run.complete and run.draft,
+            draft=bool(run.edition) and run.draft,
             verdict=run.verdict if run.complete else None,
             steps_done=done,
             steps_total=len(run.header["steps"]),

@@ -33,6 +33,7 @@ class RunStatus:
     finishes: datetime | None = None
     question: tuple[int, Prompt] | None = None
     requested: frozenset[str] = field(default_factory=frozenset)
+    outage: str = ""
 
 
 def run_status(run_index: RunIndex, card: Card) -> RunStatus:
@@ -64,7 +65,8 @@ def _of_the_living(card: Card, live: Live) -> RunStatus:
         question = asked["number"], prompt
     state: State = "waiting" if question else "paused" if live.get("paused") else "running"
     laser = _laser(card, live)
-    return RunStatus(card, state, laser, done, step, left_s, finishes, question, requested)
+    outage = live.get("outage") or ""
+    return RunStatus(card, state, laser, done, step, left_s, finishes, question, requested, outage)
 
 
 def _laser(card: Card, live: Live) -> Laser:

@@ -33,35 +33,39 @@ class Proposal:
     fields: dict[str, str]  # by the keys of LABELS
     outlook: Outlook | None
     refusal: str
+    devices: str = ""
 
 
-def propose(root: Path, plan: str, bench: str) -> Proposal:
+def propose(root: Path, plan: str, bench: str, devices: str = "") -> Proposal:
     """An empty name stands for the first plan, or for the plan's nearest bench."""
     offered = choices(root)
     plan = plan or next(iter(offered.plans), "")
     bench = bench or offered.bench_for(plan)
     fields, outlook, refusal = dict.fromkeys(LABELS, ""), None, ""
     if plan and bench:
-        paths = offered.paths(plan, bench)
+        paths, table = offered.paths(plan, bench), offered.table(devices)
         try:
-            fields = _fields(paths[0])
-            outlook = check(*paths)
+            fields = {} if table else _fields(paths[0])  # the table has the particulars
+            outlook = check(*paths, devices=table)
         except Refused as error:
             refusal = str(error)
-    return Proposal(offered, plan, bench, fields, outlook, refusal)
+    return Proposal(offered, plan, bench, fields, outlook, refusal, devices)
 
 
 def start(root: Path, form: Mapping[str, str]) -> Path:
     """Returns the new run's folder."""
-    plan, bench = choices(root).paths(form.get("plan", ""), form.get("bench", ""))
+    offered = choices(root)
+    plan, bench = offered.paths(form.get("plan", ""), form.get("bench", ""))
+    table = offered.table(form.get("devices", ""))
     # A field that was left alone keeps the plan's own text, with its line breaks.
     changed = [f"{k}={form[k]}" for k, text in _fields(plan).items() if form.get(k, text) != text]
     particulars, simulate = particulars_of(changed), "simulate" in form
-    outlook = check(plan, bench, particulars=particulars, expect=False)
+    outlook = check(plan, bench, particulars=particulars, expect=False, devices=table)
     return detached.start_run(
         root,
         plan=str(plan),
         bench=str(bench),
+        devices=table and str(table),
         particulars=particulars,
         simulate=simulate,
         speed=watchable_speed(outlook.seconds) if simulate else None,

@@ -2,8 +2,10 @@
 
 import unicodedata
 from collections.abc import Mapping
+from typing import Literal
 
 from fibrecal.errors import Refused
+from fibrecal.execution.steering import give_order
 from fibrecal.formats.output import writing
 from fibrecal.runs import Run
 from fibrecal.web import detached
@@ -21,6 +23,11 @@ def steer(run_index: RunIndex, name: str, action: str, form: Form) -> None:
     card = run_index.card(name)
     if action == "resume":
         return _resume(card)
+    if action in ("redo", "skip"):
+        what, device = form.get("what") or None, form.get("device") or None
+        do: Literal["redo", "skip"] = "redo" if action == "redo" else "skip"
+        give_order(card.folder, do, what, form.get("reason", ""), device)
+        return None
     if action not in ("answer", "pause", "continue", "abort"):
         raise Missing(f"There is no action {action}.")
     if not card.running:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from fibrecal.certificate import report
-from fibrecal.errors import refusing
+from fibrecal.errors import Refused, refusing
 from fibrecal.runs import Run
 from fibrecal.web.findings import findings
 from fibrecal.web.follower import Follower, Progress
@@ -44,7 +45,8 @@ class Views:
         return rendered("parts/runs", **self._listing(request))
 
     def run(self, request: Request) -> Response:
-        return self._page("run", **self._now(request))
+        shown = self._now(request)
+        return self._page("run", **shown, procedures=_procedures(shown["card"]))
 
     def now_part(self, request: Request) -> Response:
         return rendered("parts/now", **self._now(request))
@@ -80,7 +82,7 @@ class Views:
 
     def certificate(self, request: Request) -> Response:
         card, form = self._card(request), request.path_params["form"]
-        if form not in report.FILE_NAMES or not card.complete:
+        if form not in report.FILE_NAMES or not card.edition:
             raise Missing(f"{card.name} has no certificate in the form {form}.")
         path = card.folder / report.FILE_NAMES[form]
         if is_plain_file(path):
@@ -113,7 +115,11 @@ class Views:
     def _now(self, request: Request) -> dict[str, Any]:
         now = run_status(self._run_index, self._card(request))
         progress = _progress(now.card) if now.card.live and not now.card.complete else None
-        return {"now": now, "card": now.card, "progress": progress, "forms": report.FILE_NAMES}
+        news = progress and (progress.last_step, [each.seq for each in progress.notices[:1]])
+        head = str((news, now.state))
+        devices = _devices(now.card.folder, now.card.begun, head) if now.card.devices else []
+        shown = {"now": now, "card": now.card, "progress": progress, "devices": devices}
+        return {**shown, "forms": report.FILE_NAMES}
 
     def _listing(self, request: Request) -> dict[str, Any]:
         query, asked = request.query_params.get("q", ""), request.query_params.get("page", "")
@@ -135,7 +141,8 @@ class Views:
 
     def _checked(self, request: Request) -> dict[str, Any]:
         asked = request.query_params
-        proposal = propose(self._run_index.root, asked.get("plan", ""), asked.get("bench", ""))
+        names = (asked.get(key, "") for key in ("plan", "bench", "devices"))
+        proposal = propose(self._run_index.root, *names)
         return {**vars(proposal), "labels": LABELS}
 
 
@@ -156,6 +163,24 @@ def _matches(run: RunStatus, words: list[str]) -> bool:
     marks = (card.verdict or "", card.day, "simulated" * card.simulated, "draft" * card.draft)
     text = " ".join(facts + marks).casefold()
     return all(word in text for word in words)
+
+
+@lru_cache(maxsize=16)
+def _devices(folder: Path, begun: datetime, version: object) -> list[dict[str, Any]]:
+    devices: list[dict[str, Any]] = Run(folder).status()["devices"]
+    return devices
+
+
+def _procedures(card: Card) -> dict[str, str]:
+    """Titles, by the names that an order to redo or skip takes."""
+    if card.complete or card.fault or not card.live:
+        return {}
+    with suppress(Refused):
+        return {
+            prefix.rstrip("/"): each.title + (f" ({each.label})" if each.label else "")
+            for prefix, each in Run(card.folder).plan.procedures.items()
+        }
+    return {}
 
 
 def _progress(card: Card) -> Progress:

@@ -134,7 +134,7 @@ def _finished_runs(folder: Path, left_out: list[str]) -> list[Run]:
         except Refused as error:
             left_out.append(str(error))
             continue
-        if run.complete:
+        if run.editions:
             twin = by_origin.setdefault(run.editions[0].digest, run)
             if len(run.editions) > len(twin.editions):
                 by_origin[run.editions[0].digest] = run

@@ -5,7 +5,8 @@ const DEAF_MS = 400;
 const SCAN_MS = 1000; // characters and their Enter come closer together than this
 
 const run = document.querySelector("main").dataset.run;
-const dialog = document.getElementById("abort");
+const dialogs = [...document.querySelectorAll("dialog")];
+const openDialog = () => dialogs.find((each) => each.open);
 const title = document.title;
 const prompt = () => document.getElementById("prompt");
 const alive = () => Boolean(document.getElementById("hold"));
@@ -29,7 +30,7 @@ function noticeChanges() {
     setTimeout(() => now.prompt.classList.add("ready"), DEAF_MS);
   }
   if (seen.alive && !now.alive) {
-    dialog.close();
+    openDialog()?.close();
     document.querySelector("#operator a")?.focus();
   }
   if (now.prompt !== seen.prompt || now.alive !== seen.alive) slowerLooks.forEach((look) => look());
@@ -38,7 +39,7 @@ function noticeChanges() {
 }
 
 function focusPrompt() {
-  if (dialog.open || !prompt()) return;
+  if (openDialog() || !prompt()) return;
   document.activeElement.blur();
   prompt().querySelector("[data-first]")?.focus({ preventScroll: true });
   prompt().scrollIntoView({ block: "nearest" });
@@ -49,9 +50,10 @@ document.addEventListener("submit", async (event) => {
   if (button?.formMethod === "dialog") return;
   event.preventDefault();
   if (form === prompt() && !mayAnswer(form)) return;
-  dialog.close();
+  openDialog()?.close();
   const sent = (await post(form, button)) !== null;
   if (sent && form.id === "prompt") form.inert = true;
+  if (sent && form.matches(".steer")) form.reset();
   await lookAtNow();
   if (form !== prompt()) focusPrompt(); // so that the foot switch does not press Pause again
 });
@@ -73,14 +75,14 @@ function mayAnswer(form) {
 }
 
 document.addEventListener("click", ({ target }) => {
-  if (target.id === "ask-abort") dialog.showModal();
+  if (target.id.startsWith("ask-")) document.getElementById(target.id.slice(4)).showModal();
 });
-dialog.addEventListener("close", focusPrompt);
+dialogs.forEach((each) => each.addEventListener("close", focusPrompt));
 
 document.addEventListener("keydown", (event) => {
   const { key, target } = event;
   if (key === "Enter" && event.repeat) return event.preventDefault();
-  if (dialog.open || event.metaKey) return;
+  if (openDialog() || event.metaKey) return;
   const form = prompt()?.inert ? null : prompt();
   const choices = [...(form?.querySelectorAll("button[name=text]") ?? [])];
   if (key.length === 1 && key !== " " && !event.ctrlKey) {

@@ -7,6 +7,7 @@ let checking = false;
 async function check() {
   const turn = ++latest;
   const query = new URLSearchParams({ plan: form.plan.value, bench: form.bench.value });
+  if (form.devices?.value) query.set("devices", form.devices.value);
   checking = true;
   history.replaceState(null, "", `/start?${query}`);
   try {
@@ -23,7 +24,7 @@ async function check() {
 
 function follow(field) {
   if (field === form.plan) form.bench.value = field.selectedOptions[0].dataset.bench;
-  if (field === form.plan || field === form.bench) check();
+  if (field && [form.plan, form.bench, form.devices].includes(field)) check();
 }
 
 form?.addEventListener("change", ({ target }) => follow(target));
@@ -47,6 +48,6 @@ form?.addEventListener("submit", async (event) => {
 
 // The form is usable before this script loads: a choice may be waiting, and Start is held back.
 if (form) {
-  follow([form.plan, form.bench].find((field) => !field.selectedOptions[0].defaultSelected));
+  follow([...form.querySelectorAll("select")].find((field) => !field.selectedOptions[0].defaultSelected));
   form.go.disabled = false;
 }
