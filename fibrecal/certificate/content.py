@@ -32,6 +32,7 @@ NOT_GIVEN = "(not given)"
 
 _DEPARTURES = {"warning", "departure"}
 _INTERRUPTIONS = {"stopped", "resumed", "paused", "fault", "recovered", "unsafe", "outlier"}
+_INTERRUPTIONS |= {"redo", "adjusted", "outage", "outage over", "set aside"}
 
 
 @dataclass(frozen=True)

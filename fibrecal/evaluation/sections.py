@@ -129,12 +129,14 @@ def evaluate_run(
 
 def tested_by(plan: PlanFile, context: Context) -> str | None:
     """The name, in the bench file, of the one instrument that the plan calibrates."""
+    if stated := plan.settings.device.instrument:
+        return stated
     names = {
         found.name
         for each in plan.procedures.values()
         if (found := each.instrument_under_test(context))
     }
-    return plan.settings.device.instrument or (names.pop() if len(names) == 1 else None)
+    return names.pop() if len(names) == 1 else None
 
 
 def with_specification(

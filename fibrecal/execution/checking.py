@@ -60,7 +60,7 @@ def check(
             connected(whole, set(whole.instruments), RealClock(), devices=several) as found,
         ):
             with refusing(InstrumentError):
-                job.check_limits(found.drivers)
+                job.check_limits(found.present)
             job.check_specification(found.identities)
             identities, absent = found.identities, list(filter(None, found.absent.values()))
     overridden = [each["text"] for each in job.check_standards(time.time(), identities)]

@@ -112,7 +112,7 @@ def start(job: Job, source: BenchSource, folder: Path, display: Display = nullco
     """Runs to a complete journal. The folder is made only once the instruments have answered."""
     with _taken(job, source, folder) as found:
         with refusing(InstrumentError):
-            job.check_limits(found.drivers)
+            job.check_limits(found.present)
         job.check_specification(found.identities)
         opening = _departures(job, source, found)
         simulated = source.rack or job.bench.is_served

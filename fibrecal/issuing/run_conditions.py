@@ -61,9 +61,9 @@ def circumstances_of(
 
 def _before_adjustment(run: Run, day: date) -> AsFound | None:
     """The results of the first pass, if the device was adjusted and the plan repeated."""
-    first = next((each for each in run.entries("event") if each.name == ADJUSTED), None)
-    if first is None:
+    if not (adjustments := [each for each in run.entries("event") if each.name == ADJUSTED]):
         return None
+    first = adjustments[0]
     evaluations = [s.evaluation for s in evaluate_run(run, run.bench, day, before=first.seq)[0]]
     return AsFound(
         number=None,
@@ -72,7 +72,10 @@ def _before_adjustment(run: Run, day: date) -> AsFound | None:
         serial=None,
         simulated=run.header["simulated"],
         rule=run.plan.settings.rule.describe(),
-        departures=[text for each in evaluations for text in each.unmeasured],
+        departures=[
+            *(text for each in evaluations for text in each.unmeasured),
+            *(each.data["text"] for each in adjustments),
+        ],
         results=[replace(result, budget=()) for each in evaluations for result in each.results],
     )
 

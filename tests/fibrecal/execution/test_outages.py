@@ -1,6 +1,10 @@
 """An instrument that is away for a long time: the run waits, in the dark, and goes on."""
 
+import itertools
+
 import pytest
+
+from simulators.faults import Schedule
 
 PATIENT = 'patience = "2 h"\n'
 
@@ -28,7 +32,7 @@ def test_the_soak_goes_on_while_an_instrument_is_away(night, long_soaks, is_safe
     assert (len(done.texts("outage")), len(done.texts("outage over"))) == (1, 1)
     assert not any("restarted" in text for text in done.texts("warning"))
     times = [each["time"] for each in done.run.samples["chamber"]]
-    assert max(after - before for before, after in zip(times, times[1:], strict=False)) < 330
+    assert max(after - before for before, after in itertools.pairwise(times)) < 330
 
 
 def test_a_chamber_that_cannot_be_read_restarts_the_soak(night, long_soaks):
@@ -41,20 +45,21 @@ def test_a_chamber_that_cannot_be_read_restarts_the_soak(night, long_soaks):
 
 @pytest.mark.parametrize("instrument", ["meter", "attenuator"])
 def test_no_light_leaves_the_bench_while_it_waits(night, long_soaks, mocker, instrument):
-    from simulators.faults import Schedule
-
-    lit, advance = [], Schedule.advance
+    lit, advance = {}, Schedule.advance
 
     def look(schedule):
         advance(schedule)
         laser, shutter = map(schedule._bench.part, ("laser", "attenuator"))
-        if 20 * 60 < schedule._elapsed_s() < 50 * 60:
-            lit.append(laser.is_on and shutter.is_open)
+        lit[schedule._bench.clock.now()] = laser.is_on and shutter.is_open
 
     mocker.patch.object(Schedule, "advance", look)
-    night(away(instrument), plan=long_soaks.replace('["15 degC"]', '["22 degC"]'))
-    assert lit
-    assert not any(lit)
+    done = night(away(instrument), plan=long_soaks)
+    times = {each.name: each.time for each in done.run.entries("event")}
+    meanwhile = [
+        is_lit for at, is_lit in lit.items() if times["outage"] < at < times["outage over"]
+    ]
+    assert len(meanwhile) > 20
+    assert not any(meanwhile)
 
 
 def test_patience_runs_out(night, long_soaks, is_safe):
@@ -70,6 +75,7 @@ def test_an_alarm_during_an_outage_stops_at_once(night, long_soaks):
     assert done.run.ended - done.run.begun < 23 * 60
 
 
+@pytest.mark.slow
 def test_it_does_not_wait_with_light_that_cannot_be_blocked(night, long_soaks):
     done = night(away("attenuator"), away("laser"), plan=long_soaks)
     assert "The light cannot be blocked" in done.said

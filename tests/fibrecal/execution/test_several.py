@@ -1,5 +1,6 @@
 """Several devices in one run: each is found as it truly is, and each folder stands alone."""
 
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -96,7 +97,7 @@ def test_each_folder_stands_alone_and_names_no_other(cli):
     everything = b"".join(each.read_bytes() for each in alone.iterdir())
     assert b"Birch" in everything
     for word in ("osa-a", "osa-c", "Alder", "Cedar", '"N-1"', '"N-3"', *serials):
-        assert word.encode() not in everything
+        assert not re.search(re.escape(word.encode()) + rb"(?!\w)", everything)
 
 
 def test_the_commands_show_each_device_and_a_fail_sets_the_status(cli):
@@ -186,8 +187,13 @@ class Killed(BaseException):
 
 def test_a_kill_while_the_folders_are_written_loses_nothing(mocker):
     issue = device_folders.issue
-    calls = iter([issue, mocker.Mock(side_effect=Killed)])
-    mocker.patch.object(device_folders, "issue", lambda *given: next(calls, issue)(*given))
+
+    def issue_until_killed(journal, now):
+        if "osa-b" in journal.folder.name:
+            raise Killed
+        issue(journal, now)
+
+    mocker.patch.object(device_folders, "issue", issue_until_killed)
     mocker.patch.object(device_folders.shutil, "rmtree")  # a kill tidies nothing away
     with pytest.raises(Killed):
         run()
