@@ -101,6 +101,11 @@ class HandLaser(ByHand, kinds.Laser):
     output = _Dial()
 
 
+class HandSource(ByHand, kinds.Source):
+    wavelength_nm = _NumberDial()  # only where it has several
+    output = _Dial()
+
+
 class HandAttenuator(ByHand, kinds.Attenuator):
     wavelength_nm = _NumberDial()
     attenuation_db = _NumberDial()

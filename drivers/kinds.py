@@ -48,6 +48,14 @@ class MonitoredLaser(Laser):
             self.verify("power_dbm")
 
 
+class Source(Driver):
+    """Of fixed wavelength and power. With two diodes it also has `line`, "lower" or "upper"."""
+
+    kind = "source"
+    left_safe = ("output",)
+    output: Setting[bool]
+
+
 class Attenuator(Driver):
     kind = "attenuator"
     left_safe = ("shutter_open",)

@@ -7,6 +7,7 @@ from sequencer.steps import Row
 
 # A key beside the readings of a row: its `row` in the table, and the `steps` of its last digits.
 AS_TYPED = "as_typed"
+AS_READ = "as_read"  # likewise: the readings that a monitor has corrected, as they were before
 _MOST_NAMED = 6
 
 _SUFFIXES = {"W": "w", "degC": "c", "dB": "db", "dBm": "dbm", "K": "k", "hPa": "hpa"}

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from procedures.columns import AS_TYPED, Column
+from procedures.columns import AS_READ, AS_TYPED, Column
 from sequencer.steps import Row
 from uncertainty.decibels import DB_PER_FRACTION, w_to_dbm
 from uncertainty.quantities import QuantityError, convert, parse, split
@@ -144,7 +144,7 @@ def hidden_step(rows: Sequence[Row], key: str, known_scatter: float = 0.0) -> fl
     Rounding then changes from one reading to the next, so their scatter holds it already.
     `known_scatter` is the standard deviation of one reading, and serves a single row.
     """
-    values = [row[key] for row in rows if key in row]
+    values = [row.get(AS_READ, row).get(key, row[key]) for row in rows if key in row]
     scatter = statistics.stdev(values) if len(values) > 1 else known_scatter
     step = last_digit(rows, key)
     return step if scatter < step / 2 * (1 - 1e-6) else 0.0

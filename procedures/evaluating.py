@@ -8,7 +8,9 @@ from typing import Any, cast
 
 from procedures import grouping
 from procedures.capability import all_within_scope
-from procedures.columns import AS_TYPED, rows_in_words
+from procedures.columns import AS_READ, AS_TYPED, rows_in_words
+from procedures.control.live_bench import Rig
+from procedures.control.monitoring import steadied
 from procedures.display import with_steps
 from procedures.equipment.traceability import beyond_certificates
 from procedures.errors import ReadingsError
@@ -32,7 +34,8 @@ def stated_beside(procedure: Procedure) -> list[Condition]:
 
 def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Evaluation:
     """Rows at different stated conditions are evaluated apart, and outliers are set aside."""
-    rows = with_steps(rows, procedure.columns)
+    procedure, context = procedure.on_bench(context)
+    rows = steadied(with_steps(rows, procedure.columns))
     parts = list(_parts(rows, [] if context.live else stated_beside(procedure), procedure))
     if len(parts) > MAX_PARTS:
         raise ReadingsError(f"the table states more than {MAX_PARTS} conditions. Split it.")
@@ -51,6 +54,9 @@ def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Ev
             ) from None
     evaluation = _merged(found)
     evaluation.departures[:0] = procedure.warnings(context)
+    evaluation.state |= procedure.light_state(context)
+    if any(AS_READ in row for row in rows):
+        evaluation.state["source drift"] = "taken out by a monitor"
     _tell_standing(evaluation, procedure, context)
     if unread := [name for row in rows for name in row.get(AS_TYPED, {}).get("unread", ())]:
         evaluation.notes.append(f"These columns of the table are not read: {', '.join(unread)}.")
@@ -254,7 +260,11 @@ def _merged(parts: Sequence[Evaluation]) -> Evaluation:
 
 def screened_steps(procedure: Procedure, context: Context) -> list[BenchStep]:
     """Each step's own repeats are tested when it ends, and all of them after the last reading."""
-    steps = procedure.steps(context)
+    procedure, context = procedure.on_bench(context)
+    steps = [
+        replace(step, review=partial(_reviewed, step.review)) if step.review else step
+        for step in procedure.steps(context)
+    ]
     if type(procedure).series is Procedure.series:
         return steps
     reading = [step.id for step in steps if any(state.route for state in step.states)]
@@ -272,11 +282,15 @@ def screened_steps(procedure: Procedure, context: Context) -> list[BenchStep]:
     ]
 
 
+def _reviewed(review: Callable[[Rig, list[Row]], bool], rig: Rig, rows: list[Row]) -> bool:
+    return review(rig, steadied(rows))
+
+
 def _doubted_steps(
     procedure: Procedure, context: Context, ids: Sequence[str], rows_of: Callable[[str], list[Row]]
 ) -> dict[str, str]:
     taken = [(step, row) for step in ids for row in rows_of(step)]
-    rows = with_steps([row for _, row in taken], procedure.columns)
+    rows = steadied(with_steps([row for _, row in taken], procedure.columns))
     step_of = {id(row): step for row, (step, _) in zip(rows, taken, strict=True)}
     doubts = {}
     for series in procedure.series(rows, context) if rows else ():

@@ -19,6 +19,7 @@ from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.criteria import LabTerm, Tolerances
 from procedures.equipment.certificates import Certificate
+from procedures.equipment.declarations import Emitter
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
@@ -55,6 +56,7 @@ class Context:
     scope: Sequence[Capability] = ()  # the laboratory's, if it is accredited
     traceability_stated: bool = False  # the plan says in words how the results are traceable
     prefix: str = ""  # keeps this procedure's step ids apart from the others'
+    sources: Sequence[Instrument[Emitter]] = ()  # that light this procedure's steps
 
     def step(
         self,
@@ -119,6 +121,14 @@ class Procedure(Settings):
         """The instrument that it calibrates, if that stands in the bench file."""
         name = getattr(self, self.device_key, None)
         return context.bench.instruments.get(name) if isinstance(name, str) else None
+
+    def on_bench(self, context: Context) -> tuple[Self, Context]:
+        """As the bench will carry it out, such as at its sources' true wavelengths."""
+        return self, context
+
+    def light_state(self, context: Context) -> dict[str, str]:
+        """What the certificate says of its sources and fibres."""
+        return {}
 
     def steps(self, context: Context) -> list[BenchStep]:
         raise PlanError("it takes typed readings only. Name a table and use `fibrecal evaluate`.")

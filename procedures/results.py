@@ -57,6 +57,7 @@ class Carried(TypedDict, total=False):
 
     device: str | None  # its name in the bench file
     reference: str | None
+    references: list[str]  # where several serve, each at its own wavelengths
     label: str | None
     temperature_c: float | None
     gaps: list[str]  # why it cannot serve as a certificate

@@ -115,16 +115,19 @@ def by_wavelength(unit: str, *, signed: bool = True) -> PlainValidator:
     return PlainValidator(read)
 
 
-def value_at(table: Spectral, wavelength_nm: float, what: str) -> float:
-    """Interpolates linearly, and never extrapolates. `what` names the table in the refusal."""
+def value_at(table: Spectral, wavelength_nm: float, what: str, slack_nm: float = 0.0) -> float:
+    """Interpolates linearly, and never extrapolates. `what` names the table in the refusal.
+
+    An end's value holds `slack_nm` beyond it, for a fixed source that is off its nominal.
+    """
     if not isinstance(table, tuple):
         return table
     for (low_nm, low), (high_nm, high) in itertools.pairwise(table):
         if low_nm <= wavelength_nm <= high_nm:
             return low + (high - low) * (wavelength_nm - low_nm) / (high_nm - low_nm)
-    for end_nm, value in (table[0], table[-1]):
-        if abs(wavelength_nm - end_nm) <= 0.1:  # a source is never exactly on its setting
-            return value
+    end_nm, value = table[0] if wavelength_nm < table[0][0] else table[-1]
+    if abs(wavelength_nm - end_nm) <= max(0.1, slack_nm):  # no source is exactly on its setting
+        return value
     raise PlanError(
         f"{what} covers {table[0][0]:g} to {table[-1][0]:g} nm, and is not extrapolated to "
         f"{wavelength_nm:g} nm. Extend it, or leave that wavelength out."

@@ -8,12 +8,16 @@ from typing import Any
 
 from simulators import parts
 from simulators.hidden import Hidden, Scenario, SimulationError
-from simulators.light import Light
+from simulators.light import DARK, Light
 from simulators.part import ROOM_C, Clock, Part, Spec
 
 
 class SimulatedBench:
-    def __init__(self, specs: Sequence[Spec], scenario: Scenario, clock: Clock) -> None:
+    def __init__(
+        self, specs: Sequence[Spec], scenario: Scenario, clock: Clock, paths: Sequence[str] = ()
+    ) -> None:
+        """`paths` are as the bench file writes them."""
+        self.paths = paths
         self.clock = clock
         self.started = clock.now()
         self.specs = specs
@@ -39,9 +43,15 @@ class SimulatedBench:
     def of_kind(self, kind: str) -> list[Any]:
         return [self.part(spec.name) for spec in self.specs if spec.kind == kind]
 
+    def beams_at(self, detector: str) -> list[Light]:
+        """One for each source, the strongest first. Darkness counts as one."""
+        beams: list[Light] = self.part("wiring").beams_at(detector)
+        if self.fibre_is_broken or not beams:
+            return [DARK]
+        return sorted(beams, key=lambda beam: -beam.power_w)
+
     def light_at(self, detector: str) -> Light:
-        light: Light = self.part("wiring").light_at(detector)
-        return light.times(0.0) if self.fibre_is_broken else light
+        return self.beams_at(detector)[0]
 
     def is_in_chamber(self, instrument: str) -> bool:
         return any(instrument in chamber.held for chamber in self.of_kind("chamber"))

@@ -1,7 +1,7 @@
 """Light in a fibre."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,20 +21,42 @@ class Light:
     continuum: "Callable[[Samples], Samples] | None" = None  # share of the power per nm
     spontaneous: float = 0.0  # of a laser: the share of the power that lies outside its line
     coherence: float = 0.0  # the visibility of its fringes between surfaces millimetres apart
+    width_nm: float = 0.0  # at half its height, of a bell-shaped spectrum
 
     @property
     def dbm(self) -> float:
         return 10 * math.log10(max(self.power_w, 1e-20) * 1e3)
 
+    def spectrum(self) -> tuple[tuple[float, float], ...]:
+        """Wavelengths and their shares of the power: the Gauss-Hermite rule of three points."""
+        if not self.width_nm:
+            return ((self.wavelength_nm, 1.0),)
+        nm, step_nm = self.wavelength_nm, math.sqrt(3) * self.width_nm / 2.3548
+        return (nm - step_nm, 1 / 6), (nm, 2 / 3), (nm + step_nm, 1 / 6)
+
     def times(self, factor: float) -> "Light":
+        """Without `replace`, which is slow."""
         rest = self.stokes, self.lines, self.continuum, self.spontaneous, self.coherence
-        return Light(self.power_w * factor, self.wavelength_nm, *rest)  # `replace` is slow
+        return Light(self.power_w * factor, self.wavelength_nm, *rest, self.width_nm)
 
     def less(self, loss_db: float) -> "Light":
         return self.times(10 ** (-loss_db / 10))
 
 
 DARK = Light(0.0, 1550.0)
+
+
+def interfering(beams: Iterable[Light], fringe: Callable[[], float]) -> list[Light]:
+    """Beams of one source become one, with `fringe` of the interference that they could have."""
+    by_source: dict[float, Light] = {}
+    for beam in (each for each in beams if each.power_w > 0):
+        if other := by_source.get(beam.wavelength_nm):
+            a_w, b_w = other.power_w, beam.power_w
+            sum_w = a_w + b_w + 2 * math.sqrt(a_w * b_w) * beam.coherence * fringe()
+            by_source[beam.wavelength_nm] = other.times(sum_w / a_w)
+        else:
+            by_source[beam.wavelength_nm] = beam
+    return list(by_source.values())
 
 
 def dot(a: Vector, b: Vector) -> float:

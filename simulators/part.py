@@ -38,12 +38,15 @@ class Surroundings(Protocol):
     clock: Clock
     started: float
     specs: Sequence[Spec]
+    paths: Sequence[str]
 
     def part(self, name: str) -> Any: ...
 
     def of_kind(self, kind: str) -> list[Any]: ...
 
     def light_at(self, detector: str) -> Light: ...
+
+    def beams_at(self, detector: str) -> list[Light]: ...
 
     def is_in_chamber(self, instrument: str) -> bool: ...
 
@@ -53,7 +56,6 @@ class Surroundings(Protocol):
 class Part:
     """Methods named `do_...` are what an operator's hands can do to it."""
 
-    place: int | None = None  # its order in the light's path, if light always passes through it
     adjustable: tuple[str, ...] = ()  # the errors that an adjustment takes away
 
     def __init__(self, spec: Spec, bench: Surroundings, hidden: Hidden) -> None:
@@ -90,6 +92,16 @@ class Part:
 
     def emit(self) -> Light:
         return DARK
+
+    def beams(self) -> list[Light]:
+        return [self.emit()]
+
+    def insertion_db(self, typical_db: float, sd_db: float) -> float:
+        """A declared loss is the least that the part has."""
+        least_db = self.spec.stated.get("loss_db", 0.0)
+        if not least_db:
+            return self.hidden.normal("insertion_loss", "dB", sd_db, mean=typical_db)
+        return float(least_db + abs(self.hidden.normal("insertion_loss", "dB", 2 * sd_db)))
 
     def transmit(self, light: Light) -> Light:
         return light

@@ -7,7 +7,7 @@ class SourceOptions(DriverOptions):
     description: str | None = None  # its make and model, for the certificate
 
 
-class _Unlinked(Driver):
+class Unlinked(Driver):
     Options = SourceOptions
     has_link = False
 
@@ -19,13 +19,13 @@ class _Unlinked(Driver):
         return Identity(description, "", "", description)
 
 
-class FixedSource(_Unlinked):
+class FixedSource(Unlinked):
     model = "fixed-source"
     kind = "fixed-source"
     description = "Gas laser or spectral lamp"
 
 
-class GasCell(_Unlinked):
+class GasCell(Unlinked):
     model = "gas-cell"
     kind = "gas-cell"
     description = "Gas absorption cell with a broadband source"

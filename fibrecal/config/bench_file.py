@@ -13,6 +13,8 @@ from fibrecal.formats.inputs import Inputs
 from fibrecal.formats.secrets import Secrets, without_secrets
 from fibrecal.store.job_details import Lab
 from procedures.equipment.instruments import Bench, Instrument
+from procedures.equipment.layout import Layout
+from procedures.errors import PlanError
 from procedures.settings import Settings, quantity, unknown
 from sequencer.clock import AcceleratedClock
 
@@ -69,6 +71,7 @@ class BenchSettings(Settings):
     lab: Lab = Field(default_factory=Lab)
     visa_library: str = "@py"
     notify: Any = Field(default_factory=list, repr=False)  # one apprise URL, or a list
+    light: Layout = Field(default_factory=Layout)
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
     simulation: Simulation = Field(default_factory=Simulation)
 
@@ -89,10 +92,11 @@ class BenchFile:
 def read_bench(
     inputs: Inputs, *, paperwork: bool = True, read_parent: ReadParent | None = None
 ) -> BenchFile:
-    """Without `paperwork`, a faulty certificate or logo is no obstacle to reaching the bench."""
+    """Without `paperwork`, a faulty certificate, logo or path is no obstacle to safety."""
     whole = toml.load(inputs)
     if not paperwork:
         whole.pop("lab", None)
+        whole.pop("light", None)
     settings = toml.validated(BenchSettings, whole, inputs)
     inputs.storable = without_secrets(inputs)
     secrets, instruments = Secrets(inputs), {}
@@ -116,7 +120,11 @@ def read_bench(
     urls = [secrets.read("notify", each) for each in listed]
     if not all(isinstance(url, str) and (not url or "://" in url) for url in urls):
         raise toml.refusal(inputs, "notify", 'give an apprise URL, such as "ntfy://topic"')
-    bench = Bench(instruments, settings.visa_library)
+    bench = Bench(instruments, settings.visa_library, settings.light)
+    try:
+        _ = bench.light
+    except PlanError as error:
+        raise toml.refusal(inputs, "light.paths", str(error)) from None
     return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)))
 
 

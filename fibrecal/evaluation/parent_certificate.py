@@ -60,7 +60,11 @@ def _calibration(run: Run, section: Section) -> dict[str, Any]:
         "correction": {nm: f"{100 * value!r} %" for nm, (value, _) in corrections.items()},
         "expanded": {nm: f"{100 * expanded!r} %" for nm, (_, expanded) in corrections.items()},
         "k": 2,
-        "chain": _chain(run, data["reference"]),
+        "chain": [
+            link
+            for name in data.get("references", [data["reference"]])
+            for link in _chain(run, name)
+        ],
     }
     if not certificate["serial"]:
         certificate["departures"].append("It names no serial number for the meter.")

@@ -75,9 +75,14 @@ def evaluate_plan(
     return sections
 
 
+def _equipment(procedure: Procedure, context: Context) -> list[Instrument]:
+    procedure, context = procedure.on_bench(context)
+    return [each for each in procedure.equipment_used(context) if each]
+
+
 def _inherited(procedure: Procedure, context: Context, tested: str | None) -> list[str]:
     """The departures of the runs that certify its standards, and so of those above them."""
-    on_bench = {e.name: e.declared.certificate for e in procedure.equipment_used(context) if e}
+    on_bench = {e.name: e.declared.certificate for e in _equipment(procedure, context)}
     return [
         f"{INHERITED} {certificate.number} of the standard {name!r}: {text}"
         for name, certificate in (on_bench | procedure.standards()).items()
@@ -90,7 +95,7 @@ def instruments_used(
     plan: PlanFile, context: Context, connected: Collection[str]
 ) -> list[Instrument]:
     """A standard need not be connected to be used, unless it has a link and the run is live."""
-    named = {e.name for each in plan.procedures.values() for e in each.equipment_used(context) if e}
+    named = {e.name for each in plan.procedures.values() for e in _equipment(each, context)}
     return [
         each
         for name, each in context.bench.instruments.items()

@@ -20,7 +20,8 @@ def take_steps(
     job: Job, source: BenchSource, connections: Connections, session: Session, fibres_moved: bool
 ) -> dict[str, str]:
     """Returns the devices that were set aside, each with the reason."""
-    rig, journal = Rig(connections, session, highest_level_dbm(job.steps)), session.journal
+    rig = Rig(connections, session, highest_level_dbm(job.steps), job.steps)
+    journal = session.journal
     if fibres_moved:
         rig.forget_hookup()
     patience_s = job.plan.settings.patience_s if job.patience_s is None else job.patience_s

@@ -166,7 +166,8 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date, tag: str = "") -> Job:
                 raise PlanError("it names typed `readings`. Use `fibrecal evaluate` for this plan.")
             steps += screened_steps(procedure, replace(context, prefix=tag + prefix))
             refuse_too_many(len(steps), plan)
-            warnings += procedure.warnings(context)
+            lit, lit_context = procedure.on_bench(context)
+            warnings += lit.warnings(lit_context)
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):
         outlook = forecast(bench.bench, steps)

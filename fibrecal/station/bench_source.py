@@ -77,7 +77,8 @@ def open_bench(
                 for name, each in file.bench.instruments.items()
             }
             operator = _moving_fibres(rack.bench.perform, None if ask else clock)
-            source = BenchSource(Bench(instruments), clock, operator, rack, seed, pc)
+            bench = replace(file.bench, instruments=instruments, visa_library="@py")
+            source = BenchSource(bench, clock, operator, rack, seed, pc)
             source = replace(source, attended=None if ask else True)
             yield source if _needs_sockets(file) else _joined_directly(source, rack)
     elif seed is not None:
@@ -117,7 +118,8 @@ def simulated_rack(
     scenario = Scenario(parse, seed, simulation.ideal, simulation.model_extra or {})
     specs = [_spec(each) for each in file.bench.instruments.values()]
     with refusing(SimulationError, where=file.inputs.name), ExitStack() as unless_refused:
-        rack = Rack(SimulatedBench(specs, scenario, clock), simulators.get, simulation.front)
+        paths = [each.path for each in file.bench.layout.paths]
+        rack = Rack(SimulatedBench(specs, scenario, clock, paths), simulators.get, simulation.front)
         unless_refused.enter_context(rack)
         rack.faults.plan([Fault(**dict(each)) for each in simulation.fault], pc, elapsed_s)
         unless_refused.pop_all()

@@ -8,6 +8,7 @@ from typing import Any
 from drivers.driver import Driver
 from drivers.kinds import Osa
 from drivers.settings import Number
+from procedures.control.levels import Survey
 from procedures.control.state import State, Target
 from procedures.control.transitions import Transitions
 from procedures.equipment.declarations import Chamber
@@ -37,7 +38,7 @@ def forecast(
     bench: Bench, steps: Sequence[Step[State, Any]], drivers: Mapping[str, Driver] | None = None
 ) -> Forecast:
     """With connected `drivers`, the limits that the instruments report count too."""
-    dry = _DryRun(bench, highest_level_dbm(steps), drivers or {})
+    dry = _DryRun(bench, steps, drivers or {})
     outlook, by_id = Forecast(instruments=dry.touched), {step.id: step for step in steps}
     for step in steps:
         started_s, dry.asked = dry.elapsed_s, []
@@ -57,8 +58,10 @@ def forecast(
 
 
 class _DryRun(Transitions):
-    def __init__(self, bench: Bench, highest: float | None, drivers: Mapping[str, Driver]) -> None:
-        super().__init__(bench, highest)
+    def __init__(
+        self, bench: Bench, steps: Sequence[Step[State, Any]], drivers: Mapping[str, Driver]
+    ) -> None:
+        super().__init__(bench, highest_level_dbm(steps), [step.states for step in steps])
         self._drivers = drivers
         self._values: dict[tuple[str, str], Any] = {}
         self._taken_at_s: dict[str, float] = {}
@@ -74,10 +77,11 @@ class _DryRun(Transitions):
         )
 
     def take(self, step: Step[State, Any]) -> None:
+        self._enter(step.states)
         for state in step.states:
             self.go(state)
-            if state.route:
-                self.elapsed_s += self._reading_s(self.bench.instruments[state.route])
+            for name in filter(None, (state.route, self._course(state).monitor)):
+                self.elapsed_s += self._reading_s(self.bench.instruments[name])
         for name in step.uses:
             self._touch(name, f"Work {name} by hand.")
         self.asked += step.asks
@@ -86,10 +90,16 @@ class _DryRun(Transitions):
         for name in step.relies_on:
             self._uses[name] += 1
 
-    def _reach(self, state: State) -> None:
+    def _reach(self, state: State, survey: Survey | None = None) -> None:
         if state.route:
             _check_input(self.bench.instruments[state.route], state)
-        super()._reach(state)
+        super()._reach(state, survey)
+
+    def _now(self) -> float:
+        return self.elapsed_s
+
+    def _warm_up(self, source: str, seconds: float) -> None:
+        self.elapsed_s += seconds
 
     def _change(self, targets: Sequence[Target]) -> None:
         busy_s: dict[str, float] = defaultdict(float)

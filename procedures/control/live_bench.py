@@ -1,6 +1,7 @@
 """The live bench that a step's body is handed."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -19,13 +20,17 @@ from drivers.errors import (
 from drivers.kinds import AmbientLogger, Laser, PowerMeter, WavelengthMeter
 from drivers.settings import Number
 from procedures.control.connections import Connections
+from procedures.control.levels import Survey
+from procedures.control.monitoring import LEAST_W, monitor_key
 from procedures.control.operator import carry_out
-from procedures.control.state import Hookup, State, Target
-from procedures.control.transitions import Transitions
+from procedures.control.state import State, Target
+from procedures.control.stray_light import Signal
+from procedures.control.transitions import MAX_PATH_LOSS_DB, Transitions
 from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from sequencer.prompts import Prompt
 from sequencer.session import Session
+from sequencer.steps import Row, Step
 from uncertainty.decibels import w_to_dbm
 
 DriverT = TypeVar("DriverT", bound=Driver)
@@ -41,9 +46,13 @@ _LIGHT_ON = (("output", True), ("shutter_open", True))
 
 class Rig(Transitions):
     def __init__(
-        self, connections: Connections, session: Session, highest_level_dbm: float | None
+        self,
+        connections: Connections,
+        session: Session,
+        highest_level_dbm: float | None,
+        steps: Sequence[Step[State, Any]] = (),
     ) -> None:
-        super().__init__(connections.bench, highest_level_dbm)
+        super().__init__(connections.bench, highest_level_dbm, [step.states for step in steps])
         self.session = session
         self._connections = connections
         self._planned: frozenset[State] = frozenset()
@@ -51,6 +60,7 @@ class Rig(Transitions):
         self._last_readings: dict[str, tuple[float, float | None]] = {}  # with the level sent
         self._following_light: set[str] = set()  # shown so during this step
         self._short_levels: set[float] = set()
+        self._emitting: set[str] = set()
         # What was set on the chamber and on whatever soaks in it.
         self._soak_settings: dict[tuple[str, str], Any] = {}
         chambers = self.bench.of_kind(declarations.Chamber).values()
@@ -86,13 +96,36 @@ class Rig(Transitions):
 
     def read_power_w(self, state: State, *, loss_up_to_db: float = 0.0) -> float:
         """Goes to `state`, and reads the meter that it routes the light to."""
+        return float(self.read_monitored(state, "power_w", loss_up_to_db=loss_up_to_db)["power_w"])
 
-        def read() -> float:
+    def read_monitored(self, state: State, key: str, *, loss_up_to_db: float = 0.0) -> Row:
+        """That power as `key`, beside the monitor's reading of the same moment if there is one."""
+
+        def read() -> tuple[float, float | None]:
             self.go(state)
             power_w = self._following(self.driver(state.route or "", PowerMeter).read_power_w)
-            return self.plausible(power_w, loss_up_to_db=loss_up_to_db)
+            return self.plausible(power_w, loss_up_to_db=loss_up_to_db), self._monitor_w()
 
-        return self.session.turns.share(state, read)
+        power_w, monitor_w = self.session.turns.share(state, read)
+        return {key: power_w} | ({} if monitor_w is None else {monitor_key(key): monitor_w})
+
+    def read_monitor(self, key: str) -> Row:
+        """To go beside the reading `key` that was just taken. Empty if the route has no monitor."""
+        return {} if (power_w := self._monitor_w()) is None else {monitor_key(key): power_w}
+
+    def _monitor_w(self) -> float | None:
+        if not (name := (course := self._course(self.state)).monitor):
+            return None
+        power_w = self.driver(name, PowerMeter).read_power_w()
+        survey = self._surveyed(self.state) or Survey()
+        sent_dbm = Signal(self.bench, course, survey, self._known).levels_dbm().get(name, -math.inf)
+        level_dbm = w_to_dbm(max(power_w, 1e-18))
+        if sent_dbm > w_to_dbm(LEAST_W) and sent_dbm - level_dbm > MAX_PATH_LOSS_DB:
+            raise DoubtfulReading(
+                f"The monitor {name} reads {level_dbm:.1f} dBm where about {sent_dbm:.1f} dBm is "
+                "sent. Check its fibre, and the splitter's `shares`."
+            )
+        return power_w
 
     def read_wavelength_nm(self, state: State) -> float:
         """Goes to `state`, and reads the wavelength meter that it routes the light to."""
@@ -167,13 +200,14 @@ class Rig(Transitions):
         for name, driver in drivers.items():
             if state := driver.state():
                 session.journal.append(session.clock.now(), "state", name, state)
-        lasers = [each for each in present.values() if isinstance(each, Laser)]
+        lasers = [each for each in present.values() if each.setting("output")]
         if not any(laser.worked_by_hand for laser in lasers):
-            session.live["laser_on"] = any(laser.output for laser in lasers)
+            self._emitting = {each.name for each in lasers if getattr(each, "output", False)}
+            session.live["laser_on"] = bool(self._emitting)
 
     def forget_hookup(self) -> None:
         """The fibres may have been left anywhere, so the operator is asked to place them."""
-        self._hookup = Hookup(Prompt("unknown"))
+        self._hands.forget_hookup()
 
     def forget(self, name: str) -> None:
         """Another instrument may stand in that place, or none."""
@@ -181,11 +215,13 @@ class Rig(Transitions):
             for key in [key for key in settings if key[0] == name]:
                 del settings[key]
         self._zeroed.discard(name)
+        self._hands.unplug(name)
         self._last_readings.pop(name, None)
 
     def begin(self, states: Sequence[State]) -> None:
         self._planned = frozenset(states)
         self._following_light.clear()
+        self._enter(states)
         if states:
             self.go(states[0])
 
@@ -291,6 +327,7 @@ class Rig(Transitions):
             if target[1:] in _LIGHT_ON and not drivers[target[0]].worked_by_hand:
                 drivers[target[0]].confirm()  # a power cycle may have taken its attenuation away
             if target[1:] == ("output", True):  # shown before it is true, never after
+                self._emitting.add(target[0])
                 self.session.live["laser_on"] = True
                 self.session.publish()
         # Instruments take turns, so that none waits for another's second change.
@@ -303,8 +340,20 @@ class Rig(Transitions):
         for name, setting, value in targets:
             if name in self._soaking:
                 self._soak_settings[name, setting] = value
-            if setting in ("output", "shutter_open", "setpoint_c"):
-                self.session.live["laser_on" if setting == "output" else "shutter_open"] = value
+            if (setting, value) == ("output", False):
+                self._emitting.discard(name)
+                self.session.live["laser_on"] = bool(self._emitting)
+            if setting == "shutter_open":
+                others = (is_open for key, is_open in self._known.items() if key[1] == setting)
+                opened = (each[2] for each in targets if each[1] == setting)
+                self.session.live["shutter_open"] = any(others) or any(opened)
+
+    def _now(self) -> float:
+        return self.session.clock.now()
+
+    def _warm_up(self, source: str, seconds: float) -> None:
+        self.session.event("warming up", f"{source} warms up for another {seconds:.0f} s.")
+        self.session.wait(seconds)
 
     def _ask(self, prompt: Prompt) -> str:
         return self.session.ask(prompt)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from drivers.kinds import Polarization
+from procedures.equipment.light_path import Join
 from sequencer.prompts import Prompt
 
 Target = tuple[str, str, Any]  # instrument, setting, value
@@ -16,6 +17,8 @@ class Hookup:
     prompt: Prompt
     # The level is found once for each set-up, at its first hookup, and then left alone.
     setup: str = ""
+    joins: tuple[Join, ...] = ()  # what it changes in the light path
+    has_one_supply: bool = True  # its steps share a reference, so no source's fibre may be moved
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,8 @@ class State:
     hookup: Hookup | None = None  # None is the standing set-up
     coherence_control: bool = False  # a broader line does no harm, so a laser that can gives one
     settings: tuple[Target, ...] = ()  # anything else, such as the OSA's span
+    source: str | None = None  # by default the one that gives the wavelength
+    # Devices that the light passes and that `settings` alone sets, such as an attenuator under
+    # test. The operator puts in those that stand in no path, just before the detector. The level
+    # is that without them, unless a hookup puts them in.
+    through: tuple[str, ...] = ()

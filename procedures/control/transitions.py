@@ -5,55 +5,59 @@ A run and its forecast share this, and differ only in how they act.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from drivers.errors import DoubtfulReading
-from procedures.control.state import Hookup, State, Target
-from procedures.equipment.declarations import (
-    Attenuator,
-    Chamber,
-    Laser,
-    PolarizationController,
-    Switch,
-)
+from procedures.control import stray_light
+from procedures.control.course import Course, course_of, without_devices
+from procedures.control.hand_joins import HandJoins
+from procedures.control.levels import STRONGEST_DBM, Levels, Survey
+from procedures.control.schedule import Schedule
+from procedures.control.state import State, Target
+from procedures.control.stray_light import Signal
+from procedures.control.surveys import Surveys
+from procedures.control.targets import other_targets, path_targets, source_targets
+from procedures.equipment.declarations import Emitter, Meter, Source
 from procedures.equipment.instruments import Bench, Instrument
-from procedures.equipment.source_power import (
-    BELOW_FULL_DB,
-    HEADROOM_DB,
-    controls_coherence,
-    max_input_dbm,
-    safely_raised_dbm,
-)
+from procedures.equipment.light_path import End, LightPath
+from procedures.equipment.source_power import max_input_dbm
 from procedures.errors import PlanError
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
 
-INPUT_MARGIN_DB = 0.5  # kept below a detector's limit, since the losses vary with wavelength
-MAX_PATH_LOSS_DB = 15.0
-
-_SPARE_DB = 2.0  # of the attenuator's range, for a path that seems to have gain
-_RESTORE = Prompt(
-    "Put the fibres back as the bench normally stands.", action={"part": "wiring", "do": "restore"}
-)
-_UNKNOWN = Hookup(Prompt("unknown"))
+MAX_PATH_LOSS_DB = 15.0  # beyond what the bench file tells
+WEAKEST_DBM = -20.0  # of a fixed source whose power is not declared
 
 
 class Transitions(ABC):
-    def __init__(self, bench: Bench, highest_level_dbm: float | None) -> None:
-        self.bench = bench
-        lit = highest_level_dbm is not None
-        self._laser = bench.need(Laser) if lit else None
-        self._attenuator = bench.find(Attenuator) if lit else None
-        self._controller = bench.find(PolarizationController) if lit else None
-        self._highest_level_dbm = highest_level_dbm or 0.0
-        self._input_limits_dbm = {max_input_dbm(each) for each in bench.instruments.values()}
+    def __init__(
+        self, bench: Bench, highest_level_dbm: float | None, steps: Iterable[Sequence[State]] = ()
+    ) -> None:
+        """`steps` are the states of each step to come. Without them, no source is kept warm."""
+        self.bench, light = bench, bench.light
+        self._courses: dict[State, Course] = {}
+        self._schedule = Schedule(steps, self._course)
+        self._levels = Levels(bench, highest_level_dbm or 0.0, self._limits, self._greatest_dbm)
+        planned, sources = self._schedule.sources, bench.of_kind(Emitter)
+        stands = light.usual if light.usual and set(planned) <= {light.usual[0].name} else None
+        self._hands = HandJoins(light, stands)
+        # Whatever can send light into the path is looked after, needed or not.
+        joined = self._hands.as_they_stand(light).joins if highest_level_dbm is not None else {}
+        self._sources = {
+            name: each
+            for name, each in sources.items()
+            if End(name) in joined or (name in planned and each.driver.has_link)
+        }
+        self._surveys = Surveys(light.is_declared or len(planned) > 1)
+        self._anchors: dict[tuple[object, ...], State] = {}
         self._known: dict[tuple[str, str], Any] = {}
+        self._on_since: dict[str, float] = {}
         self._zeroed: set[str] = set()
-        self._path_loss_db: dict[str, float] = {}
-        self._polarizer_deg: float | None = None
-        self._hookup: Hookup | None = None
-        self._plugged: str | None = None
+        self._polarizer_deg: dict[str, float] = {}  # by source
+        self._supply: list[str] | None = None
         self.state = State()
         self.progress: dict[str, Any] = {}  # of a long step; it outlasts a recovery, not a resume
         self.answer = ""  # what the operator typed at the last hookup
@@ -79,42 +83,148 @@ class Transitions(ABC):
         """As far as the laser has told."""
         return math.inf
 
+    def _now(self) -> float:
+        return 0.0
+
+    def _warm_up(self, source: str, seconds: float) -> None:
+        """Waits, where readings are to be relied on."""
+        return
+
     def go(self, state: State) -> None:
-        if state.level_dbm is not None and _setup(state) not in self._path_loss_db:
-            self._survey(state)
+        if state.level_dbm is not None and not self._surveyed(state):
+            self._survey(self._anchor(state))
         self._reach(state)
 
     def ask_for_hookup_again(self) -> None:
-        self._plugged = None
-        if self._hookup:
-            self._hookup = _UNKNOWN
+        self._hands.doubt()
 
     def block_light(self) -> None:
-        """By the shutter where there is one, so that the laser stays warm."""
-        if self._attenuator:
-            self._apply([(self._attenuator.name, "shutter_open", False)])
-        elif self._laser:
-            self._apply([(self._laser.name, "output", False)])
+        """By shutters where there are some, so that the sources stay warm."""
+        self._darken()
 
-    def _reach(self, state: State) -> None:
-        self._move_fibres(state)
-        detector = self.bench.instruments[state.route] if state.route else None
-        if detector and detector.kind == "meter" and detector.name not in self._zeroed:
+    def _enter(self, states: Sequence[State]) -> None:
+        """A step's first detector has the level. The others get the same light."""
+        self._schedule.begin(states)
+        self._anchors = {_comparison(state): state for state in reversed(states)}
+
+    def _course(self, state: State) -> Course:
+        key = replace(state, settings=(), temperature_c=None)
+        if key not in self._courses:
+            self._courses[key] = course_of(self.bench, state)
+        return self._courses[key]
+
+    def _anchor(self, state: State) -> State:
+        anchor = self._anchors.get(_comparison(state), state)
+        return anchor if self._course(anchor).supply == self._course(state).supply else state
+
+    def _surveyed(self, state: State) -> Survey | None:
+        anchor = self._anchor(state)
+        return self._surveys.find(anchor, self._course(anchor))
+
+    def _light(self, course: Course | None = None) -> LightPath:
+        return self._hands.as_they_stand((course or self._course(self.state)).light)
+
+    def _darken(self, monitor: str | None = None, *, shutters_only: bool = False) -> None:
+        light, targets = self._light(), []
+        for name, source in self._sources.items():
+            is_idle = name not in self._schedule.sources and len(self._sources) > 1
+            shutters = None if is_idle else light.shutters_of(name, also=monitor)
+            if shutters:
+                targets += [(each, "shutter_open", False) for each in shutters]
+            elif not shutters_only and (source.driver.has_link or not is_idle or self._is_on(name)):
+                targets.append((name, "output", False))
+        self._apply(list(dict.fromkeys(targets)))
+
+    def _reach(self, state: State, survey: Survey | None = None) -> None:
+        course = self._course(state)
+        if course.source:
+            self._sources.setdefault(course.source.name, course.source)
+        self._move_fibres(state, course)
+        for meter in (state.route, course.monitor):
+            if meter and course.light.is_a(meter, Meter) and meter not in self._zeroed:
+                self._darken(meter)
+                self._zero(meter)
+                self._zeroed.add(meter)
+        self.expected_dbm = None
+        if course.source:
+            self._shine(state, course, survey or self._surveyed(state) or Survey())
+        else:
             self.block_light()
-            self._zero(detector.name)
-            self._zeroed.add(detector.name)
-        light, rest = self._light_targets(state, detector), self._other_targets(state, detector)
-        if not light or not self._known or self._could_overload(state, detector):
-            self.block_light()
-        if not light and self._laser:
-            rest.append((self._laser.name, "output", False))
-        self._apply([*light, *rest])
-        if light and self._laser:
-            self._apply(self._light_targets(state, detector))  # once tuned, it may give less
-            self._apply([(self._laser.name, "output", True)])
-            if self._attenuator:
-                self._apply([(self._attenuator.name, "shutter_open", True)])
+            cold = (name for name in self._sources if not self._is_worth_keeping_warm(name))
+            rest = other_targets(self.bench, state, course)
+            self._apply([*rest, *((name, "output", False) for name in cold)])
         self.state = state
+
+    def _shine(self, state: State, course: Course, survey: Survey) -> None:
+        assert course.source
+        source = course.source.name
+
+        def targets() -> tuple[list[Target], list[Target]]:
+            drive = self._levels.drive(state, course, survey)
+            self.expected_dbm = drive.expected_dbm
+            path = path_targets(state, course, drive, self._polarizer_deg.get(source))
+            return source_targets(state, course, drive), path
+
+        (own, path), rest = targets(), other_targets(self.bench, state, course)
+        attenuators = [*course.others, *([course.attenuator.name] if course.attenuator else [])]
+        opening: list[Target] = [(name, "shutter_open", True) for name in attenuators]
+        if not self._known or self._could_overload(state):
+            self.block_light()
+        stopping, warming = self._other_sources(course, survey, [*own, *path, *rest, *opening])
+        if self._supply not in (None, course.supply):
+            # The attenuation that suited one source must never meet the next.
+            self._darken(shutters_only=True)
+            self._apply([*stopping, *own])
+        self._supply = course.supply
+        self._apply(stopping)
+        self._apply([*own, *path, *rest])
+        self._apply([each for part in targets() for each in part])  # once tuned, it may give less
+        self._apply([(source, "output", True), *warming])
+        if (left_s := self._on_since[source] + course.source.declared.warm_up_s - self._now()) > 0:
+            self._warm_up(source, left_s)
+        self._apply(opening)
+
+    def _other_sources(
+        self, course: Course, survey: Survey, targets: Sequence[Target]
+    ) -> tuple[list[Target], list[Target]]:
+        """What keeps other light from the detector, and what warms up the sources to come."""
+        assert course.source
+        own, light = course.source, self._light(course)
+        if len(self._sources) < 2 and not light.is_declared and not own.as_a(Source):
+            return [], []
+        stopping = stray_light.shutters_aside(light, [own.name, *self._schedule.sources], targets)
+        known = self._known | {each[:2]: each[2] for each in (*stopping, *targets)}
+        signal = Signal(self.bench, replace(course, light=light), survey, known)
+        signal.refuse_overload()
+        warming: list[Target] = []
+        for name, other in self._sources.items():
+            if name == own.name:
+                continue
+            is_on, upcoming = self._is_on(name), self._schedule.next_use(name)
+            start = self._start(upcoming) if upcoming and not is_on else []
+            is_harmless = signal.tolerates(other, start)
+            if is_harmless and upcoming and (is_on or start):
+                warming += start
+            elif is_on or other.driver.has_link or not is_harmless:
+                stopping.append((name, "output", False))
+        return stopping, warming
+
+    def _start(self, upcoming: State) -> list[Target]:
+        """What switches a source on ahead of its turn, if that saves time."""
+        course = self._course(upcoming)
+        assert course.source
+        if not (course.source.declared.warm_up_s and course.source.driver.has_link):
+            return []
+        with suppress(PlanError):  # it is refused when its step is reached
+            drive = self._levels.drive(upcoming, course, Survey())
+            return [*source_targets(upcoming, course, drive), (course.source.name, "output", True)]
+        return []
+
+    def _is_on(self, source: str) -> bool:
+        return bool(self._known.get((source, "output")))
+
+    def _is_worth_keeping_warm(self, name: str) -> bool:
+        return bool(self._sources[name].declared.warm_up_s and self._schedule.next_use(name))
 
     def _apply(self, targets: Sequence[Target]) -> None:
         changes = [each for each in targets if self._known.get(each[:2]) != each[2]]
@@ -122,130 +232,84 @@ class Transitions(ABC):
             self._known.pop((name, setting), None)
         if changes:
             self._change(changes)
-        self._known.update({(name, setting): value for name, setting, value in changes})
+        for name, setting, value in changes:
+            self._known[name, setting] = value
+            # Any change to a fixed source brings another diode on.
+            if name in self._sources and (setting == "output" or self._sources[name].as_a(Source)):
+                self._on_since[name] = self._now()
 
-    def _could_overload(self, state: State, detector: Instrument | None) -> bool:
+    def _could_overload(self, state: State) -> bool:
         """Whether either detector could meet the other's level while both settings change."""
-        before = self.bench.instruments.get(self.state.route or "")
-        levels = [level for level in (self.state.level_dbm, state.level_dbm) if level is not None]
-        limits = [max_input_dbm(each) for each in (before, detector) if each]
+        both = (self.state, state)
+        levels = [each.level_dbm for each in both if each.level_dbm is not None]
+        limits = [max_input_dbm(self.bench.instruments[each.route]) for each in both if each.route]
         return bool(levels and limits) and max(levels) > min(limits)
 
-    def _move_fibres(self, state: State) -> None:
-        if state.hookup != self._hookup:
+    def _move_fibres(self, state: State, course: Course) -> None:
+        for move in self._hands.moves(state, course):
             self.block_light()
-            self._hookup, self._plugged = _UNKNOWN, None
-            self.answer = self._ask(state.hookup.prompt if state.hookup else _RESTORE)
-            self._hookup = state.hookup
-        by_hand = not (state.hookup or self.bench.find(Switch))
-        if by_hand and state.route and state.route != self._plugged:
-            self.block_light()
-            self._plugged = None
-            self._ask(
-                Prompt(
-                    f"Connect the output fibre to the {state.route}.",
-                    diagram=("source", "output fibre", state.route),
-                    action={"part": "wiring", "do": "connect", "to": state.route},
-                )
-            )
-            self._plugged = state.route
-
-    def _light_targets(self, state: State, detector: Instrument | None) -> list[Target]:
-        laser, attenuator = self._laser, self._attenuator
-        self.expected_dbm = None
-        if laser is None or state.level_dbm is None:
-            return []
-        loss_db = self._path_loss_db.get(_setup(state), 0.0)
-        # One cap for every detector that may take this level, so that they compare like with like.
-        limits_dbm = (limit for limit in self._input_limits_dbm if limit >= state.level_dbm)
-        limit_dbm = min([max_input_dbm(detector) if detector else math.inf, *limits_dbm])
-        wanted_dbm = min(state.level_dbm, limit_dbm - INPUT_MARGIN_DB) + loss_db
-        lowest_dbm, highest_dbm = self._limits(laser, "power_dbm")
-        if attenuator:
-            power_dbm = laser.declared.power_dbm
-            if power_dbm is None:
-                enough_dbm = min(self._highest_level_dbm + HEADROOM_DB, highest_dbm)
-                purest_dbm = min(
-                    safely_raised_dbm(self.bench, laser, attenuator),
-                    highest_dbm - BELOW_FULL_DB,
-                    state.level_dbm + self._limits(attenuator, "attenuation_db")[1] - _SPARE_DB,
-                )
-                power_dbm = max(lowest_dbm, enough_dbm, round(purest_dbm, 2))
-        else:
-            power_dbm = round(min(wanted_dbm, highest_dbm), 2)
-        if state.level_dbm > (available_dbm := power_dbm if attenuator else highest_dbm):
-            raise PlanError(
-                f"the level {state.level_dbm:g} dBm is above the {available_dbm:g} dBm "
-                f"that {laser.name} gives. Lower the level."
-            )
-        power_dbm = min(power_dbm, self._greatest_dbm(laser, state.wavelength_nm))
-        self.expected_dbm = min(wanted_dbm, power_dbm) - loss_db
-        targets: list[Target] = [
-            (laser.name, "wavelength_nm", state.wavelength_nm),
-            (laser.name, "power_dbm", power_dbm),
-        ]
-        if controls_coherence(laser):
-            targets.append((laser.name, "coherence_control", state.coherence_control))
-        if attenuator:
-            targets += [
-                (attenuator.name, "attenuation_db", round(max(0.0, power_dbm - wanted_dbm), 2)),
-                (attenuator.name, "wavelength_nm", state.wavelength_nm),
-            ]
-        if self._controller:
-            if self._polarizer_deg is not None:
-                targets.append((self._controller.name, "polarizer_deg", self._polarizer_deg))
-            targets.append((self._controller.name, "polarization", state.polarization))
-        return targets
-
-    def _other_targets(self, state: State, detector: Instrument | None) -> list[Target]:
-        targets: list[Target] = []
-        if detector and (switch := self.bench.find(Switch)):
-            targets.append((switch.name, "port", float(_port(switch, state))))
-        if detector and detector.kind == "meter" and state.wavelength_nm is not None:
-            targets.append((detector.name, "wavelength_nm", state.wavelength_nm))
-        if state.temperature_c is not None:
-            chamber = self.bench.need(Chamber).name
-            targets += [(chamber, "setpoint_c", state.temperature_c), (chamber, "running", True)]
-        return [*targets, *state.settings]
+            self._apply([(name, "output", False) for name in move.sources if name in self._sources])
+            answer = self._ask(move.prompt)
+            if move.is_hookup:
+                self.answer = answer
 
     def _survey(self, state: State) -> None:
-        """Aligns the polarizer and finds the loss up to the meter.
-
-        Until the loss is known it counts as zero, so the level can only come out too low.
-        """
-        routed = self.bench.instruments.get(state.route or "")
-        if routed and routed.kind == "meter":
-            meter, at_meter = routed, state
-        elif not state.hookup and (found := self._reachable_meter()):
-            meter, at_meter = found, State(found.name, state.wavelength_nm, state.level_dbm)
-        else:
-            self._path_loss_db[_setup(state)] = 0.0
+        """Aligns the polarizer and finds the loss up to a meter."""
+        course = self._course(state)
+        assert course.source
+        source, at_meter = course.source, self._at_a_meter(without_devices(state, course))
+        is_unknown = bool(source.as_a(Source)) and source.declared.power_dbm is None
+        if at_meter is None and is_unknown:
+            raise PlanError(f"no meter can find the power of {source.name}. Give its `power`.")
+        if at_meter is None:
+            self._surveys.keep(state, course, Survey(course.loss_db, course.loss_db))
             return
-        self._reach(at_meter)
-        if self._polarizer_deg is None:
-            self._align_polarizer(meter.name)
-            self._reach(at_meter)
-        level_dbm = w_to_dbm(max(self._survey_reading_w(meter.name), 1e-15))
-        loss_db = (self.expected_dbm or 0.0) - level_dbm
-        if loss_db > MAX_PATH_LOSS_DB:
+        meter = at_meter.route or ""
+        takes_hands = self.bench.instruments[meter].driver.worked_by_hand or (
+            meter != state.route and self._course(at_meter).route.by_hand
+        )
+        if takes_hands and self._surveys.find(state, course, any_wavelength=True):
+            return
+        if is_unknown:  # it may be far weaker than it is taken for
+            usable_dbm = min(WEAKEST_DBM, max_input_dbm(self.bench.instruments[meter]))
+            at_meter = replace(at_meter, level_dbm=max(at_meter.level_dbm or 0.0, usable_dbm))
+        self._reach(at_meter, Survey())
+        if source.name not in self._polarizer_deg:
+            self._align_polarizer(self._course(at_meter), meter)
+            self._reach(at_meter, Survey())
+        level_dbm = w_to_dbm(max(self._survey_reading_w(meter), 1e-15))
+        excess_db = (self.expected_dbm or 0.0) - level_dbm
+        if excess_db > MAX_PATH_LOSS_DB + is_unknown * (STRONGEST_DBM - WEAKEST_DBM):
             raise DoubtfulReading(
-                f"{meter.name} reads {level_dbm:.1f} dBm, {loss_db:.0f} dB less than is sent. "
+                f"{meter} reads {level_dbm:.1f} dBm, {excess_db:.0f} dB less than is sent. "
                 "Check the fibres and connectors."
             )
-        self._path_loss_db[_setup(state)] = round(loss_db, 2)
+        self._surveys.keep(
+            state, course, Survey(round(excess_db + course.loss_db, 2), course.loss_db)
+        )
 
-    def _reachable_meter(self) -> Instrument | None:
-        switch = self.bench.find(Switch)
-        meters = [
-            each
-            for each in self.bench.instruments.values()
-            if each.kind == "meter" and (not switch or each.name in switch.declared.ports)
+    def _at_a_meter(self, state: State) -> State | None:
+        """The state itself if it leads to a meter that reads itself, or else the nearest to it."""
+        light, course = self.bench.light, self._course(state)
+        routed = state.route if light.is_a(state.route or "", Meter) else None
+        by_hand = routed and self.bench.instruments[routed].driver.worked_by_hand
+        if state.hookup or (routed and not (by_hand and light.is_declared)):
+            return state if routed else None
+        plain = replace(state, polarization=(0.0, 0.0), temperature_c=None, port=None)
+        plain = replace(plain, settings=tuple(e for e in state.settings if e[0] in state.through))
+        found = [
+            replace(plain, route=name, coherence_control=bool(routed) and state.coherence_control)
+            for name in sorted(light.detectors, key=lambda name: name != "meter")
+            if light.is_a(name, Meter) and light.find_route(course.route.origin, name)
         ]
-        return min(meters, key=lambda each: each.name != "meter", default=None)
+        found = [each for each in found if self._course(each).supply == course.supply]
+        if routed:
+            found = [e for e in found if not self._course(e).route.by_hand] + [state]
+        return next(iter(found), None)
 
-    def _align_polarizer(self, meter: str) -> None:
+    def _align_polarizer(self, course: Course, meter: str) -> None:
         """Three readings fix Malus's law, and with it the angle that passes most."""
-        controller = self._controller
+        controller = course.controller
         if not (controller and controller.driver.setting("polarizer_deg")):
             return
         readings_w = []
@@ -253,23 +317,17 @@ class Transitions(ABC):
             self._apply([(controller.name, "polarizer_deg", angle_deg)])
             readings_w.append(self._survey_reading_w(meter))
         along, diagonal, across = readings_w
-        if along + across < 1e-3 * 10 ** (((self.expected_dbm or 0.0) - MAX_PATH_LOSS_DB) / 10):
+        least_dbm = (self.expected_dbm or 0.0) - MAX_PATH_LOSS_DB
+        if course.source and course.source.as_a(Source):
+            least_dbm -= STRONGEST_DBM - WEAKEST_DBM
+        if along + across < 1e-3 * 10 ** (least_dbm / 10):
             return  # no light: the survey says so, and a later one aligns
         doubled = math.atan2(2 * diagonal - along - across, along - across)
-        self._polarizer_deg = round(math.degrees(doubled) / 2, 1)
+        self._polarizer_deg[course.route.origin] = round(math.degrees(doubled) / 2, 1)
         self._known.pop((controller.name, "polarization"), None)
 
 
-def _setup(state: State) -> str:
-    return state.hookup.setup if state.hookup else ""
-
-
-def _port(switch: Instrument[Switch], state: State) -> int:
-    if state.port is not None:
-        return state.port
-    if state.route not in switch.declared.ports:
-        raise PlanError(
-            f"the switch has no port for {state.route}. "
-            f"Add it to [instruments.{switch.name}.ports] in the bench file."
-        )
-    return switch.declared.ports[state.route].port
+def _comparison(state: State) -> tuple[object, ...]:
+    """What the states of one step have in common if their readings are to be compared."""
+    setup = state.hookup.setup if state.hookup else None
+    return state.source, state.wavelength_nm, state.level_dbm, setup, state.through

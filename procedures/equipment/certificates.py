@@ -144,11 +144,12 @@ class PowerCertificate(SpectralCertificate):
                 )
         return found
 
-    def u(self, wavelength_nm: float) -> float:
-        return value_at(self.expanded, wavelength_nm, f"Certificate {self.number}") / self.k
+    def u(self, wavelength_nm: float, slack_nm: float = 0.0) -> float:
+        what = f"Certificate {self.number}"
+        return value_at(self.expanded, wavelength_nm, what, slack_nm) / self.k
 
-    def factor(self, wavelength_nm: float) -> float:
-        return 1 + value_at(self.correction, wavelength_nm, f"Certificate {self.number}")
+    def factor(self, wavelength_nm: float, slack_nm: float = 0.0) -> float:
+        return 1 + value_at(self.correction, wavelength_nm, f"Certificate {self.number}", slack_nm)
 
 
 class WavelengthCertificate(SpectralCertificate):

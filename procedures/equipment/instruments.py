@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Generic, cast
 
 from typing_extensions import TypeVar
 
 from drivers.driver import Driver
 from procedures.equipment.declarations import Declaration, Laser
+from procedures.equipment.layout import Layout, light_path
+from procedures.equipment.light_path import LightPath
 from procedures.errors import PlanError
 from procedures.settings import unknown
 
@@ -34,6 +37,11 @@ class Instrument(Generic[D_co]):
 class Bench:
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     visa_library: str = "@py"
+    layout: Layout = field(default_factory=Layout)
+
+    @cached_property
+    def light(self) -> LightPath:
+        return light_path(self.layout, {n: each.declared for n, each in self.instruments.items()})
 
     def of_kind(self, kind: type[D]) -> dict[str, Instrument[D]]:
         return {n: found for n, each in self.instruments.items() if (found := each.as_a(kind))}
@@ -46,6 +54,7 @@ class Bench:
             raise PlanError(f"{unknown(kind, name, of_kind)} (see the bench file).")
         if name or kind in of_kind:
             return of_kind.get(name or kind)
+        of_kind = {n: e for n, e in of_kind.items() if not getattr(e.declared, "monitor", False)}
         if len(of_kind) > 1:
             raise PlanError(
                 f"the bench has several of the kind {kind} ({', '.join(of_kind)}). "

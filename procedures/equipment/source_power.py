@@ -1,8 +1,9 @@
 """How hard the laser is driven behind an attenuator, and what that does to its purity."""
 
 import math
+from collections.abc import Sequence
 
-from procedures.equipment.declarations import Attenuator, Detector, Laser
+from procedures.equipment.declarations import Attenuator, Detector, Emitter, Laser, Source
 from procedures.equipment.instruments import Bench, D, Instrument
 from procedures.equipment.sizes import Size, of_instrument
 
@@ -13,6 +14,8 @@ _HIGHEST_DBM = 10.0  # about what Class 1 allows in a single-mode fibre at 1550 
 _UNKNOWN_LIMIT_DBM = 0.0  # which every detector for fibre takes
 _LEAST_RANGE_DB = 45.0  # of any supported attenuator
 _DOUBLES_EVERY_DB = 5.0
+
+Sources = Sequence[Instrument[Emitter]]
 
 
 def max_input_dbm(detector: Instrument) -> float:
@@ -33,32 +36,48 @@ def safely_raised_dbm(bench: Bench, laser: Instrument[Laser], attenuator: Instru
     return min([_HIGHEST_DBM, *known])
 
 
-def controls_coherence(laser: Instrument[Laser] | None) -> bool:
+def controls_coherence(source: Instrument | None) -> bool:
+    laser = source.as_a(Laser) if source else None
     return bool(
         laser and laser.declared.coherence_control and laser.driver.setting("coherence_control")
     )
 
 
-def laser_of(bench: Bench) -> Instrument[Laser] | None:
-    """For a budget, which must not refuse typed readings because the bench has several."""
-    return _main(bench, Laser)
+def sources_of(bench: Bench, used: Sources = ()) -> Sequence[Instrument[Emitter] | None]:
+    """For a budget, which must not refuse typed readings because the bench has several or none."""
+    return used or [_main(bench, Laser) or _main(bench, Source)]
 
 
-def spontaneous_share(bench: Bench, level_dbm: float) -> Size:
-    """The most of the light at this level that lies outside the laser's line."""
-    size = of_instrument(laser_of(bench), "laser", "spontaneous_emission")
-    return size.times(_worsening(bench, level_dbm, level_dbm)) if size.assumed else size
+def spontaneous_share(bench: Bench, level_dbm: float, used: Sources = ()) -> Size:
+    """The most of the light at this level that lies outside a laser's line."""
+
+    def of(source: Instrument[Emitter] | None) -> Size:
+        size = of_instrument(source, "laser", "spontaneous_emission")
+        return size.times(_worsening(bench, source, level_dbm, level_dbm)) if size.assumed else size
+
+    return max(map(of, sources_of(bench, used)), key=lambda size: size.half_width)
 
 
-def spontaneous_change(bench: Bench, one_dbm: float, other_dbm: float, highest_dbm: float) -> Size:
+def spontaneous_change(
+    bench: Bench, one_dbm: float, other_dbm: float, highest_dbm: float, used: Sources = ()
+) -> Size:
     """Between two levels of a sweep up to `highest_dbm`. Zero if the laser's power is the same."""
-    size = of_instrument(laser_of(bench), "laser", "spontaneous_emission")
-    one, other = (_worsening(bench, dbm, highest_dbm) for dbm in (one_dbm, other_dbm))
+    source = sources_of(bench, used)[0]
+    size = of_instrument(source, "laser", "spontaneous_emission")
+    one, other = (_worsening(bench, source, dbm, highest_dbm) for dbm in (one_dbm, other_dbm))
     return size.times(abs(one - other) / (1.0 if size.assumed else max(one, other)))
 
 
-def _worsening(bench: Bench, level_dbm: float, highest_dbm: float) -> float:
-    laser, attenuator = laser_of(bench), _main(bench, Attenuator)
+def _worsening(
+    bench: Bench, source: Instrument[Emitter] | None, level_dbm: float, highest_dbm: float
+) -> float:
+    if source and source.as_a(Source):  # it always runs at its rated power
+        return 1.0
+    laser, attenuator = source.as_a(Laser) if source else None, _main(bench, Attenuator)
+    if laser and bench.light.is_declared:
+        reached = bench.light.gains_db(laser.name, lambda *_: 0.0)
+        after = (each for name, each in bench.of_kind(Attenuator).items() if name in reached)
+        attenuator = next(after, None)
     if not (laser and attenuator):
         least_dbm = level_dbm
     elif laser.declared.power_dbm is not None:

@@ -12,6 +12,7 @@ class Reliance:
     is_known: bool  # it has a certificate or a stated uncertainty
     certified: Instrument | None = None  # whose certificate is used, if anyone's
     wavelengths_nm: Sequence[float] = ()  # of its use, where the results do not state them
+    is_for_all: bool = True  # otherwise `wavelengths_nm` are the only ones that it serves
 
 
 def beyond_certificates(reliances: Sequence[Reliance], results: Sequence[Result]) -> Iterator[str]:
@@ -21,7 +22,7 @@ def beyond_certificates(reliances: Sequence[Reliance], results: Sequence[Result]
     for each in reliances:
         if not ((standard := each.certified) and (paper := standard.declared.certificate)):
             continue
-        wavelengths_nm = [*each.wavelengths_nm, *conditions("wavelength_nm")]
+        wavelengths_nm = [*each.wavelengths_nm, *conditions("wavelength_nm") * each.is_for_all]
         phrases = paper.beyond(wavelengths_nm, conditions("level_dbm"))
         then, now = (getattr(one, "connector", None) for one in (paper, standard.declared))
         if then and now and _plain(then) != _plain(now):

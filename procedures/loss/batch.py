@@ -12,22 +12,24 @@ from pydantic import Field, model_validator
 from procedures import grouping
 from procedures.columns import AS_TYPED
 from procedures.control.live_bench import Rig
-from procedures.control.state import State
+from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, DisplaySteps
 from procedures.equipment.assumed import assumed
 from procedures.equipment.declarations import Meter, Switch
 from procedures.equipment.instruments import Instrument
-from procedures.equipment.sizes import Size
+from procedures.equipment.light_path import End
+from procedures.equipment.sizes import Size, of_instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
+from procedures.methods.lighting import LitProcedure
 from procedures.methods.reading_model import PowerReadings
 from procedures.methods.stability import measured_half_width
-from procedures.procedure import Context, Procedure
+from procedures.procedure import Context
 from procedures.results import Evaluation, Result
 from procedures.settings import MAX_POINTS, Duration, Level
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
-from uncertainty.decibels import db_to_ratio, ratio_to_db
+from uncertainty.decibels import db_to_fraction, db_to_ratio, ratio_to_db
 from uncertainty.decision import Limits, worst
 
 AT_ANY_LEVEL = "A passive loss does not depend on the level, so repeats at any levels are averaged."
@@ -39,7 +41,7 @@ _LEAST_DISTINCT = 3  # single readings that show a display's step, rather than r
 _LEAST_JUMP_DB = 0.05
 
 
-class Batch(Procedure):
+class Batch(LitProcedure):
     measures = "loss"
     one_sided = True
     units = ("dB",)
@@ -119,7 +121,14 @@ class Batch(Procedure):
 
     def source_stability(self, context: Context, wavelength_nm: float) -> Size:
         measured = measured_half_width(context, wavelength_nm)
-        return self.usual(context, "source_stability") if measured is None else Size(measured)
+        size = self.usual(context, "source_stability") if measured is None else Size(measured)
+        # With several sources, their switch moves between the reference and each reading.
+        switches = context.bench.of_kind(Switch).values() if len(context.sources) > 1 else ()
+        moved = (e for e in switches if context.bench.light.gathers(e.name))
+        seating = (
+            db_to_fraction(of_instrument(e, "switch", "repeatability").half_width) for e in moved
+        )
+        return replace(size, half_width=math.hypot(size.half_width, *seating))
 
     def is_dark(
         self, context: Context, reference_w: float, output_w: float, most_db: float
@@ -146,11 +155,23 @@ class Batch(Procedure):
             return [f"There are {len(found)} of the {self.count} planned items."]
         return [f"{name} has no readings." for name in self.items if name.casefold() not in typed]
 
-    def port(self, context: Context) -> int | None:
-        """On a bench with a switch, the launch cord hangs on the first meter's port."""
-        switch, first = context.bench.find(Switch), context.bench.need(Meter, self.meter)
-        declared = switch.declared.ports.get(first.name) if switch else None
-        return declared.port if declared else None
+    def launch(self, context: Context) -> End:
+        """The launch cord hangs on the fibre that otherwise goes to the first meter."""
+        meter = context.bench.need(Meter, self.meter).name
+        outlets = {self.outlet(context, meter, nm) for nm in self.wavelengths_lit(context)}
+        if len(outlets) > 1:
+            fibres = ", ".join(sorted(map(str, outlets)))
+            raise PlanError(
+                f"its wavelengths come from different fibres ({fibres}), "
+                "so one reference cannot serve them. Give each a procedure of its own."
+            )
+        return outlets.pop()
+
+    def state(self, context: Context, meter: str, nm: float, prompt: Prompt) -> State:
+        """With the launch cord leading to this meter, as the prompt asks."""
+        hookup = Hookup(prompt, context.prefix, ((self.launch(context), End(meter)),))
+        source = self.source_at(context, nm)
+        return State(meter, nm, self.level(context), hookup=hookup, source=source)
 
     def stability_departures(self, context: Context) -> list[str]:
         """For a budget that takes the source's stability from an earlier result."""
@@ -200,7 +221,7 @@ class Batch(Procedure):
 
 def read_reference(states: Sequence[State], rig: Rig) -> list[Row]:
     return [
-        {"wavelength_nm": state.wavelength_nm, "reference_w": rig.read_power_w(state)}
+        {"wavelength_nm": state.wavelength_nm, **rig.read_monitored(state, "reference_w")}
         for state in states
     ]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from procedures.equipment.light_path import End
 from sequencer.prompts import Prompt
 
 Method = Literal["one-cord", "two-cord", "three-cord"]
@@ -39,7 +40,7 @@ class Direction:
 class Hookups:
     method: Method
     tested: Tested
-    port: int | None
+    outlet: End
 
     def reference(self, direction: Direction) -> Prompt:
         matings, meter = REFERENCE_MATINGS[self.method], direction.reference_meter
@@ -63,4 +64,4 @@ class Hookups:
         )
 
     def _at(self, meter: str) -> dict[str, object]:
-        return {"part": "cable", "to": meter, "port": self.port}
+        return {"part": "cable", "to": meter, "outlet": list(self.outlet)}

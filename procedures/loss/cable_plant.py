@@ -12,8 +12,9 @@ from pydantic import Field, model_validator
 from procedures import columns, grouping
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
-from procedures.control.state import Hookup, State
-from procedures.equipment.declarations import Meter
+from procedures.control.state import State
+from procedures.equipment.declarations import Emitter, Meter
+from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size
 from procedures.equipment.sizes import stated as given
 from procedures.errors import PlanError, ReadingsError
@@ -100,7 +101,7 @@ class CablePlant(batch.Batch):
         return self
 
     def steps(self, context: Context) -> list[BenchStep]:
-        hookups, steps = Hookups(self._method(), self.tested, self.port(context)), []
+        hookups, steps = Hookups(self._method(), self.tested, self.launch(context)), []
         for nm in self._wavelengths_nm(context):  # refuses now what could not be evaluated later
             self._result([{"item": "", "wavelength_nm": nm, **_NO_LOSS}], context)
         for direction in self._directions(context):
@@ -218,11 +219,11 @@ class CablePlant(batch.Batch):
         return both if self.both_directions else both[:1]
 
     def _states(self, context: Context, meter: str, prompt: Prompt) -> list[State]:
-        hookup, port = Hookup(prompt, setup=context.prefix), self.port(context)
-        return [
-            State(meter, nm, self.level(context), port=port, hookup=hookup)
-            for nm in self._wavelengths_nm(context)
-        ]
+        return [self.state(context, meter, nm, prompt) for nm in self._wavelengths_nm(context)]
+
+    def unfit(self, source: Instrument[Emitter], context: Context) -> str | None:
+        fibre = context.bench.light.fibre_of(source.name)
+        return f"its fibre is {fibre.fibre}" if fibre.mode not in (None, self.fibre) else None
 
     def _review(self, context: Context, reference: str, rig: Rig, rows: list[Row]) -> bool:
         results, fibre = [self._result([row], context) for row in rows], rows[0]["item"]
@@ -428,6 +429,6 @@ def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:
 
 def _read_fibre(states: Sequence[State], labels: Row, reference: str, rig: Rig) -> list[Row]:
     return [
-        {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=math.inf)}
+        {**labels, **row, **rig.read_monitored(state, "output_w", loss_up_to_db=math.inf)}
         for state, row in zip(states, rig.session.references[reference], strict=True)
     ]

@@ -12,7 +12,7 @@ from procedures import columns
 from procedures.capability import within_scope
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
-from procedures.control.state import Hookup, State
+from procedures.control.state import State
 from procedures.display import DisplayStep, last_digit
 from procedures.equipment.declarations import Meter
 from procedures.equipment.sizes import stated
@@ -59,7 +59,7 @@ class InsertionLoss(batch.Batch):
             "reference",
             "Reference power",
             [state],
-            lambda rig: [{"input_w": rig.read_power_w(state)} for _ in range(self.repeats)],
+            lambda rig: [rig.read_monitored(state, "input_w") for _ in range(self.repeats)],
             validity=Validity(self.reference_lasts_s, self.reference_every),
         )
         steps = [reference]
@@ -186,15 +186,21 @@ class InsertionLoss(batch.Batch):
     def _state(self, context: Context, item: str | None) -> State:
         first = context.bench.need(Meter, self.meter)
         meter = context.bench.need(Meter, (self.output_meter if item else None) or first.name).name
-        port = self.port(context)
+        outlet = list(self.launch(context))
         if item is None:
             prompt = Prompt(
                 f"Reference: connect the launch cord straight to the {meter}.",
                 ("source", "launch cord", meter),
-                action={"part": "wiring", "do": "connect", "to": meter, "port": port},
+                action={"part": "wiring", "do": "connect", "to": meter, "outlet": outlet},
             )
         else:
-            action = {"part": "connectors", "do": "mate", "item": item, "to": meter, "port": port}
+            action = {
+                "part": "connectors",
+                "do": "mate",
+                "item": item,
+                "to": meter,
+                "outlet": outlet,
+            }
             prompt = Prompt(
                 f"Mate {item} to the launch cord, and connect its far end to the {meter}."
                 + (" Then type or scan its serial number." if self.ask_serial else ""),
@@ -202,15 +208,12 @@ class InsertionLoss(batch.Batch):
                 wants_text=self.ask_serial,
                 action={**action, "against_reference": self.against_reference_connector},
             )
-        hookup = Hookup(prompt, setup=context.prefix)
-        return State(
-            meter, self._wavelength_nm(context), self.level(context), port=port, hookup=hookup
-        )
+        return self.state(context, meter, self._wavelength_nm(context), prompt)
 
     def _read(self, reference: str, item: str, state: State, rig: Rig) -> list[Row]:
         labels = {"item": rig.answer if self.ask_serial else item, "position": item}
         return [
-            {**labels, **row, "output_w": rig.read_power_w(state, loss_up_to_db=math.inf)}
+            {**labels, **row, **rig.read_monitored(state, "output_w", loss_up_to_db=math.inf)}
             for row in rig.session.references[reference]
         ]
 

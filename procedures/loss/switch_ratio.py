@@ -15,14 +15,17 @@ from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.display import DisplayStep, DisplaySteps
-from procedures.equipment.declarations import Meter, Switch
+from procedures.equipment.arms import arms_of, outlets_beside
+from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
+from procedures.equipment.light_path import End
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss.batch import AT_ANY_LEVEL, read_reference, with_one_display
 from procedures.methods.bands import Point, scatter, sweep
+from procedures.methods.lighting import LitProcedure
 from procedures.methods.reading_model import PowerReadings, in_db, mean_of, together
 from procedures.methods.reference_meter import ReferenceMeter
-from procedures.procedure import BenchStep, Context, Procedure, grouped
+from procedures.procedure import BenchStep, Context, grouped
 from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
 from procedures.settings import Level, Wavelengths, unknown
@@ -33,7 +36,7 @@ from uncertainty.decibels import ratio_to_db, w_to_dbm
 REFERENCE_LASTS_S = 900.0
 
 
-class SwitchRatio(Procedure):
+class SwitchRatio(LitProcedure):
     measures = "loss"
     name = "switch-ratio"
     title = "Loss of the switch's ports"
@@ -56,16 +59,19 @@ class SwitchRatio(Procedure):
     display_step: DisplaySteps = DisplayStep()  # of the meter
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
-        return [context.bench.find(Meter, self.meter), context.bench.find(Switch)]
+        meter = context.bench.find(Meter, self.meter)
+        return [meter, *arms_of(context.bench, meter.name if meter else None, None).junctions]
 
     def port_losses_nm(self, context: Context, port: str) -> Sequence[float]:
-        if port == context.bench.need(Meter, self.meter).name or port not in (self.ports or [port]):
+        lit, context = self.on_bench(context)
+        meter = context.bench.need(Meter, lit.meter).name
+        if port == meter or port not in (self.ports or outlets_beside(context.bench, meter)):
             return ()
-        return self.wavelengths_nm or [context.reference.wavelength_nm]
+        return lit.wavelengths_lit(context)
 
     def steps(self, context: Context) -> list[BenchStep]:
         meter = context.bench.need(Meter, self.meter).name
-        declared = context.bench.need(Switch).declared.ports
+        declared = outlets_beside(context.bench, meter)
         others = self.ports or [name for name in declared if name != meter]
         for name in {meter, *others} - declared.keys():
             raise PlanError(f"{unknown('switch port', name, declared)}.")
@@ -73,7 +79,7 @@ class SwitchRatio(Procedure):
             raise PlanError("name ports other than the meter's own.")
         steps = []
         for repeat in range(1, self.repeats + 1):
-            states = self._states(context, meter, meter, declared[meter].port)
+            states = self._states(context, meter, meter, declared[meter])
             reference = context.step(
                 f"{repeat}/{meter}",
                 f"Switch ratio, the meter's own port, round {repeat} of {self.repeats}",
@@ -83,7 +89,7 @@ class SwitchRatio(Procedure):
             )
             steps.append(reference)
             for name in others:
-                states = self._states(context, meter, name, declared[name].port)
+                states = self._states(context, meter, name, declared[name])
                 steps.append(
                     context.step(
                         f"{repeat}/{name}",
@@ -111,8 +117,10 @@ class SwitchRatio(Procedure):
         return groups
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
-        evaluation, lines = Evaluation([]), []
-        switch = context.bench.find(Switch)
+        evaluation = Evaluation([])
+        lines: dict[str, list[str]] = {}
+        meter = context.bench.find(Meter, self.meter)
+        own_name = meter.name if meter else None
         groups = self._groups(rows)
         evaluation.unmeasured += [
             f"{name} has no readings." for name in self.ports if name not in groups
@@ -134,22 +142,33 @@ class SwitchRatio(Procedure):
             )
             evaluation.results += part.results
             evaluation.plots += part.plots
+            arm = arms_of(context.bench, own_name, port).other
+            switch = arm[-1][0] if arm else None
             declared = switch.declared.ports.get(port) if switch else None
-            lines.append(_bench_line(port, declared.port if declared else None, part.results[1:]))
-        heading = f"[instruments.{_key(switch.name) if switch else 'switch'}.ports]"
-        evaluation.snippet = "\n".join([f"# For the bench file, under {heading}", *lines])
+            heading = f"[instruments.{_key(switch.name) if switch else 'switch'}.ports]"
+            lines.setdefault(heading, []).append(
+                _bench_line(port, declared.port if declared else None, part.results[1:])
+            )
+        evaluation.snippet = "\n".join(
+            line
+            for at, own in lines.items()
+            for line in (f"# For the bench file, under {at}", *own)
+        )
         return evaluation
 
-    def _states(self, context: Context, meter: str, name: str, port: int) -> list[State]:
+    def _states(self, context: Context, meter: str, name: str, outlet: End) -> list[State]:
+        where = f"{outlet.name} port {outlet.port}" if outlet.port is not None else outlet.name
+        whose = f" (for the {name})" if name != where else ""
         prompt = Prompt(
-            f"Connect the fibre from switch port {port} (for the {name}) to the {meter}.",
-            ("source", f"switch port {port}", meter),
-            action={"part": "wiring", "do": "connect", "to": meter, "port": port},
+            f"Connect the fibre from {where}{whose} to the {meter}.",
+            ("source", where, meter),
+            action={"part": "wiring", "do": "connect", "to": meter, "outlet": list(outlet)},
         )
+        hookup = Hookup(prompt, joins=((outlet, End(meter)),))
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
         return [
-            State(meter, nm, level_dbm, port=port, hookup=Hookup(prompt))
-            for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm])
+            State(meter, nm, level_dbm, hookup=hookup, source=self.source_at(context, nm))
+            for nm in dict.fromkeys(self.wavelengths_lit(context))
         ]
 
     def _point(self, port: str, nm: float, rows: Sequence[Row], context: Context) -> Point:
@@ -162,8 +181,8 @@ class SwitchRatio(Procedure):
         rows = with_one_display(rows, keys)
         relative = [
             # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
-            ReferenceMeter(context, meter, None).switching(2 / len(rows)),
-            ReferenceMeter(context, meter, None).switch_polarization(),
+            ReferenceMeter(context, meter, port).switching(2 / len(rows)),
+            ReferenceMeter(context, meter, port).switch_polarization(),
             replace(readings.polarization(), sensitivity=2**0.5),
             readings.linearity_between(*(mean_of(rows, key) for key in keys)),
             together(*(readings.zero(mean_of(rows, key)) for key in keys)),
@@ -178,7 +197,7 @@ class SwitchRatio(Procedure):
 
 def _read_port(states: Sequence[State], name: str, reference: str, rig: Rig) -> list[Row]:
     return [
-        {"port": name, **row, "output_w": rig.read_power_w(state)}
+        {"port": name, **row, **rig.read_monitored(state, "output_w")}
         for state, row in zip(states, rig.session.references[reference], strict=True)
     ]
 

@@ -1,7 +1,8 @@
 """A power meter's correction at each wavelength, by substitution against the reference meter."""
 
+import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
@@ -12,13 +13,18 @@ from procedures import columns, grouping
 from procedures.columns import rows_in_words
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
+from procedures.control.state import State
+from procedures.equipment.declarations import Source
 from procedures.equipment.sizes import Size, of_plan, stated
 from procedures.equipment.traceability import Reliance
-from procedures.errors import ReadingsError
+from procedures.errors import PlanError, ReadingsError
+from procedures.meters import exchange
 from procedures.methods import substitution
 from procedures.methods.bands import plot
+from procedures.methods.lighting import accuracy_nm, width_nm
 from procedures.methods.reading_model import PowerReadings, mean_of, room_c
-from procedures.methods.substitution import responses
+from procedures.methods.reference_meter import ReferenceMeter
+from procedures.methods.substitution import Substitution, responses
 from procedures.procedure import BenchStep, Context, judged_by_error
 from procedures.results import At, Evaluation, Result, Table
 from procedures.screening import Repeats
@@ -38,6 +44,10 @@ from uncertainty.rounding import round_result
 LEAST_REPEATS = 5
 MAX_SERIES = 3
 ERROR = "meter-error"
+# A wide source acts as if it were off by this share of its width, since its spectrum is lopsided
+# and no responsivity is straight. Germanium's bends strongly near its band edge, which doubles it.
+WIDTH_SHARE = 0.1
+BAND_EDGE_FROM_NM = 1500.0
 
 
 class CalibrationUncertainty(Settings):
@@ -59,6 +69,8 @@ class MeterCalibration(substitution.MeterProcedure):
         columns.power("reference"),
         columns.power("device"),
         substitution.REFERENCE_AFTER,
+        *substitution.MONITORS,
+        exchange.COLUMN,
     )
 
     varies = (grouping.LEVEL, grouping.RANGE)
@@ -68,36 +80,86 @@ class MeterCalibration(substitution.MeterProcedure):
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=1000)
     max_spread: Fraction | None = None  # of one comparison from the mean; beyond it, all are redone
     reference_u: Fraction | None = None  # takes the place of the reference's certificate
+    # By default where a splitter feeds both meters, and its ratio is not known.
+    by_exchange: bool | None = Field(None, alias="exchange")
     uncertainty: CalibrationUncertainty = Field(default_factory=CalibrationUncertainty)
 
     def steps(self, context: Context) -> list[BenchStep]:
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
-        steps = []
-        for nm in dict.fromkeys(self.wavelengths_nm or [context.reference.wavelength_nm]):
+        steps: list[BenchStep] = []
+        exchanged: list[BenchStep] = []
+        joins: object = None
+        for nm in dict.fromkeys(self.wavelengths_lit(context)):
             series = self.substitution(context, nm, level_dbm, self.repeats)
             # Refuses now what could not be evaluated afterwards.
-            self.reference_meter(context).factor(nm)
-            self._terms(context, nm, [{"reference_w": 1.0, "device_w": 1.0}])
-            steps.append(
-                context.step(
-                    f"{nm!r} nm",
-                    f"Meter calibration at {nm:g} nm",
-                    series.states,
-                    partial(series.read, wavelength_nm=nm),
-                    review=self._wants_another_series,
-                )
-            )
+            (parent := self._parent(context, nm)).factor(nm)
+            self._terms(nm, [{"reference_w": 1.0, "device_w": 1.0}], parent)
+            # One exchange serves all wavelengths, unless the operator has to change the path.
+            route = context.bench.light.route(self.source_at(context, nm), parent.other)
+            if joins != (joins := (route.by_hand, route.outlet)):
+                steps, exchanged = [*steps, *reversed(exchanged)], []
+            if not parent.exchanged:
+                steps.append(self._step(context, nm, series))
+                continue
+            if (own := self.outlet(context, series.at_reference.route or "", nm)) == route.outlet:
+                raise PlanError("an `exchange` needs a fibre for each meter, and they share one.")
+            pairs = exchange.Pairs.of(series)
+            steps.append(self._step(context, nm, pairs))
+            after = pairs.exchanged(route.outlet, own, context.prefix)
+            exchanged.append(self._step(context, nm, after, ", exchanged"))
+        if exchanged:
+            restore = context.step("restore", "Restore the fibres", [State()], lambda _: [])
+            return [*steps, *reversed(exchanged), restore]
         return steps
 
+    def _step(
+        self, context: Context, nm: float, series: Substitution | exchange.Pairs, how: str = ""
+    ) -> BenchStep:
+        return context.step(
+            f"{nm!r} nm{how}",
+            f"Meter calibration at {nm:g} nm{how}",
+            series.states,
+            partial(series.read, wavelength_nm=nm),
+            review=self._wants_another_series,
+        )
+
+    def _parent(
+        self, context: Context, nm: float | None, rows: Sequence[Row] = ()
+    ) -> ReferenceMeter:
+        """The reference meter that the light of this wavelength reaches."""
+        parent = self.reference_meter(context if nm is None else self.lit_at(context, nm))
+        if rows or not context.live:
+            return replace(
+                parent, exchanged=exchange.is_in(rows) or bool(self.by_exchange and not rows)
+            )
+        unknown = parent.arms.are_lit_at_once and not parent.knows_the_ports
+        return replace(parent, exchanged=unknown if self.by_exchange is None else self.by_exchange)
+
+    def _gaps(self, parents: Iterable[ReferenceMeter]) -> list[str]:
+        return list(dict.fromkeys(t for each in parents for t in each.departures(self.reference_u)))
+
+    def _parents(self, context: Context) -> dict[float, ReferenceMeter]:
+        return {nm: self._parent(context, nm) for nm in self.wavelengths_lit(context)}
+
     def warnings(self, context: Context) -> list[str]:
-        return self.reference_meter(context).departures(self.reference_u)
+        return self._gaps(self._parents(context).values())
 
     def reliances(self, context: Context) -> list[Reliance]:
-        return [self.reference_meter(context).reliance(self.reference_u)]
+        parents = self._parents(context)
+        names = {nm: each.meter and each.meter.name for nm, each in parents.items()}
+        return [
+            replace(
+                parents[own_nm[0]].reliance(self.reference_u),
+                wavelengths_nm=own_nm * (len(own_nm) < len(names)),
+                is_for_all=len(own_nm) == len(names),
+            )
+            for name in dict.fromkeys(names.values())
+            for own_nm in [[nm for nm in names if names[nm] == name]]
+        ]
 
     def series(self, rows: Sequence[Row], context: Context) -> Iterator[Repeats]:
         for item, (_, own) in self._points(rows, context).items():
-            yield substitution.repeats_of(own, item)
+            yield from (substitution.repeats_of(each, item) for each in exchange.arrangements(own))
 
     def evaluate(self, rows: Sequence[Row], context: Context) -> Evaluation:
         points = self._points(rows, context)
@@ -108,7 +170,9 @@ class MeterCalibration(substitution.MeterProcedure):
         errors = [replace(error, name=ERROR, title=title) for _, error in pairs]
         wavelengths_nm = [nm for nm, _ in points.values()]
         x = wavelengths_nm if len(set(wavelengths_nm)) == len(points) else list(points)
-        reference, device = self.meters(context)
+        parents = [self._parent(context, nm, own) for nm, own in points.values()]
+        references = list(dict.fromkeys(each.meter.name for each in parents if each.meter))
+        device = self.under_test(self.lit_at(context, wavelengths_nm[0]))
         recorded_c = context.conditions.temperature_c
         evaluation = Evaluation(
             [*corrections, *errors],
@@ -123,19 +187,24 @@ class MeterCalibration(substitution.MeterProcedure):
             data={
                 "label": self.label,
                 "device": device.name if device else None,
-                "reference": reference.name if reference else None,
+                "reference": references[0] if references else None,
                 "temperature_c": room_c(context),
-                "gaps": self.reference_meter(context).departures(self.reference_u),
+                "gaps": self._gaps(parents),
             },
             unmeasured=grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, wavelengths_nm),
         )
+        if len(references) > 1:
+            evaluation.data["references"] = references
+        if exchange.is_in(rows):
+            evaluation.state["compared"] = "at the same moment, before and after an exchange"
         for item, (_, own) in points.items():
-            evaluation.unmeasured += self.too_few(len(own), f" at {item}")
-            if len(own) < LEAST_REPEATS:
+            count = min(map(len, exchange.arrangements(own)))
+            evaluation.unmeasured += self.too_few(count, f" at {item}")
+            if count < LEAST_REPEATS:
                 evaluation.departures.append(
-                    f"At {item} there are {len(own)} comparisons, where five are usual."
+                    f"At {item} there are {count} comparisons, where five are usual."
                 )
-            if self._scatters_too_much(own):
+            if any(map(self._scatters_too_much, exchange.arrangements(own))):
                 evaluation.departures.append(f"At {item} the comparisons exceed max_spread.")
                 if self.is_judged:
                     evaluation.unmeasured.append(f"The comparisons at {item} must be redone.")
@@ -152,7 +221,9 @@ class MeterCalibration(substitution.MeterProcedure):
         """By item: a wavelength, and its rows at one level."""
         points = {}
         for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items():
-            levels = {0.0: here} if context.live else substitution.LEVEL.groups(here)
+            # An exchange moves the reference to another level, and leaves the device at its own.
+            by = grouping.LEVEL.of("device_w") if exchange.is_in(here) else substitution.LEVEL
+            levels = {0.0: here} if context.live else by.groups(here)
             for dbm, own in reversed(levels.items()):
                 level = f", {round(dbm, 1) + 0.0:g} dBm" if len(levels) > 1 else ""
                 points[f"{nm:g} nm{level}"] = nm, own
@@ -172,8 +243,10 @@ class MeterCalibration(substitution.MeterProcedure):
                 f"{item} has one row ({rows_in_words(rows)}); repeatability needs at least two. "
                 "Rows at different wavelengths or levels are never averaged."
             )
-        factor = self.reference_meter(context).factor(nm) / statistics.fmean(responses(rows))
-        relative = [substitution.repeatability(rows), *self._terms(context, nm, rows)]
+        context, parent = self.lit_at(context, nm), self._parent(context, nm, rows)
+        response, repeatability = exchange.response(rows, item)
+        factor = parent.factor(nm) / response
+        relative = [repeatability, *self._terms(nm, rows, parent)]
         terms = [replace(term, sensitivity=term.sensitivity * factor) for term in relative]
         device, level_dbm = self.under_test(context), w_to_dbm(factor * mean_of(rows, "device_w"))
         at: At = {
@@ -181,22 +254,16 @@ class MeterCalibration(substitution.MeterProcedure):
             "level_dbm": level_dbm,
             "device": device.name if device else None,
         }
-        corrections = self.reference_meter(context).corrections_db(nm)
+        corrections = parent.corrections_db(nm)
         compared = Compared.of_levels(mean_of(rows, "device_w"), 1 / factor - 1, corrections)
         return self.result(
             context, factor - 1, terms, item=item, at=at, k=None, judged=False, compared=compared
         )
 
-    def _readings(self, context: Context) -> tuple[PowerReadings, PowerReadings]:
-        return self.reference_meter(context).readings, self.device_readings(context)
-
-    def _terms(self, context: Context, nm: float, rows: Sequence[Row]) -> list[Term]:
+    def _terms(self, nm: float, rows: Sequence[Row], parent: ReferenceMeter) -> list[Term]:
         """Relative to the correction factor."""
-        given, both, parent = (
-            self.uncertainty,
-            self._readings(context),
-            self.reference_meter(context),
-        )
+        context, given = parent.context, self.uncertainty
+        both = parent.readings, self.device_readings(context)
         device = both[1]
         terms = [
             *parent.absolute_terms(rows, nm, len(rows), self.reference_u),
@@ -214,11 +281,29 @@ class MeterCalibration(substitution.MeterProcedure):
             ("reflections", [each.reflections(coherence_control=True) for each in both]),
         ):
             terms += own if (size := stated(given, key)) is None else [Term.within(key, size)]
+        return [*terms, *self._spectral_terms(context, nm, both)]
+
+    def _spectral_terms(
+        self, context: Context, nm: float, meters: Sequence[PowerReadings]
+    ) -> list[Term]:
         # The two slopes act on one wavelength error, and may be of either sign.
-        one, other = (each.per_nm(nm) for each in both)
+        one, other = (each.per_nm(nm) for each in meters)
         slopes = Size(one.half_width + other.half_width, one.assumed or other.assumed)
         offset = of_plan(self, context.bench, self.name, "uncertainty.wavelength")
-        return [*terms, offset.acting_by(slopes, "source wavelength, by spectral slope", "nm")]
+        source = "source wavelength, by spectral slope"
+        if not (fixed := context.sources[0].as_a(Source) if context.sources else None):
+            return [offset.acting_by(slopes, source, "nm")]
+        if offset.assumed:
+            offset = accuracy_nm(fixed)
+        # Many meters can be set only to whole nanometres.
+        offset = replace(
+            offset, half_width=math.hypot(offset.half_width, 3**0.5 * (nm - round(nm)))
+        )
+        spread = width_nm(fixed, nm).times(WIDTH_SHARE * (2 if nm > BAND_EDGE_FROM_NM else 1))
+        return [
+            offset.acting_by(slopes, source, "nm"),
+            spread.acting_by(slopes, "source width, by spectral slope", "nm"),
+        ]
 
 
 def _factors(results: Sequence[Result]) -> Table:

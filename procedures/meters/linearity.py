@@ -189,7 +189,11 @@ class MeterLinearity(substitution.MeterProcedure):
             return self.meters(context)[1]
         if self.device:
             return context.bench.find(Meter, self.device)
-        meters = [each for each in context.bench.instruments.values() if each.kind == "meter"]
+        meters = [
+            each
+            for each in context.bench.instruments.values()
+            if each.kind == "meter" and each.name not in context.bench.light.monitors
+        ]
         if len(meters) > 2:
             raise PlanError("the bench has several meters; name the `device`.")
         first, other = self.meters(context)
@@ -205,10 +209,15 @@ class MeterLinearity(substitution.MeterProcedure):
     def _superposition_steps(self, context: Context) -> list[BenchStep]:
         bench, reference_dbm = context.bench, self._reference_dbm(context)
         names = {bench.need(Attenuator, name).name for name in self.branches}
-        if len(names - {bench.need(Attenuator).name}) < 2:
+        common = bench.of_kind(Attenuator).keys() & bench.light.parts.keys() - names
+        if len(names) < 2 or not common:
             raise PlanError("it needs three attenuators: the common one and two `branches`.")
         device = (self.under_test(context) or bench.need(Meter)).name
-        branches = Branches(self.branches, device, self._nm(context), context.prefix)
+        nm, stand = self._nm(context), names <= bench.light.parts.keys()
+        source, outlet = self.source_at(context, nm), self.outlet(context, device, nm)
+        branches = Branches(
+            self.branches, device, nm, context.prefix, source, None if stand else outlet
+        )
         if not self.lowest_dbm <= reference_dbm <= self.highest_dbm:
             raise PlanError("the reference level is not between `lowest` and `highest`.")
         # Doublings are counted from the reference level, so that it is one of the points.

@@ -15,6 +15,7 @@ from procedures.display import DisplayStep, DisplaySteps
 from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
+from procedures.methods.lighting import LitProcedure
 from procedures.methods.reading_model import PowerReadings
 from procedures.methods.stability import HALF_WIDTH_PER_CHANGE
 from procedures.procedure import BenchStep, Context, Procedure
@@ -37,7 +38,7 @@ _WANDER_DOF = 4.0  # about what a random walk leaves around its trend
 NOISE = "noise of the readings"
 
 
-class SourceStability(Procedure):
+class SourceStability(LitProcedure):
     measures = "power"
     name = "source-stability"
     title = "Change of the source's power"
@@ -72,7 +73,8 @@ class SourceStability(Procedure):
     def steps(self, context: Context) -> list[BenchStep]:
         meter = context.bench.need(Meter, self.meter)
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
-        state = State(meter.name, self.wavelength_nm or context.reference.wavelength_nm, level_dbm)
+        nm = self.wavelength_nm or context.reference.wavelength_nm
+        state = State(meter.name, nm, level_dbm, source=self.source_at(context, nm))
         total, per_step = self._count(), max(1, round(STEP_S / self.interval_s))
         return [
             context.step(

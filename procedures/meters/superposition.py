@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from drivers.kinds import Attenuator
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
+from procedures.equipment.light_path import End
 from procedures.errors import PlanError
 from procedures.methods.bands import scatter
 from procedures.methods.reading_model import PowerReadings, together
@@ -31,6 +32,8 @@ class Branches:
     meter: str
     wavelength_nm: float
     setup: str
+    source: str | None = None
+    outlet: End | None = None  # where the operator joins them; None if they stand in the path
 
     def state(self, level_dbm: float, lit: str = "ab", *, untrimmed: bool = False) -> State:
         """`level_dbm` is that of both branches together."""
@@ -42,13 +45,14 @@ class Branches:
                 (name, "shutter_open", letter in lit),
             ]
         a, b = self.names
+        action = {"part": "branches", "do": "connect", "through": [a, b], "to": self.meter}
         prompt = Prompt(
             f"Split the light into {a} and {b}, combine them again, "
             f"and lead the sum to the {self.meter}.",
             ("source", "splitter", f"{a} and {b}", "combiner", self.meter),
-            action={"part": "branches", "do": "connect", "through": [a, b], "to": self.meter},
+            action={**action, "outlet": self.outlet and list(self.outlet)},
         )
-        hookup = Hookup(prompt, self.setup)
+        hookup = self.outlet and Hookup(prompt, self.setup, ((self.outlet, End(self.meter)),))
         return State(
             self.meter,
             self.wavelength_nm,
@@ -56,6 +60,8 @@ class Branches:
             hookup=hookup,
             coherence_control=True,
             settings=tuple(settings),
+            source=self.source,
+            through=self.names,
         )
 
     def cycle(self, level_dbm: float) -> list[State]:
@@ -63,9 +69,11 @@ class Branches:
         return [self.state(level_dbm, lit) for lit in ("ab", "a", "b", "ab")]
 
     def read(self, level_dbm: float, rig: Rig) -> list[Row]:
-        powers_w = [rig.read_power_w(state) for state in self.cycle(level_dbm)]
+        row: Row = {"level_dbm": level_dbm}
         keys = ("both_w", "a_w", "b_w", "both_after_w")
-        return [{"level_dbm": level_dbm, **dict(zip(keys, powers_w, strict=True))}]
+        for key, state in zip(keys, self.cycle(level_dbm), strict=True):
+            row |= rig.read_monitored(state, key)
+        return [row]
 
     def balancing(self, level_dbm: float) -> list[State]:
         return [self.state(level_dbm, lit, untrimmed=True) for lit in ("ab", "a", "b")]

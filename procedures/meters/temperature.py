@@ -105,7 +105,7 @@ class MeterTemperature(substitution.MeterProcedure):
         # Each wavelength is wanted at every temperature that any other was read at.
         planned_c = self.temperatures_c or list(grouping.TEMPERATURE.groups(rows))
         for nm, visits in found.items():
-            result, curve = self._fitted(nm, visits, context)
+            result, curve = self._fitted(nm, visits, self.lit_at(context, nm))
             results.append(result)
             curves.append(curve)
             if context.live:

@@ -12,7 +12,8 @@ from procedures.equipment.declarations import Detector
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.meter_sheet import MeterSheet
 from procedures.equipment.sizes import Size, of_instrument, stated
-from procedures.equipment.source_power import controls_coherence, laser_of
+from procedures.equipment.source_choice import window_at_nm
+from procedures.equipment.source_power import controls_coherence, sources_of
 from procedures.procedure import Context
 from procedures.settings import value_at
 from sequencer.steps import Row
@@ -92,7 +93,11 @@ class PowerReadings(_Readings):
 
     def factor(self, wavelength_nm: float) -> float:
         """The true power over the reading."""
-        return self.certificate.factor(wavelength_nm) if self.certificate else 1.0
+        paper = self.certificate
+        return paper.factor(wavelength_nm, self._slack_nm(wavelength_nm)) if paper else 1.0
+
+    def _slack_nm(self, wavelength_nm: float) -> float:
+        return window_at_nm(self.context.bench, wavelength_nm)
 
     def scale(self, wavelength_nm: float, stated_u: float | None = None) -> list[Term]:
         """The errors of `factor`, which cancel between two readings at one wavelength."""
@@ -104,8 +109,9 @@ class PowerReadings(_Readings):
         warmer_k = room_c(self.context) - paper.temperature_c
         interpolation = self.size("certificate.interpolation")
         distance_nm = paper.distance_nm(wavelength_nm) if stated_u is None else 0.0
+        u = paper.u(wavelength_nm, self._slack_nm(wavelength_nm)) if stated_u is None else stated_u
         return [
-            Term(f"{role} calibration", paper.u(wavelength_nm) if stated_u is None else stated_u),
+            Term(f"{role} calibration", u),
             self._ageing(f"{role} drift since calibration", "meter", paper),
             self.per_k(wavelength_nm)
             .times(warmer_k)
@@ -136,7 +142,8 @@ class PowerReadings(_Readings):
     def _spectral(self, key: str, wavelength_nm: float) -> Size:
         if (table := stated(self.sheet, key)) is None:
             return self.size(key)
-        return Size(abs(value_at(table, wavelength_nm, f"The {key} of {self._name}")))
+        what, slack_nm = f"The {key} of {self._name}", self._slack_nm(wavelength_nm)
+        return Size(abs(value_at(table, wavelength_nm, what, slack_nm)))
 
     def warmth(self, wavelength_nm: float, within_k: float | None = None) -> Term:
         """Of a detector that is not quite at the room's temperature."""
@@ -161,7 +168,8 @@ class PowerReadings(_Readings):
     def reflections(self, *, coherence_control: bool = False) -> Term:
         """`coherence_control` says that the procedure asks for it."""
         size = self.size("reflections")
-        if size.assumed and coherence_control and controls_coherence(laser_of(self.context.bench)):
+        sources = sources_of(self.context.bench, self.context.sources)
+        if size.assumed and coherence_control and all(map(controls_coherence, sources)):
             size = size.times(_UNDER_COHERENCE_CONTROL)
         return size.term(f"{self.role} reflections", shape="arcsine")
 

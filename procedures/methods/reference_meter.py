@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from procedures.compared import INTERPOLATED
+from procedures.equipment.arms import Arm, Arms, arms_of
 from procedures.equipment.assumed import assumed
-from procedures.equipment.declarations import Meter, Switch
+from procedures.equipment.declarations import Junction, Meter, Splitter, Switch
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size, of_instrument, stated
+from procedures.equipment.source_choice import window_at_nm
 from procedures.equipment.traceability import Reliance
+from procedures.errors import PlanError
 from procedures.methods.reading_model import PowerReadings
 from procedures.procedure import Context
 from procedures.settings import Spectral, value_at
@@ -34,10 +38,15 @@ class ReferenceMeter:
     context: Context
     meter: Instrument[Meter] | None
     other: str | None  # the detector that it is compared with
+    exchanged: bool = False  # the two change places, so that the ports' losses cancel
 
     @property
     def instruments(self) -> list[Instrument | None]:
-        return [self.meter, self.context.bench.find(Switch)]
+        return [self.meter, *self.arms.junctions]
+
+    @cached_property
+    def arms(self) -> Arms:
+        return arms_of(self.context.bench, self.meter.name if self.meter else None, self.other)
 
     @property
     def readings(self) -> PowerReadings:
@@ -75,6 +84,7 @@ class ReferenceMeter:
             *self.readings.absolute(rows, KEY, wavelength_nm, stated_u),
             self._port_term(wavelength_nm),
             self.switching(2 / count),
+            self.splitter_stability(),
         )
 
     def relative_terms(
@@ -84,20 +94,28 @@ class ReferenceMeter:
         if KEY not in rows[0]:
             return []
         terms = self.readings.ratio((rows, KEY), (origin, KEY), of_reference=True)
-        return common(*terms, self.switching(switchings))
+        return common(*terms, self.switching(switchings), self.splitter_stability())
 
     def switching(self, switchings: float) -> Term:
         """Each switching adds a variance; a mean of n comparisons holds 2 / n of them."""
-        switch = self.context.bench.find(Switch)
-        in_db = of_instrument(switch, "switch", "repeatability") if switch else Size(0.0)
+        in_db = self._of_each(Switch, "repeatability")
         relative = replace(in_db, half_width=db_to_fraction(in_db.half_width))
         return relative.term("switch repeatability", math.sqrt(switchings))
 
     def switch_polarization(self) -> Term:
         """Of one port against another, in one state of polarization."""
-        switch = self.context.bench.find(Switch)
-        size = of_instrument(switch, "switch", "polarization") if switch else Size(0.0)
+        size = self._of_each(Switch if self.exchanged else Junction, "polarization")
         return size.term("switch polarization-dependent loss", math.sqrt(2))
+
+    def splitter_stability(self) -> Term:
+        """An exchange halves what the ratio changes between its two parts."""
+        size = self._of_each(Splitter, "stability")
+        return size.term("splitter stability", 0.5 if self.exchanged else 1.0)
+
+    def _of_each(self, kind: type[Junction], key: str) -> Size:
+        sizes = [of_instrument(e, e.kind, key) for e in self.arms.junctions if e.as_a(kind)]
+        lacking = next((each.assumed for each in sizes if each.assumed), None)
+        return Size(math.hypot(*(each.half_width for each in sizes)), lacking)
 
     def reliance(self, stated_u: float | None) -> Reliance:
         """For its scale."""
@@ -118,67 +136,74 @@ class ReferenceMeter:
                 "The reference meter has no certificate or stated uncertainty, "
                 "so the result is not traceable."
             )
-        switched = self.other and self.context.bench.find(Switch)
-        if switched and self._port(self.other or "") is None:
+        if self.arms.other and not self.exchanged and self._port(*self.arms.other[-1]) is None:
             missing.append(
                 f"The switch is uncharacterised: the loss of its port for {self.other} is not "
                 "known, so it is not corrected, and widens the uncertainty. Run switch-ratio."
             )
         return missing
 
+    @property
+    def knows_the_ports(self) -> bool:
+        return any(self._port(*each) is not None for each in (*self.arms.other, *self.arms.own))
+
     def _port_term(self, wavelength_nm: float) -> Term:
         """What is declared or measured, with what is assumed of the rest."""
-        source, u_db = "switch port loss", self._port_loss(wavelength_nm)[1]
-        switch = self.context.bench.find(Switch) if self.other else None
-        key = None
-        for name in (self.other, self.meter and self.meter.name) if switch else ():
-            if switch and name and (lacking := self._lacks(name)):
-                key = key or f"instruments.{switch.name}.ports.{name}.{lacking}"
-                u_db = math.hypot(u_db, Term.within("", assumed("switch", f"ports.{lacking}")).u)
+        source, u_db, key = "switch port loss", self._port_loss(wavelength_nm)[1], None
+        for arm in (self.arms.other, self.arms.own) if self.other and not self.exchanged else ():
+            for junction, name in self._counted(arm):
+                is_last = arm is self.arms.other and name == arm[-1][1]
+                if lacking := self._lacks(junction, name, needs_loss=is_last):
+                    key = key or f"instruments.{junction.name}.ports.{name}.{lacking}"
+                    half_width = assumed("switch", f"ports.{lacking}")
+                    u_db = math.hypot(u_db, Term.within("", half_width).u)
         return Term(source, db_to_fraction(u_db), "rectangular" if key else "normal", assumed=key)
 
-    def _lacks(self, name: str) -> str | None:
+    def _lacks(self, junction: Instrument[Junction], name: str, *, needs_loss: bool) -> str | None:
         """The key that a port still needs. Losses count from the meter's, which needs none."""
-        if self._port(name) is None:
-            return "loss" if name == self.other else None
-        measured = any(
-            each.at["port"] == name for each in self.context.results("switch-ratio-point")
-        )
-        if measured or self._planned_wavelengths(name):
-            return None
-        return (
-            "u"
-            if stated(self.context.bench.need(Switch).declared.ports[name], "u") is None
-            else None
-        )
+        if self._port(junction, name) is None:
+            return "loss" if needs_loss else None
+        is_stated = self._measured(name) or stated(junction.declared.ports[name], "u") is not None
+        return None if is_stated else "u"
+
+    def _counted(self, arm: Arm) -> Arm:
+        """A switch-ratio measures the whole way to a fibre's end."""
+        return arm[-1:] if arm and self._measured(arm[-1][1]) else arm
 
     def _port_loss(self, wavelength_nm: float) -> tuple[float, float]:
         """The loss of the other port over this meter's, and its uncertainty, in dB."""
-        values = []
-        for name in (self.other, self.meter.name if self.meter else None):
-            tables = (self._port(name) if name else None) or (0.0, 0.0)
-            what = f"The loss of the switch's port for {name}"
-            values.append([value_at(table, wavelength_nm, what) for table in tables])
-        (other_db, other_u), (own_db, own_u) = values
-        return other_db - own_db, math.hypot(other_u, own_u)
+        if self.exchanged:
+            return 0.0, 0.0
+        if self.arms.unlike and self.context.live and not self.knows_the_ports:
+            raise PlanError(
+                f"{self.arms.unlike}, so their light differs by more than can be assumed. Run "
+                "switch-ratio first, or give the port's `loss` in the bench file."
+            )
+        loss_db, u_db, slack_nm = 0.0, 0.0, window_at_nm(self.context.bench, wavelength_nm)
+        for sign, arm in ((1, self.arms.other), (-1, self.arms.own)):
+            for junction, name in self._counted(arm):
+                what = f"The loss of the switch's port for {name}"
+                tables = self._port(junction, name) or (0.0, 0.0)
+                own_db, own_u = (value_at(each, wavelength_nm, what, slack_nm) for each in tables)
+                loss_db, u_db = loss_db + sign * own_db, math.hypot(u_db, own_u)
+        return loss_db, u_db
 
-    def _port(self, name: str) -> tuple[Spectral, Spectral] | None:
+    def _port(self, junction: Instrument[Junction], name: str) -> tuple[Spectral, Spectral] | None:
         """As measured earlier in this plan, or else as the bench file declares it."""
-        measured = sorted(
+        if measured := self._measured(name):
+            return measured
+        port = junction.declared.ports.get(name)
+        return None if port is None or port.loss_db is None else (port.loss_db, port.u_db)
+
+    def _measured(self, name: str) -> tuple[Spectral, Spectral] | None:
+        points = sorted(
             (point.at["wavelength_nm"], point.value, point.U / 2)
             for point in self.context.results("switch-ratio-point")
             if point.at["port"] == name
-        )
-        if measured:
-            return tuple((nm, db) for nm, db, _ in measured), tuple(
-                (nm, u) for nm, _, u in measured
-            )
-        if planned_nm := self._planned_wavelengths(name):
-            zeros = tuple((nm, 0.0) for nm in planned_nm)
-            return zeros, zeros
-        switch = self.context.bench.find(Switch)
-        port = switch.declared.ports.get(name) if switch else None
-        return None if port is None or port.loss_db is None else (port.loss_db, port.u_db)
+        ) or [(nm, 0.0, 0.0) for nm in self._planned_wavelengths(name)]
+        if not points:
+            return None
+        return tuple((nm, db) for nm, db, _ in points), tuple((nm, u) for nm, _, u in points)
 
     def _planned_wavelengths(self, port: str) -> list[float]:
         """Where a switch-ratio that has yet to run will measure this port."""

@@ -8,15 +8,18 @@ from dataclasses import dataclass, replace
 
 from procedures import columns, grouping
 from procedures.control.live_bench import Rig
+from procedures.control.monitoring import as_read
 from procedures.control.state import State
 from procedures.display import DisplayStep, DisplaySteps
+from procedures.equipment.arms import arms_of
 from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
 from procedures.errors import PlanError
 from procedures.methods.bands import scatter
+from procedures.methods.lighting import LitProcedure, references_among
 from procedures.methods.reading_model import PowerReadings
 from procedures.methods.reference_meter import ReferenceMeter
-from procedures.procedure import Context, Procedure
+from procedures.procedure import Context
 from procedures.screening import Repeats
 from sequencer.steps import Row
 from uncertainty.budget import Term
@@ -24,6 +27,10 @@ from uncertainty.budget import Term
 REPEATABILITY = "repeatability of the comparison"
 LEVEL = grouping.LEVEL.of("reference_w")
 REFERENCE_AFTER = columns.power("reference after", required=False)
+_IN_TURN = ("reference", "device", "reference_after")
+MONITORS = tuple(
+    columns.power(f"{name.replace('_', ' ')} monitor", required=False) for name in _IN_TURN
+)
 
 
 @dataclass(frozen=True)
@@ -46,29 +53,29 @@ class Substitution:
         return Substitution(reference, device, self.repeats)
 
     def read(self, rig: Rig, **labels: object) -> list[Row]:
-        powers_w = [rig.read_power_w(state) for state in self.states]
-        return [
-            {**labels, "reference_w": before, "device_w": device, "reference_after_w": after}
-            for before, device, after in zip(
-                powers_w[:-1:2], powers_w[1::2], powers_w[2::2], strict=True
-            )
-        ]
+        seen = [rig.read_monitored(state, "power_w") for state in self.states]
+        rows: list[Row] = [dict(labels) for _ in range(self.repeats)]
+        for place, row in enumerate(rows):
+            for name, read in zip(_IN_TURN, seen[2 * place :], strict=False):
+                row |= {key.replace("power", name): power_w for key, power_w in read.items()}
+        return rows
 
 
-class MeterProcedure(Procedure):
+class MeterProcedure(LitProcedure):
     measures = "power"
     device: str | None = None  # the meter under test; by default the only one besides `meter`
     meter: str | None = None  # the reference
     display_step: DisplaySteps = DisplayStep()  # of the meter under test
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
-        return [*self.reference_meter(context).instruments, self.under_test(context)]
+        references = (self.reference_meter(each) for each in self.by_source(context))
+        return [*(e for each in references for e in each.instruments), self.under_test(context)]
 
     def meters(self, context: Context) -> tuple[Instrument[Meter] | None, Instrument[Meter] | None]:
         """The reference and the device. Typed readings may leave either undeclared."""
         bench = context.bench
-        names = [name for name, each in bench.instruments.items() if each.kind == "meter"]
-        others = [name for name in names if name != self.device]
+        names = [name for name in bench.of_kind(Meter) if name not in bench.light.monitors]
+        others = references_among(context, [name for name in names if name != self.device])
         reference = None
         if others or self.meter:
             reference = bench.find(Meter, self.meter or (others[0] if len(others) == 1 else None))
@@ -81,17 +88,19 @@ class MeterProcedure(Procedure):
     def substitution(
         self, context: Context, wavelength_nm: float, level_dbm: float, repeats: int
     ) -> Substitution:
-        reference, device = self.meters(context)
+        reference, device = self.meters(self.lit_at(context, wavelength_nm))
         if reference is None or device is None:
             raise PlanError(
                 "it needs two meters on the bench: the reference, named by `meter`, "
                 "and the one under test, named by `device`."
             )
-        return Substitution(
-            State(reference.name, wavelength_nm, level_dbm, coherence_control=True),
-            State(device.name, wavelength_nm, level_dbm, coherence_control=True),
-            repeats,
-        )
+        source = self.source_at(context, wavelength_nm)
+        lit = State(None, wavelength_nm, level_dbm, coherence_control=True, source=source)
+        if unshared := arms_of(context.bench, reference.name, device.name).unshared:
+            self.outlet(context, device.name, wavelength_nm)  # says so if no path leads there
+            raise PlanError(unshared)
+        at_reference, at_device = (replace(lit, route=each.name) for each in (reference, device))
+        return Substitution(at_reference, at_device, repeats)
 
     def reference_meter(self, context: Context) -> ReferenceMeter:
         reference, device = self.meters(context)
@@ -127,8 +136,8 @@ def repeatability(rows: Sequence[Row], source: str = REPEATABILITY) -> Term:
     if count < 2:
         return Term(source, 0.0)
     widening = 1.0
-    after = Counter(row.get("reference_after_w") for row in rows)
-    if (after & Counter(row["reference_w"] for row in rows)).total() >= count - 1:
+    after = Counter(as_read(row, "reference_after_w") for row in rows)
+    if (after & Counter(as_read(row, "reference_w") for row in rows)).total() >= count - 1:
         # Neighbours share a reference reading, so they scatter less than independent rows would.
         of_mean = (2 * count - 0.5) / count**2  # variances, in units of one reading's
         widening = math.sqrt(of_mean * (count - 1) / (1.5 - of_mean))

@@ -77,10 +77,12 @@ class Visit:
     def _read(self, rig: Rig, with_references: bool) -> Row:
         row: Row = {}
         if with_references and self.at_meter:
-            row["reference_w"] = rig.read_power_w(self.at_meter)
+            row |= rig.read_monitored(self.at_meter, "reference_w")
         if WAVELENGTH in self.quantities and (with_references or not self.sighting.at_wavemeter):
             row["reference_nm"] = self.sighting.read_reference_nm(rig)
         line = look(rig, self.sighting.at_osa)
+        if "reference_w" in row:
+            row |= rig.read_monitor("osa_w")
         if POWER in self.quantities:
             row["osa_w"] = line.peak_w()
         if WAVELENGTH in self.quantities:

@@ -11,8 +11,10 @@ from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
 from procedures.equipment import declarations
+from procedures.equipment.arms import arms_of
 from procedures.equipment.instruments import Instrument
-from procedures.equipment.source_power import laser_of, spontaneous_share
+from procedures.equipment.source_power import sources_of, spontaneous_share
+from procedures.errors import PlanError
 from procedures.methods.bands import scatter
 from procedures.methods.reading_model import PowerReadings, mean_of
 from procedures.methods.reference_meter import ReferenceMeter, common
@@ -57,10 +59,10 @@ class Comparison:
         return self.at_meter + self.at_osa
 
     def read(self, rig: Rig, **labels: object) -> list[Row]:
-        references_w = [rig.read_power_w(state) for state in self.at_meter]
+        references = [rig.read_monitored(state, "reference_w") for state in self.at_meter]
         return [
-            {**labels, "reference_w": reference_w, "osa_w": look(rig, state).peak_w()}
-            for reference_w, state in zip(references_w, self.at_osa, strict=True)
+            {**labels, **row, "osa_w": look(rig, state).peak_w(), **rig.read_monitor("osa_w")}
+            for row, state in zip(references, self.at_osa, strict=True)
         ]
 
 
@@ -79,7 +81,11 @@ class PowerProcedure(OsaProcedure):
         polarizations: Sequence[Polarization] = ((0.0, 0.0),),
     ) -> Comparison:
         meter, view = context.bench.need(declarations.Meter, self.meter), self.view(context)
-        lit = [State(None, wavelength_nm, level_dbm, each) for each in polarizations]
+        if unshared := arms_of(context.bench, meter.name, view.osa.name).unshared:
+            self.outlet(context, view.osa.name, wavelength_nm)  # says so if no path leads there
+            raise PlanError(unshared)
+        source = self.source_at(context, wavelength_nm)
+        lit = [State(None, wavelength_nm, level_dbm, e, source=source) for e in polarizations]
         settings = view.settings(wavelength_nm, level_dbm)
         return Comparison(
             tuple(replace(state, route=meter.name) for state in lit),
@@ -100,7 +106,9 @@ class PowerProcedure(OsaProcedure):
         """How the light that the OSA's peak stands for may differ from what the meter reads."""
         parent, osa = self.reference_meter(context), self.osa_levels(context)
         terms = [
-            spontaneous_share(context.bench, level_dbm).term(SPONTANEOUS),
+            spontaneous_share(
+                context.bench, level_dbm, self.lit_at(context, wavelength_nm).sources
+            ).term(SPONTANEOUS),
             parent.readings.warmth(wavelength_nm),
             *(each.connection() for each in (parent.readings, osa)),
             *(each.reflections() for each in (parent.readings, osa)),
@@ -121,22 +129,31 @@ class PowerProcedure(OsaProcedure):
 
 def has_one_state(context: Context) -> bool:
     """Whether the bench's laser is neither depolarized nor averaged over polarization."""
-    laser = laser_of(context.bench)
-    return bool(
-        laser
-        and not (
-            laser.declared.depolarized or context.bench.find(declarations.PolarizationController)
-        )
-    )
+    sources = sources_of(context.bench, context.sources)
+    is_polarized = any(each and not each.declared.depolarized for each in sources)
+    return is_polarized and not controller_of(context)
+
+
+def controller_of(context: Context) -> Instrument[declarations.PolarizationController] | None:
+    """The one that the light of every source in use passes."""
+    bench = context.bench
+    if not (bench.light.is_declared and context.sources):
+        return bench.find(declarations.PolarizationController)
+    for name, controller in bench.of_kind(declarations.PolarizationController).items():
+        if name in bench.light.parts and all(
+            bench.light.find_route(each.name, name) for each in context.sources
+        ):
+            return controller
+    return None
 
 
 def sets_known_states(context: Context) -> bool:
-    controller = context.bench.find(declarations.PolarizationController)
+    controller = controller_of(context)
     return bool(controller and getattr(controller.driver, "sets_known_states", False))
 
 
 def averaging_states(context: Context) -> Sequence[Polarization]:
-    if context.bench.find(declarations.PolarizationController) is None:
+    if controller_of(context) is None:
         return ((0.0, 0.0),)
     return _OCTAHEDRON if sets_known_states(context) else sphere(UNKNOWN_STATES)
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from pydantic import Field
 
 from procedures.display import DisplayStep, DisplaySteps
-from procedures.equipment.declarations import Osa
+from procedures.equipment.declarations import Emitter, Osa, Source
 from procedures.equipment.instruments import Bench, Instrument
+from procedures.methods.lighting import LitProcedure
 from procedures.osa import room
 from procedures.osa.views import View, choose_view
 from procedures.procedure import Context, Procedure
@@ -17,7 +18,7 @@ STANDARD = "IEC PAS 62129:2004"
 MEDIUM = "wavelength medium"
 
 
-class OsaProcedure(Procedure):
+class OsaProcedure(LitProcedure):
     device_key = "osa"
 
     osa: str | None = None  # only where the bench has several
@@ -31,6 +32,11 @@ class OsaProcedure(Procedure):
 
     def instrument_under_test(self, context: Context) -> Instrument | None:
         return context.bench.find(Osa, self.osa)
+
+    def unfit(self, source: Instrument[Emitter], context: Context) -> str | None:
+        fixed = source.as_a(Source)
+        is_wide = fixed and fixed.declared.type != "dfb"
+        return "an OSA needs a single narrow line" if is_wide else None
 
     def view(self, context: Context, wanted_span_nm: float = 0.0) -> View:
         return choose_view(

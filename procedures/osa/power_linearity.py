@@ -157,7 +157,11 @@ class PowerLinearity(comparison.PowerProcedure):
             *self.reference_meter(context).relative_terms(rows, reference, switchings),
             *self.osa_levels(context).ratio((rows, "osa_w"), (reference, "osa_w"), spread.u),
             spontaneous_change(
-                context.bench, level_dbm, comparison.mean_level_dbm(reference), highest_dbm
+                context.bench,
+                level_dbm,
+                comparison.mean_level_dbm(reference),
+                highest_dbm,
+                context.sources,
             ).term(comparison.SPONTANEOUS),
         ]
         deviation = statistics.fmean(here) / statistics.fmean(there) - 1  # equation 25

@@ -208,7 +208,7 @@ class PowerPolarization(comparison.PowerProcedure):
 
         It belongs to the method, so it is assumed even of a table with no bench file.
         """
-        controller = context.bench.find(declarations.PolarizationController)
+        controller = comparison.controller_of(context)
         size = of_instrument(controller, "polarization", "retardance_error")
         if controller is None or size.assumed:
             return replace(size, half_width=assumed("polarization", "retardance_error"))

@@ -55,7 +55,10 @@ class PowerWavelength(comparison.PowerProcedure):
         for nm in wavelengths_nm:
             self.reference_meter(context).refuse_unless_known_at(nm)
             pair = self.comparison(context, nm, level_dbm, comparison.averaging_states(context))
-            at_wavemeter = [State(wavemeter.name, nm, level_dbm)] if wavemeter else []
+            source = self.source_at(context, nm)
+            at_wavemeter = (
+                [State(wavemeter.name, nm, level_dbm, source=source)] if wavemeter else []
+            )
             steps += [
                 context.step(
                     f"{nm:g} nm/{repeat}",

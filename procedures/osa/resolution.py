@@ -65,7 +65,7 @@ class Resolution(SourceProcedure):
     linewidth_nm: WavelengthSpread = 0.0  # the most that the source's own width can be
 
     def steps(self, context: Context) -> list[BenchStep]:
-        if self.dither_nm and self.lit_by(context) != "laser":
+        if self.dither_nm and getattr(self.light(context), "kind", None) != "laser":
             raise PlanError("only a tunable laser can be dithered. Leave out `dither`.")
         if self.resolutions_nm and self.resolution_nm:
             raise PlanError("give `resolution` or `resolutions`, not both.")

@@ -11,11 +11,11 @@ from drivers.errors import DoubtfulReading
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
-from procedures.equipment.declarations import Laser, Osa, Wavemeter
+from procedures.equipment.declarations import Emitter, Laser, Osa, Wavemeter
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.known_sources import KnownLine, KnownSource
 from procedures.equipment.sizes import Size
-from procedures.equipment.source_power import max_input_dbm
+from procedures.equipment.source_power import max_input_dbm, sources_of
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError
 from procedures.methods.reading_model import WavelengthReadings
@@ -35,7 +35,7 @@ REFERENCE = "reference wavelength"
 MAX_DEVIATION_NM = 3.0  # of a source from its setting; more means another line, or a fault
 
 _LIKE_AIR = 0.3  # a deviation within this share of the air shift gets a remark
-_SOURCE_KINDS = ("laser", "fixed-source", "gas-cell")
+_SOURCE_KINDS = ("laser", "source", "fixed-source", "gas-cell")
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,6 @@ class Survey:
 class SourceProcedure(OsaProcedure):
     """A procedure that takes its light from a laser, a fixed source or a gas cell."""
 
-    source: str | None = None  # by default the laser, or else the bench's only other source
     level_dbm: Level | None = None  # of the laser; by default that of [reference]
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
@@ -108,12 +107,12 @@ class SourceProcedure(OsaProcedure):
         """None only for typed readings."""
         instruments = context.bench.instruments
         sources = {name: each for name, each in instruments.items() if each.kind in _SOURCE_KINDS}
-        if self.source:
+        if isinstance(self.source, str):
             if self.source not in sources:
                 hint = unknown("source", self.source, sources) if sources else "there is no source"
                 raise PlanError(f"{hint} (see the bench file).")
             return sources[self.source]
-        if laser := context.bench.find(Laser):
+        if laser := next(iter(sources_of(context.bench, context.sources))):
             return laser
         if len(sources) > 1:
             raise PlanError(
@@ -129,8 +128,12 @@ class SourceProcedure(OsaProcedure):
         return light.as_a(KnownSource) if light else None
 
     def lit_by(self, context: Context) -> str | None:
+        """A fixed laser that the bench switches counts as a laser."""
         light = self.light(context)
-        return light.kind if light else None
+        return None if light is None else "laser" if light.as_a(Emitter) else light.kind
+
+    def wavelengths_lit(self, context: Context) -> Sequence[float]:
+        return () if self.known_source(context) else super().wavelengths_lit(context)
 
     def level(self, context: Context) -> float:
         if light := self.known_source(context):
@@ -149,7 +152,10 @@ class SourceProcedure(OsaProcedure):
             )
         if light is None:
             settings = view.settings(wavelength_nm, level_dbm)
-            at_osa = State(view.osa.name, wavelength_nm, level_dbm, settings=settings)
+            source = self.source_at(context, wavelength_nm)
+            at_osa = State(
+                view.osa.name, wavelength_nm, level_dbm, settings=settings, source=source
+            )
             return Sighting(f"{wavelength_nm:g} nm", wavelength_nm, at_osa)
         line = min(
             clear_lines(light, view), key=lambda line: abs(line.wavelength_nm - wavelength_nm)
@@ -161,9 +167,9 @@ class SourceProcedure(OsaProcedure):
     ) -> dict[str, str]:
         if not (context.live and (light := self.light(context))):
             return {}
-        level_dbm = self.level(context) if light.kind == "laser" else None
+        level_dbm = self.level(context) if light.as_a(Emitter) else None
         state = self.instrument_state(context, wavelength_nm, level_dbm, view)
-        return {**state, "source": light.name}
+        return {**state, "source": ", ".join(each.name for each in context.sources) or light.name}
 
 
 class WavelengthProcedure(SourceProcedure):

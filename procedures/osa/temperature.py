@@ -11,8 +11,9 @@ from pydantic import Field, PlainValidator
 from procedures import columns, grouping
 from procedures.columns import Column
 from procedures.compared import Compared
+from procedures.control.course import is_switched
 from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
-from procedures.equipment.declarations import AmbientLogger, Chamber, Meter, Osa, Switch
+from procedures.equipment.declarations import AmbientLogger, Chamber, Meter, Osa
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
@@ -243,8 +244,8 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
         def is_remote(state: Any) -> bool:
             return not (state and context.bench.instruments[state.route].driver.worked_by_hand)
 
-        switch = context.bench.find(Switch)
-        switched = bool(switch and not switch.driver.worked_by_hand)
+        states = filter(None, (at_osa, at_meter, at_wavemeter))
+        switched = all(is_switched(context.bench, each) for each in states)
         every_s = 120.0 if self.soak_s is None else min(720.0, max(60.0, self.soak_s / _WATCHES))
         return Visit(
             point,

@@ -12,11 +12,11 @@ class Lightwave(ScpiInstrument):
     signed_integers = True
     reply_ending = "\r\n"
 
-    def module(self, command: Command, kind: str) -> Any:
+    def module(self, command: Command, *kinds: str) -> Any:
         """The part in the slot that the command's first numeric suffix names."""
         slot = command.suffixes[0]
         part = self.slots.get(min(self.slots) if slot is None else slot)
-        if part is None or part.spec.kind != kind:
+        if part is None or part.spec.kind not in kinds:
             raise ScpiError(-303, "Module slot empty or slot / channel invalid")
         return part
 

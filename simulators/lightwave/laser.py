@@ -53,14 +53,14 @@ class LaserCommands(Lightwave):
 
     @on(f"{_SOURCE}:POWer:STATe")
     def switch(self, command: Command) -> None:
-        laser = self.module(command, "laser")
+        laser = self.module(command, "laser", "source")
         if self.locked or (laser.interlocked and command.flag()):
             raise ScpiError(-221, "Settings conflict")
         laser.switch(command.flag())
 
     @on(f"{_SOURCE}:POWer:STATe?")
     def output(self, command: Command) -> bool:
-        return bool(self.module(command, "laser").is_on)
+        return bool(self.module(command, "laser", "source").is_on)
 
     @on(f"{_SOURCE}:AM:STATe")
     def modulate(self, command: Command) -> None:
@@ -100,7 +100,7 @@ class LaserCommands(Lightwave):
         if command.text(1) != "1234":
             raise ScpiError(-224, "Illegal parameter value")
         self.locked = command.flag()
-        for laser in self.modules("laser"):
+        for laser in (*self.modules("laser"), *self.modules("source")):
             laser.switch(laser.is_on and not self.locked)
 
     @on(":LOCK?")

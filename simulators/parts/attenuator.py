@@ -7,10 +7,9 @@ _FILTER_SLOPE_PER_NM = -3e-4  # what its wavelength setting corrects for
 
 
 class Attenuator(Part):
-    place: int | None = 1
-
     def draw_errors(self) -> None:
-        self.insertion_loss_db = self.hidden.normal("insertion_loss", "dB", 0.15, mean=1.2)
+        self.insertion_loss_db = self.insertion_db(1.2, 0.15)
+        self.loss_db_per_nm = 6e-4 * self.hidden.score("loss slope")
         self.scale_error = self.hidden.normal("scale_error", "1", 0.002)
 
     def reset(self) -> None:
@@ -45,7 +44,8 @@ class Attenuator(Part):
             return DARK
         mistuned = _FILTER_SLOPE_PER_NM * (light.wavelength_nm - self.wavelength_nm.value)
         filter_db = self.attenuation_db.value * (1 + self.scale_error + mistuned)
-        return light.less(self.insertion_loss_db + filter_db).times(self.shutter.value)
+        tilt_db = self.loss_db_per_nm * (light.wavelength_nm - 1550)
+        return light.less(self.insertion_loss_db + tilt_db + filter_db).times(self.shutter.value)
 
 
 PART = Attenuator

@@ -1,8 +1,9 @@
 """A splitter and a combiner around two attenuators, with paths of very unequal length."""
 
 import math
+from typing import Any
 
-from simulators.light import Light
+from simulators.light import DARK, Light, interfering
 from simulators.part import Part
 
 
@@ -14,22 +15,20 @@ class Branches(Part):
         self._phase = self.hidden.phase("stray path")
         self.arms: list[Part] = []
 
-    def do_connect(self, through: list[str], to: str) -> None:
+    def do_connect(self, through: list[str], to: str, outlet: Any = None) -> None:
         self.arms = [self.bench.part(name) for name in through]
         wiring = self.bench.part("wiring")
-        wiring.do_connect(to)
-        wiring.inserted = self.transmit
+        wiring.do_connect(to, outlet=outlet)
+        wiring.inserted[to] = self.transmit
 
     def transmit(self, light: Light) -> Light:
-        shares = (self.share, 1 - self.share)
-        a_w, b_w = (
-            arm.transmit(light.times(share)).power_w
-            for arm, share in zip(self.arms, shares, strict=True)
-        )
-        fringe = self.visibility * light.coherence * math.cos(self._phase + self.jitter(0.5))
-        arriving_w = a_w + b_w + 2 * math.sqrt(a_w * b_w) * fringe
         # Half of each branch leaves by the combiner's other port.
-        return light.times(arriving_w / 2 / light.power_w) if light.power_w else light
+        beams = (
+            arm.transmit(light.times(share)).times(0.5)
+            for arm, share in zip(self.arms, (self.share, 1 - self.share), strict=True)
+        )
+        fringe = self.visibility * math.cos(self._phase + self.jitter(0.5))
+        return next(iter(interfering(beams, lambda: fringe)), DARK)
 
 
 PART = Branches

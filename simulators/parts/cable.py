@@ -1,6 +1,7 @@
 """An installed cable of many fibres, and the test cords that reach it."""
 
 from collections.abc import Callable
+from typing import Any
 
 from simulators.light import Light
 from simulators.part import Part
@@ -35,16 +36,16 @@ class Cable(Part):
         faults_db = 2.0 * dirty + 80.0 * broken
         return float(loss_db + splices_db + equipment_cords_db * (tested == "channel") + faults_db)
 
-    def do_reference(self, matings: int, to: str, port: int | None) -> None:
+    def do_reference(self, matings: int, to: str, outlet: Any) -> None:
         self.reference_matings_db = [self._mate(at) for at in _PLACES[2 : 2 + matings]]
         loss_db = sum(self.reference_matings_db) + self.dirty_reference_db
-        self._insert(to, port, lambda light: light.less(loss_db))
+        self._insert(to, outlet, lambda light: light.less(loss_db))
 
-    def do_test(self, fibre: str, tested: str, to: str, port: int | None) -> None:
+    def do_test(self, fibre: str, tested: str, to: str, outlet: Any) -> None:
         ends_db = self._mate("launch end") + self._mate("receive end") + self.launch_db
         self._insert(
             to,
-            port,
+            outlet,
             lambda light: light.less(ends_db + self.loss_db(fibre, light.wavelength_nm, tested)),
         )
 
@@ -56,10 +57,10 @@ class Cable(Part):
         luck_db = self.hidden.noise.uniform(-self.mating_db, self.mating_db)
         return float(self.connection_db + self.cords_db[at] + luck_db)
 
-    def _insert(self, to: str, port: int | None, passing: Callable[[Light], Light]) -> None:
+    def _insert(self, to: str, outlet: Any, passing: Callable[[Light], Light]) -> None:
         wiring = self.bench.part("wiring")
-        wiring.do_connect(to, port)
-        wiring.inserted = passing
+        wiring.do_connect(to, outlet=outlet)
+        wiring.inserted[to] = passing
 
 
 PART = Cable

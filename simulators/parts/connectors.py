@@ -1,5 +1,7 @@
 """A batch of connectors under test, some of them dirty until cleaned."""
 
+from typing import Any
+
 from simulators.part import Part
 
 
@@ -20,13 +22,13 @@ class Connectors(Part):
         dirty = luck.random() < self.dirty_share and item not in self.cleaned
         return float(loss_db + (luck.uniform(0.3, 0.8) if dirty else 0.0))
 
-    def do_mate(self, item: str, to: str, port: int | None, against_reference: bool) -> str:
+    def do_mate(self, item: str, to: str, outlet: Any, against_reference: bool) -> str:
         loss_db = self.loss_db(item) + self.hidden.noise.uniform(-self.mating_db, self.mating_db)
         loss_db += self.reference_db if against_reference else 0.0
         self.mated.add(item)
         wiring = self.bench.part("wiring")
-        wiring.do_connect(to, port)
-        wiring.inserted = lambda light: light.less(loss_db)
+        wiring.do_connect(to, outlet=outlet)
+        wiring.inserted[to] = lambda light: light.less(loss_db)
         return item
 
     def do_clean(self, item: str) -> None:

@@ -21,6 +21,8 @@ _KNOBS: dict[tuple[str, str], Callable[[Any, Any], object]] = {
     ("laser", "wavelength_nm"): lambda part, value: part.tune(value),
     ("laser", "power_dbm"): lambda part, value: part.set_power(value),
     ("laser", "output"): lambda part, value: part.switch(value),
+    ("source", "wavelength_nm"): lambda part, value: part.tune(value),
+    ("source", "output"): lambda part, value: part.switch(value),
     ("attenuator", "wavelength_nm"): lambda part, value: part.tune(value),
     ("attenuator", "attenuation_db"): lambda part, value: part.attenuate(value),
     ("attenuator", "shutter_open"): lambda part, value: part.open(value),

@@ -17,6 +17,7 @@ class Laser(Part):
 
     def draw_errors(self) -> None:
         hidden = self.hidden
+        self.range_nm = self.declared.get("range_nm") or self.range_nm
         self.range_nm = (
             hidden.given("shortest_wavelength", "nm", self.range_nm[0]),
             hidden.given("longest_wavelength", "nm", self.range_nm[1]),

@@ -126,15 +126,26 @@ class Meter(Part):
         smooth = self.non_linearity * math.tanh((level_dbm - self._calibrated_dbm) / 25)
         return float(max(-self._limit, min(self._limit, smooth + here - there)))
 
-    def signal_w(self, light: Light) -> float:
+    def signal_w(self, *beams: Light) -> float:
+        total_dbm = beams[0].dbm
+        if len(beams) > 1:
+            total_dbm = Light(sum(beam.power_w for beam in beams), 0.0).dbm
+        return sum(self._beam_w(beam, total_dbm) for beam in beams) + self._dark_now_w()
+
+    def _beam_w(self, light: Light, total_dbm: float) -> float:
         chamber_k = self._warmer_k()
-        mistuned = self.responsivity(light.wavelength_nm) / self.responsivity(self.wavelength_nm)
         axis = rotated(*self._polarization_axes, angle_deg=_POLARIZATION_DEG_PER_K * chamber_k)
         polarized = 1 + self.polarization * dot(light.stokes, axis)
-        gain = self.gain(light.wavelength_nm, light.dbm) * self.inlet.passed(light, chamber_k)
         warmer_k = chamber_k if self.bench.is_in_chamber(self.name) else self._off_room_k
-        gain *= 1 + self.temperature_coefficient(light.wavelength_nm) * warmer_k
-        return light.power_w * gain * mistuned * polarized + self._dark_now_w()
+        response = sum(
+            share
+            * self.responsivity(nm)
+            * self.gain(nm, total_dbm)
+            * (1 + self.temperature_coefficient(nm) * warmer_k)
+            for nm, share in light.spectrum()
+        )
+        taken_in_w = light.power_w * self.inlet.passed(light, chamber_k) * polarized
+        return taken_in_w * response / self.responsivity(self.wavelength_nm)
 
     def _warmer_k(self) -> float:
         return self.bench.temperature_of(self.name) - ROOM_C
@@ -143,7 +154,7 @@ class Meter(Part):
         return self.dark_w * math.pow(10, self._warmer_k() / _DARK_TENFOLD_K)
 
     def zero(self) -> None:
-        signal_w = self.signal_w(self.bench.light_at(self.name))
+        signal_w = self.signal_w(*self.bench.beams_at(self.name))
         self.zero_failed = signal_w - self._dark_now_w() > _DARK_ENOUGH_W
         if not self.zero_failed:
             self.zero_w = signal_w - self.zero_drift_w + self.jitter(self.noise_w)
@@ -151,7 +162,7 @@ class Meter(Part):
 
     def measure_w(self) -> float | None:
         """Takes its averaging time. None if over range."""
-        signal_w = self.signal_w(self.bench.light_at(self.name))
+        signal_w = self.signal_w(*self.bench.beams_at(self.name))
         self.clock.sleep(self.averaging_s)
         reading_w = (
             signal_w * (1 + self.jitter(self.relative_noise))

@@ -129,8 +129,8 @@ class Osa(Part):
         shown_nm = np.linspace(self.centre_nm - half_nm, self.centre_nm + half_nm, self.points)
         vacuum_nm = shown_nm * (_AIR_INDEX if self.in_air else 1)
         vacuum_nm = vacuum_nm - (self.shift_nm - self._owners_shifts[0])
-        light = self.bench.light_at(self.name).times(float(not self._is_patched))
-        levels_w = self._response_w(light, vacuum_nm)
+        beams = [each.times(float(not self._is_patched)) for each in self.bench.beams_at(self.name)]
+        levels_w = np.sum([self._response_w(beam, vacuum_nm) for beam in beams], axis=0)
         levels_w = levels_w * 10 ** ((self.shift_db - self._owners_shifts[1]) / 10)
         floor_w = 1e-3 * 10 ** (self.noise_floor_dbm / 10)
         levels_w = levels_w + self.hidden.noise.normal(0, floor_w, self.points)

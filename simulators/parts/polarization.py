@@ -11,13 +11,12 @@ _SCAN_DEG_PER_S = 37.0
 
 
 class Controller(Part):
-    place = 2
     has_polarizer = True
     retardances_deg: tuple[float, ...] = (90.0, 180.0)  # a model with paddles sets its own
 
     def draw_errors(self) -> None:
         hidden = self.hidden
-        self.insertion_loss_db = hidden.normal("insertion_loss", "dB", 0.15, mean=1.2)
+        self.insertion_loss_db = self.insertion_db(1.2, 0.15)
         declared_deg = self.declared.get("retardance_error_deg")  # of the half-wave plate
         share = None if declared_deg is None else declared_deg / 180
         self.retardance_error = hidden.within("retardance_error", "1", share, 0.015)

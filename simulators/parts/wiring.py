@@ -1,71 +1,177 @@
 """The fibres between instruments, and the operator who moves them."""
 
-from collections.abc import Callable
+import itertools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from simulators.light import DARK, Light
+from simulators.light import Light
 from simulators.part import Part
 
-LOOSE_FIBRE = 0  # the "port" of the one output fibre on a bench without a switch
+Socket = tuple[str, int | None]  # a part, and which of its numbered ports; None is the plain one
+Passage = Callable[[Light], Light]
+
+SOURCES = ("laser", "source")
+DETECTORS = ("meter", "osa", "wavemeter")
+_IN_LINE = ("attenuator", "polarization", "switch")
 
 
 class Wiring(Part):
     def draw_errors(self) -> None:
         # Of the operator's hand, on top of what each detector's own connector does.
         self.repeatability_db = self.hidden.given("connector_repeatability", "dB", 0.002)
+        # Where a fibre meets a fibre, and not a photodiode.
+        self.mating_db = self.hidden.given("mating", "dB", 0.0 if self.hidden.ideal else 0.05)
+        self._kinds = {spec.name: spec.kind for spec in self.bench.specs}
+        self._chain: list[str] = []
+        self.standing = self._as_declared() if self.bench.paths else self._as_usual()
+        if self.bench.paths:
+            self._count_once()
+        self.fibres: dict[Socket, Socket] = dict(self.standing)  # to each input, from an output
         self.connection_db: dict[str, float] = {}
-        self.switch = next(iter(self.bench.of_kind("switch")), None)
-        self.do_restore()
+        self.inserted: dict[str, Passage] = {}  # just before a detector
+
+    def _named(self, *kinds: str) -> list[str]:
+        return [name for name, kind in self._kinds.items() if kind in kinds]
+
+    def _as_usual(self) -> dict[Socket, Socket]:
+        for kind in _IN_LINE:
+            alike = self._named(kind)
+            self._chain += [kind] if kind in alike else alike[:1]
+        sources = self._named(*SOURCES)
+        first = ["laser"] if "laser" in sources else sources[:1] * (len(sources) == 1)
+        self._chain[:0] = first
+        fibres: dict[Socket, Socket] = {
+            (after, None): (before, None) for before, after in itertools.pairwise(self._chain)
+        }
+        for switch in set(self._chain) & set(self._named("switch")):
+            ports = self._ports(switch).items()
+            fibres |= {(name, None): (switch, port) for name, port in ports if self._detects(name)}
+        return fibres
+
+    def _as_declared(self) -> dict[Socket, Socket]:
+        fibres: dict[Socket, Socket] = {}
+        for path in self.bench.paths:
+            sockets = [self._socket(word.strip()) for word in re.split("->|→", path)]
+            fibres.update({after: before for before, after in itertools.pairwise(sockets)})
+        for box in self._named("switch", "splitter"):
+            ports = {name: port for name, port in self._ports(box).items() if name in self._kinds}
+            takes_in = (
+                (box, None) in fibres.values()
+                or any(name == box and port is not None for name, port in fibres)
+                or any(self._kinds[name] in SOURCES for name in ports)
+            )
+            for name, port in ports.items():
+                if takes_in:
+                    fibres[box, port] = name, None
+                else:
+                    fibres[name, None] = box, port
+        return fibres
+
+    def _count_once(self) -> None:
+        """A port's declared loss was measured at a fibre's end, with all that lies before it."""
+        for (name, into), (box, port) in self.standing.items():
+            if port is None or into is not None or self._detects(name):
+                continue
+            before, part = self.bench.part(box), self.bench.part(name)
+            if self._kinds[name] == "switch" and part.measured_ports:
+                before.take_as_lossless(port)
+            if self._kinds[name] in ("switch", "cord") and port in before.measured_ports:
+                part.insertion_loss_db = 0.0
+
+    def _socket(self, word: str) -> Socket:
+        if word in self._kinds:
+            return word, None
+        name, _, port = word.rpartition(":")
+        return name.strip(), int(port)
+
+    def _ports(self, box: str) -> dict[str, int]:
+        ports = self.bench.part(box).declared.get("ports", {})
+        return {name: entry["port"] for name, entry in ports.items()}
 
     def do_restore(self) -> None:
-        """The standing set-up, as the bench file declares it."""
-        instruments = [self.bench.part(spec.name) for spec in self.bench.specs]
-        if any(part.name == "attenuator" for part in instruments):  # others are wired in on demand
-            spares = [
-                part for part in self.bench.of_kind("attenuator") if part.name != "attenuator"
-            ]
-            instruments = [part for part in instruments if part not in spares]
-        self.source: Part | None = next(iter(self.bench.of_kind("laser")), None)
-        self.path = sorted(
-            (part for part in instruments if part.place is not None), key=lambda part: part.place
-        )
-        self.inserted: Callable[[Light], Light] | None = None  # just before the detector
-        ports = self.switch.declared["ports"] if self.switch else {}
-        self.ports: dict[str, int] = {name: port["port"] for name, port in ports.items()}
+        """Each detector gets the fibre that the bench file gives it. Sources stay plugged in."""
+        for detector in self._named(*DETECTORS):
+            self.fibres.pop((detector, None), None)
+            if outlet := self.standing.get((detector, None)):
+                self.plug(detector, outlet)
         for moved in self.connection_db:
             self._mate(moved)
-        self.connection_db = {}
-        self.direct: dict[str, Part] = {}  # sources with a fibre of their own, by detector
+        self.connection_db = {k: v for k, v in self.connection_db.items() if not self._detects(k)}
+        self.inserted = {}
 
-    def do_connect(self, to: str, port: int | None = None) -> None:
-        """Moves a switch port's fibre, or the loose one, to a detector, with nothing between."""
-        port = self.ports.get(to, LOOSE_FIBRE) if port is None else port
-        self.ports = {name: other for name, other in self.ports.items() if other != port}
-        self.ports[to] = port
-        self.connection_db[to] = self.jitter(self.repeatability_db)
+    def plug(self, to: str, outlet: Socket | None = None) -> None:
+        """A flawless join. Without an outlet, it is the fibre that usually comes here."""
+        outlet = outlet or self.standing.get((to, None)) or (self._chain[-1], None)
+        self.fibres = {into: out for into, out in self.fibres.items() if out != outlet}
+        self.fibres[to, None] = outlet
+
+    def do_connect(self, to: str, outlet: Any = None, port: int | None = None) -> None:
+        """Moves an output's fibre to a detector or an input, with nothing between."""
+        if port is not None:  # of the main switch
+            outlet = self._chain[-1] if self._chain else self._named("switch")[0], port
+        self.plug(to, outlet and (outlet[0], outlet[1]))
+        if self._detects(to):
+            self.connection_db[to] = self.jitter(self.repeatability_db)
+        else:
+            self.connection_db[to] = float(self.hidden.noise.uniform(-1, 1)) * self.mating_db
         self._mate(to)
-        self.inserted = None
-        self.direct.pop(to, None)
+        self.inserted.pop(to, None)
+
+    def do_connect_all(self, outlets: Mapping[str, Any]) -> None:
+        for to, outlet in outlets.items():
+            self.do_connect(to, outlet)
+
+    def do_insert(self, parts: Sequence[str], to: str) -> None:
+        """Instruments of the bench, or fixtures by their names."""
+        self.do_connect(to, outlet=self.fibres.get((to, None)))
+        between = [self.bench.part(name) for name in parts]
+
+        def passing(light: Light) -> Light:
+            for part in between:
+                light = part.transmit(light)
+            return light
+
+        self.inserted[to] = passing
+
+    def do_connect_source(self, source: str, to: str) -> None:
+        self.do_restore()
+        self.plug(to, (source, None))
+
+    def _detects(self, name: str) -> bool:
+        return self._kinds.get(name) in DETECTORS
 
     def _mate(self, detector: str) -> None:
         if inlet := getattr(self.bench.part(detector), "inlet", None):
             inlet.mate()
 
-    def do_connect_source(self, source: str, to: str) -> None:
-        self.do_restore()
-        self.direct[to] = self.bench.part(source)
+    def beams_at(self, detector: str) -> list[Light]:
+        """One for each source that gets through."""
+        return self._entering((detector, None), {})
 
-    def light_at(self, detector: str) -> Light:
-        if detector in self.direct:
-            return self.direct[detector].emit()
-        selected = self.switch.port if self.switch else LOOSE_FIBRE
-        if self.source is None or self.ports.get(detector) != selected:
-            return DARK
-        light = self.source.emit()
-        for part in self.path:
-            light = part.transmit(light)
-        if self.inserted:
-            light = self.inserted(light)
-        return light.less(self.connection_db.get(detector, 0.0))
+    def _entering(self, socket: Socket, found: dict[Socket, list[Light]]) -> list[Light]:
+        """`found` holds each input's light, so that a source is asked once for all ways from it."""
+        if socket not in found:
+            found[socket], name = [], socket[0]
+            beams = self._leaving(self.fibres[socket], found) if socket in self.fibres else []
+            if passing := self.inserted.get(name):
+                beams = list(map(passing, beams))
+            loss_db = self.connection_db.get(name, 0.0)
+            found[socket] = [beam.less(loss_db) for beam in beams if beam.power_w > 0]
+        return found[socket]
+
+    def _leaving(self, socket: Socket, found: dict[Socket, list[Light]]) -> list[Light]:
+        name, port = socket
+        part = self.bench.part(name)
+        if self._kinds[name] not in (*_IN_LINE, "splitter", "cord"):
+            return list(part.beams())
+        if self._kinds[name] not in ("switch", "splitter"):
+            return [part.transmit(beam) for beam in self._entering((name, None), found)]
+        if port is not None:
+            return [part.passed(beam, port) for beam in self._entering((name, None), found)]
+        inputs = [each for each in self.fibres if each[0] == name and each[1] is not None]
+        beams = [part.passed(b, each[1]) for each in inputs for b in self._entering(each, found)]
+        return list(part.joined(beams))
 
 
 PART = Wiring

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from simulators.lightwave.attenuator import AttenuatorCommands
-from simulators.lightwave.laser import LaserCommands
 from simulators.lightwave.meter import MeterCommands
+from simulators.lightwave.source import SourceCommands, part_number
 from simulators.lightwave.switch import SwitchCommands
 from simulators.scpi import on
 from simulators.scpi_syntax import Command, ScpiError
@@ -29,6 +29,10 @@ _LEFTOVERS = {
         "manual attenuation": ":SOUR{slot}:POW:ATT 2.5;:SOUR{slot}:POW:ATT:AUTO OFF",
         "sweep": ":SOUR{slot}:WAV:SWE START",
     },
+    "source": {
+        "modulation": ":SOUR{slot}:AM:STAT ON",
+        "attenuation": ":SOUR{slot}:POW:ATT 2.5",
+    },
     "meter": {
         "wavelength": f"{_INPUT}:POW:WAV 1480NM",
         "offset": f"{_INPUT}:CORR 0.4DB",
@@ -49,10 +53,11 @@ _LEFTOVERS = {
 _LASER_ON, _ZEROING, _SHUTTER_OPEN = 1, 8, 16
 
 
-class Chassis(LaserCommands, MeterCommands, SwitchCommands, AttenuatorCommands):
+class Chassis(SourceCommands, MeterCommands, SwitchCommands, AttenuatorCommands):
     models = (
         "keysight-816x-laser",
         "keysight-816x-meter",
+        "keysight-816x-source",
         "keysight-n773x",
         "keysight-n774x",
         "keysight-n776x",
@@ -66,6 +71,8 @@ class Chassis(LaserCommands, MeterCommands, SwitchCommands, AttenuatorCommands):
         self._stand_alone = _STAND_ALONE.get(models)
 
     def leftovers_of(self, part: Any) -> Mapping[str, str]:
+        if len(getattr(part, "nominal_nm", ())) > 1:
+            return {**_LEFTOVERS["source"], "both diodes": ":SOUR{slot}:POW:WAV BOTH"}
         return _LEFTOVERS[part.spec.kind]
 
     def identify(self, _: Command) -> str:
@@ -125,7 +132,7 @@ class Chassis(LaserCommands, MeterCommands, SwitchCommands, AttenuatorCommands):
     def module_condition(self, command: Command) -> int:
         part = self._in_slot(command)
         match part.spec.kind:
-            case "laser":
+            case "laser" | "source":
                 return _LASER_ON * bool(part.is_on)
             case "meter":
                 return _ZEROING * bool(part.is_busy())
@@ -160,4 +167,6 @@ class Chassis(LaserCommands, MeterCommands, SwitchCommands, AttenuatorCommands):
 
 
 def _part_number(part: Any) -> str:
+    if part.spec.kind == "source":
+        return part_number(part)
     return _HEAD_INTERFACE if getattr(part, "is_head", False) else _MODULES[part.spec.kind]

@@ -19,7 +19,7 @@ from tests.drivers.scripted import ScriptedLink
 GPIB, SERIAL, LAN = "GPIB0::9::INSTR", "COM9", "TCPIP::127.0.0.1::9::SOCKET"  # never opened
 GROUPS = {
     "numeric_case": ("laser", "attenuator", "switch", "meter", "osa", "chamber"),  # set a number
-    "panel_case": ("laser", "attenuator", "polarization", "switch", "meter", "wavemeter", "osa"),
+    "panel_case": ("laser", "source", "attenuator", "polarization", "switch", "meter", "wavemeter", "osa"),
     "reading_case": ("meter", "wavemeter", "osa", "chamber", "ambient"),
 }
 
@@ -31,6 +31,7 @@ SET_UPS = {
     "jdsu-ha9": [{"address": SERIAL}, {"address": GPIB, "command_set": "scpi"}],
     "jdsu-sb": [{"address": SERIAL}],
     "keysight-816x-meter": [{"slot": 2}, {"slot": 3, "channel": 2}],
+    "keysight-816x-source": [{"wavelength": "1625.3 nm"}, {"wavelength": ["1310 nm", "1550 nm"]}],
     "newport-1936": [{"address": SERIAL}, {"address": SERIAL, "channel": 2}],
     "omega-ithx": [{"address": LAN}, {"probe": "second"}, {"probe": "barometer"}],
     "santec-tsl570": [{"hidden": {"command_set": "legacy"}}, {"hidden": {"command_set": "scpi"}}],
@@ -96,7 +97,7 @@ class OnBench:
         laser.tune(wavelength_nm)
         laser.set_power(level_dbm)
         laser.switch(True)
-        self.rack.bench.part("wiring").ports["it"] = 0
+        self.rack.bench.part("wiring").plug("it", ("source", None))
         self.clock.sleep(10)
 
 
@@ -110,6 +111,8 @@ def on_bench(tmp_path):
             table = {key: value for key, value in case.items() if key not in ("hidden", "front")}
             if catalogue.drivers()[case["model"]].kind == "switch":
                 table["ports"] = {"meter": {"port": 1}}
+            if catalogue.drivers()[case["model"]].kind == "source":
+                table.setdefault("wavelength", "1550 nm")
             instruments = {"source": {"model": "keysight-n777x"}, "it": table, **others}
             simulation = {"ideal": True, "it": case.get("hidden", {})}
             simulation["front"] = case.get("front", "socket")

@@ -16,6 +16,7 @@ NOT_SETTINGS = {
     *("errors", "event_status", "status", "alerts", "last_w", "_last", "_line", "_was_read"),
     *("_as_array", "_shown", "_coming", "sweeping", "zeroing", "_unreported", "_started"),
     *("_end_events", "function", "_channel", "echo", "scanning", "_seating_db", "reply_ending"),
+    "_lit_at",
 }
 
 
@@ -75,6 +76,13 @@ def work(bench):
             light, best_dbm = part.emit(), type(driver).power_dbm.limits_of(driver)[1]
             driver.output = False
             return [light.wavelength_nm, light.dbm, light.coherence, min(best_dbm, 99)]
+        case "source":
+            if driver.setting("line"):
+                driver.line = "upper"
+            driver.output = True
+            beams = part.beams()
+            driver.output = False
+            return [value for beam in beams for value in (beam.wavelength_nm, beam.dbm)]
         case "attenuator":
             driver.attenuation_db, driver.wavelength_nm, driver.shutter_open = 30.0, 1560.0, True
             light = part.transmit(Light(1e-3, 1560.0))

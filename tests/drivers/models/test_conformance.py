@@ -27,6 +27,7 @@ FRONTS = ("vxi11", "prologix")  # each model that has GPIB is also tried behind 
 # A setting of each kind, with a value that no simulator starts at.
 CHANGES = {
     "laser": ("wavelength_nm", 1567.0),
+    "source": ("output", True),
     "attenuator": ("attenuation_db", 17.25),
     "polarization": ("polarization", (30.0, 10.0)),
     "switch": ("port", 5.0),

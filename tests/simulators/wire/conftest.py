@@ -30,7 +30,7 @@ class Served:
         laser.tune(wavelength_nm)
         laser.set_power(level_dbm)
         laser.switch(True)
-        self.rack.bench.part("wiring").ports["it"] = 0
+        self.rack.bench.part("wiring").plug("it", ("source", None))
         self.wait()
 
     def wait(self, seconds=100):

@@ -55,8 +55,8 @@ def standing(files, mocker):
 
 def levels_seen(part):
     """Every level that light leaves this part with, from now on."""
-    seen, transmit = [], part.transmit
-    part.transmit = lambda light: (seen.append((out := transmit(light)).dbm), out)[1]
+    seen, passed = [], part.passed
+    part.passed = lambda light, port: (seen.append((out := passed(light, port)).dbm), out)[1]
     return seen
 
 
