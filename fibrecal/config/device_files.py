@@ -52,12 +52,19 @@ def own_bench(bench: Inputs, others: Collection[str]) -> Inputs:
     for key in table.keys() & {"instruments", "simulation"}:
         table[key] = pruned(table[key])
     if paths := table.get("light", {}).get("paths"):
-        table["light"]["paths"] = [part for path in paths for part in _without(path, named)]
+        table["light"]["paths"] = [
+            {**path, "path": part} if isinstance(path, dict) else part
+            for path in paths
+            for part in _without(path["path"] if isinstance(path, dict) else path, named)
+        ]
     return _rewritten(bench, table)
 
 
 def _without(path: str, named: re.Pattern[str]) -> Iterator[str]:
     """The stretches of a path on either side of what is named."""
+    if not named.search(path):
+        yield path
+        return
     stretch: list[str] = []
     for stop in [*(each.strip() for each in re.split("->|→", path)), None]:
         if stop is None or named.match(stop):

@@ -14,6 +14,7 @@ from fibrecal.config.bench_file import Simulation
 from fibrecal.errors import Refused, Stopped
 from fibrecal.planning.job import Job
 from procedures.capability import FLOOR, within_scope
+from procedures.equipment.declarations import Laser
 from procedures.results import Result
 from uncertainty.decision import DecisionRule
 
@@ -67,7 +68,7 @@ def _readings(job: Job) -> int:
 
 
 def _flawless(job: Job) -> Job:
-    lasers = [name for name, each in job.bench.bench.instruments.items() if each.kind == "laser"]
+    lasers = [n for n, each in job.bench.bench.of_kind(Laser).items() if not each.declared.range_nm]
     simulation = Simulation(ideal=True, **dict.fromkeys(lasers, _ANY_WAVELENGTH))  # type: ignore[arg-type]
     settings = job.bench.settings.model_copy(update={"simulation": simulation})
     return replace(job, bench=replace(job.bench, settings=settings))

@@ -18,7 +18,7 @@ class Source(Part):
         hidden, stated = self.hidden, self.spec.stated
         self.type = self.declared.get("type", "dfb")
         usual_dbm, usual_nm, sd_nm = _TYPES[self.type]
-        self.nominal_nm = sorted(self.declared["wavelength_nm"])
+        self.nominal_nm = sorted(self.declared.get("wavelength_nm", [1550.0]))
         self.widths_nm = [
             at_wavelength(stated.get("width_nm", usual_nm), nm) for nm in self.nominal_nm
         ]

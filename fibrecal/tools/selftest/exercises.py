@@ -31,6 +31,12 @@ def _laser(operations: Operations, laser: Instrument[declarations.Laser]) -> Non
     _two_values(operations, laser.name, "power_dbm", min(0.0, laser.declared.power_dbm or 0.0), 1.0)
 
 
+def _source(operations: Operations, source: Instrument) -> None:
+    operations.require(source.name, "set", "output", False)
+    for line in ("upper", "lower") if source.driver.setting("line") else ():
+        operations.attempt(source.name, "set", "line", line)
+
+
 def _attenuator(operations: Operations, attenuator: Instrument) -> None:
     operations.require(attenuator.name, "set", "shutter_open", False)
     _two_values(operations, attenuator.name, "wavelength_nm", USUAL_NM, 10.0)
@@ -45,7 +51,11 @@ def _controller(operations: Operations, controller: Instrument) -> None:
 
 
 def _switch(operations: Operations, switch: Instrument[declarations.Switch]) -> None:
-    for port in sorted((each.port for each in switch.declared.ports.values()), reverse=True):
+    ends = (end for join in operations.bench.light.joins.items() for end in join)
+    ports = {end.port for end in ends if end.name == switch.name and end.port is not None}
+    for port in sorted(
+        ports | {each.port for each in switch.declared.ports.values()}, reverse=True
+    ):
         operations.attempt(switch.name, "set", "port", float(port))
 
 
@@ -79,6 +89,7 @@ def _logger(operations: Operations, logger: Instrument) -> None:
 
 IN_THE_DARK: dict[str, Callable[[Operations, Instrument[Any]], None]] = {
     "laser": _laser,
+    "source": _source,
     "attenuator": _attenuator,
     "polarization": _controller,
     "switch": _switch,

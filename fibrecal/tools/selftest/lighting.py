@@ -1,5 +1,6 @@
 """Sends light to each detector by the same route as a run, and judges what it reads."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,8 +9,9 @@ from fibrecal.tools.selftest.operations import Operations
 from procedures.control.live_bench import LEVEL_SLACK_DB
 from procedures.control.state import State, Target
 from procedures.control.transitions import Transitions
-from procedures.equipment.declarations import Laser
+from procedures.equipment.declarations import Source
 from procedures.equipment.instruments import Bench, Instrument
+from procedures.equipment.light_path import End
 from procedures.equipment.source_power import max_input_dbm
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
@@ -32,16 +34,36 @@ class Lighting(Transitions):
         self._operations = operations
         self._prompt = ask
         self._level_dbm = level_dbm(operations.bench)
-        laser = self.bench.need(Laser).name
-        self._wavelength_nm = within(USUAL_NM, operations.require(laser, "limits", "wavelength_nm"))
-        self._power_limits_dbm = operations.require(laser, "limits", "power_dbm")
+        self._wavelength_nm = USUAL_NM
+        self._power_limits_dbm: dict[str, Any] = {}
+        self._tried: set[str] = set()
 
     def light(self, detector: Instrument | None) -> None:
-        route = detector.name if detector else None
+        """With each source that reaches it and has not been tried, or else with the first."""
+        light, route = self.bench.light, detector.name if detector else None
+        joined = light.rejoined([light.usual] if light.usual else []).joins
+        sources = [name for name in light.sources if End(name) in joined] or light.sources
+        sources = [name for name in sources if light.find_route(name, route)] or sources[:1]
+        for name in [name for name in sources if name not in self._tried] or sources[:1]:
+            self._tried.add(name)
+            self._light_with(self.bench.instruments[name], detector)
+
+    def _light_with(self, source: Instrument, detector: Instrument | None) -> None:
+        name, route = source.name, detector.name if detector else None
+        if fixed := source.as_a(Source):
+            self._wavelength_nm = fixed.declared.wavelength_nm[-1]
+        else:
+            declared_nm = getattr(source.declared, "range_nm", None) or (0.0, math.inf)
+            own_nm = self._operations.require(name, "limits", "wavelength_nm")
+            self._wavelength_nm = within(within(USUAL_NM, declared_nm), own_nm)
+            self._power_limits_dbm[name] = self._operations.require(name, "limits", "power_dbm")
+        nm, level = self._wavelength_nm, self._level_dbm
+        if detector and self.bench.light.is_declared:
+            level -= self.bench.light.loss_along_db(self.bench.light.route(name, route))
         settings: tuple[Target, ...] = ()
         if detector and detector.kind == "osa":
-            settings = ((detector.name, "centre_nm", self._wavelength_nm),)
-        self.go(State(route, self._wavelength_nm, self._level_dbm, settings=settings))
+            settings = ((detector.name, "centre_nm", nm),)
+        self.go(State(route, nm, level, settings=settings, source=name))
         if detector:
             readings: dict[str, tuple[str, Callable[[Any], str | None]]] = {
                 "meter": ("read_power_w", self._doubt_power),
@@ -83,5 +105,7 @@ class Lighting(Transitions):
         return float(self._operations.require(meter, "read_power_w"))
 
     def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
-        low, high = self._power_limits_dbm if setting == "power_dbm" else (0.0, 0.0)
+        low, high = (
+            self._power_limits_dbm[instrument.name] if setting == "power_dbm" else (0.0, 0.0)
+        )
         return low, high

@@ -51,7 +51,7 @@ def agreed(bench: Bench, name: str | None, agrees: Callable[[str], bool]) -> Sch
     path = [each for each in bench.instruments.values() if each.kind in _PATH]
     light = (
         any(each.kind in (*_SOURCE, *DETECTORS) for each in tested)
-        and any(each.kind == "laser" for each in path)
+        and any(each.kind in _EMITTERS for each in path)
         and all(each.driver.has_link for each in path)
         and agrees(
             f"Switch the laser on, and send {level_dbm(bench):g} dBm to the detectors? "

@@ -19,7 +19,16 @@ from tests.drivers.scripted import ScriptedLink
 GPIB, SERIAL, LAN = "GPIB0::9::INSTR", "COM9", "TCPIP::127.0.0.1::9::SOCKET"  # never opened
 GROUPS = {
     "numeric_case": ("laser", "attenuator", "switch", "meter", "osa", "chamber"),  # set a number
-    "panel_case": ("laser", "source", "attenuator", "polarization", "switch", "meter", "wavemeter", "osa"),
+    "panel_case": (
+        "laser",
+        "source",
+        "attenuator",
+        "polarization",
+        "switch",
+        "meter",
+        "wavemeter",
+        "osa",
+    ),
     "reading_case": ("meter", "wavemeter", "osa", "chamber", "ambient"),
 }
 

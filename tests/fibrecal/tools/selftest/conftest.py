@@ -14,7 +14,12 @@ MIXES = {
         "meter": {"model": "keysight-816x-meter", "address": MAINFRAME, "slot": 1, "channel": 2},
         "attenuator": {"model": "keysight-n776x", "address": MAINFRAME, "slot": 2},
         "switch": {"address": MAINFRAME, "slot": 3},
-        "dfb": {"model": "keysight-816x-source", "address": MAINFRAME, "slot": 4, "wavelength": "1625.3 nm"},
+        "dfb": {
+            "model": "keysight-816x-source",
+            "address": MAINFRAME,
+            "slot": 4,
+            "wavelength": "1625.3 nm",
+        },
         "wavemeter": {"model": "keysight-86120", "address": "GPIB0::5::INSTR"},
         "osa": {"model": "agilent-86140"},
         "chamber": {"model": "watlow-f4", "run_event": 1},
