@@ -162,14 +162,18 @@ def width_nm(source: Instrument[Source], wavelength_nm: float) -> Size:
         )
     if declared.type == "dfb":
         return Size(0.0)
-    return Size(assumed("source", f"width.{declared.type}"), f"instruments.{source.name}.width")
+    return Size(_assumed(source, "width"), f"instruments.{source.name}.width")
 
 
 def accuracy_nm(source: Instrument[Source]) -> Size:
     if (declared := stated(source.declared, "accuracy")) is not None:
         return Size(declared)
     key = f"instruments.{source.name}.accuracy"
-    return Size(assumed("source", f"accuracy.{source.declared.type}"), key)
+    return Size(_assumed(source, "accuracy"), key)
+
+
+def _assumed(source: Instrument[Source], key: str) -> float:
+    return assumed("source", f"{key}.{source.declared.type.replace('-', '_')}")
 
 
 def _type_in_words(source: Instrument[Emitter]) -> str:

@@ -60,7 +60,7 @@ class ReferenceMeter:
         """The parts of `factor`, as the certificate names them."""
         paper = self.readings.certificate
         of_meter = INTERPOLATED * bool(paper and paper.distance_nm(wavelength_nm))
-        losses = (self._port(self.other) or (0.0,))[0] if self.other else 0.0
+        losses = (self._port(*self.arms.other[-1]) or (0.0,))[0] if self.arms.other else 0.0
         listed_nm = [nm for nm, _ in losses] if isinstance(losses, tuple) else [wavelength_nm]
         of_port = INTERPOLATED * all(abs(nm - wavelength_nm) > 0.5 for nm in listed_nm)
         return [
