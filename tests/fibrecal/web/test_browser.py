@@ -272,3 +272,31 @@ def test_the_guards_refuse_another_site_and_a_missing_token(lab, serve, page, ot
     page.click("button")
     expect(page.locator("body")).to_contain_text("Only the bench page itself")
     assert not (lab / "runs").exists()
+
+
+def test_several_devices_are_started_steered_and_opened(lab, serve, page):
+    for name in ("bench.toml", "devices.csv"):
+        shutil.copy(examples.folder("several-devices") / name, lab)
+    plan = '[[procedure]]\nname = "osa-wavelength-reference"\ntolerance = "0.1 nm"\n'
+    soak = SWEEP.partition("\n\n")[2].replace("30 min", "10 h")
+    (lab / "plan.toml").write_text(plan + soak, encoding="utf-8")
+    page.goto(serve(lab).url + "/start?devices=devices.csv")
+    expect(page.locator("[data-checked]")).to_contain_text("56 steps")
+    page.check("#simulate")
+    page.click("#go")
+    expect(page.locator("#devices tr")).to_have_count(5)
+    while "Soak" not in page.locator("#progress").inner_text():
+        if page.locator("#prompt.ready:not([inert])").count():  # the checklist
+            page.keyboard.press("Enter")
+        page.wait_for_timeout(100)
+    page.click("#ask-steer")
+    page.select_option("#steer [name=what]", "2.osa-temperature")
+    page.fill("#steer [name=reason]", "The chamber is <b>wanted</b>")
+    page.click("#skip")
+    expect(page.locator("#notices")).to_contain_text("The chamber is <b>wanted</b>")
+    expect(page.locator("#question")).to_contain_text("osa-c fails")
+    prompt_saying(page, "adjust it and repeat")
+    page.keyboard.press("Enter")
+    expect(page.locator("#devices .tag")).to_have_text(["incomplete"] * 2 + ["fail", "incomplete"])
+    page.click("#devices a:text('osa-c')")
+    expect(page.locator("#results")).to_contain_text("fail")
