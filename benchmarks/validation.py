@@ -31,7 +31,8 @@ HONEST_RATIO = (0.3, 1.1)  # of error to u on a stripped bench: true, and not me
 
 def of_example(name: str, stripped: bool, seeds: range, processes: int) -> Study:
     folder = examples.folder(name)
-    return study(folder / "plan.toml", folder / "bench.toml", seeds, processes, stripped=stripped)
+    files = folder / "plan.toml", folder / "bench.toml"
+    return study(*files, seeds, processes, stripped=stripped, devices=examples.devices(name))
 
 
 def of_texts(texts: tuple[str, str], seeds: range, processes: int) -> Study:

@@ -1,8 +1,9 @@
 """The coupled bench: what light reaches each detector, and how warm each instrument is."""
 
+import copy
 import difflib
 import pkgutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -49,6 +50,12 @@ class SimulatedBench:
         if self.fibre_is_broken or not beams:
             return [DARK]
         return sorted(beams, key=lambda beam: -beam.power_w)
+
+    def with_only(self, names: Collection[str]) -> "SimulatedBench":
+        """The same parts, of which `of_kind` gives only these."""
+        view = copy.copy(self)
+        view.specs = [spec for spec in self.specs if spec.name in names]
+        return view
 
     def light_at(self, detector: str) -> Light:
         return self.beams_at(detector)[0]

@@ -62,7 +62,7 @@ class Views:
     def results_part(self, request: Request) -> Response:
         """Asked for apart from the others, so that an evaluation never holds up a prompt."""
         card = self._card(request)
-        version = (card.begun.timestamp(), card.edition or _progress(card).last_step)
+        version = (card.begun.timestamp(), card.edition or _progress(card).last_step, card.complete)
         return _unless_seen(
             request,
             version,

@@ -24,6 +24,7 @@ def validate(
         ),
     ] = None,
     bench: Annotated[Path | None, typer.Option(metavar="BENCH", help="The bench file.")] = None,
+    devices: options.Devices = None,
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, max=100_000, help="How many benches.")
     ] = 200,
@@ -50,24 +51,28 @@ def validate(
     from fibrecal.tools.validation.study import study
 
     if plan and bench:
-        subjects = {str(plan): (plan, bench)}
-    elif plan or bench:
+        subjects = {str(plan): (plan, bench, devices)}
+    elif plan or bench or devices:
         raise Refused("Give both a plan and --bench, or neither to validate the packaged examples.")
     else:
         folders = {name: examples.folder(name) for name in examples.names()}
-        subjects = {name: (at / "plan.toml", at / "bench.toml") for name, at in folders.items()}
+        subjects = {
+            name: (at / "plan.toml", at / "bench.toml", examples.devices(name))
+            for name, at in folders.items()
+        }
     folder, seeds = new_folder(out, "validation"), range(seed, seed + runs)
     processes = processes or min(os.cpu_count() or 1, 61, 1 + runs // 8)
     studies = []
     ways = [stripped] if plan or stripped else [False, True]
-    for bare, (subject, files) in itertools.product(ways, subjects.items()):
+    for bare, (subject, (its_plan, its_bench, table)) in itertools.product(ways, subjects.items()):
         name = f"{subject}, stripped" if bare else subject
 
         def progress(done: int, name: str = name) -> None:
             if done % max(1, runs // 4) == 0:
                 print(f"{name}: {done} of {runs} benches", file=sys.stderr)
 
-        studies.append(replace(study(*files, seeds, processes, progress, stripped=bare), plan=name))
+        found = study(its_plan, its_bench, seeds, processes, progress, stripped=bare, devices=table)
+        studies.append(replace(found, plan=name))
     page = record.write_record(studies, folder)
     if as_json:
         print(results_json.dumps(record.document(studies)))

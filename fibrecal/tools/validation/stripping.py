@@ -11,8 +11,8 @@ from fibrecal.config.bench_file import BenchFile, read_bench
 from fibrecal.config.plan_file import read_plan
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning.job import Job, plan_job
-from fibrecal.planning.loading import load_job
+from fibrecal.planning.job import Job
+from fibrecal.planning.loading import job_for, load_job
 
 # Besides model, address and certificate: what says which instrument it is, and how it is joined.
 _KEPT = frozenset(
@@ -26,10 +26,10 @@ _SIZES_IN_A_PLAN = frozenset(
 )
 
 
-def stripped_job(plan: Path, bench: Path) -> Job:
-    whole = load_job(plan, bench)
+def stripped_job(plan: Path, bench: Path, devices: Path | None = None) -> Job:
+    whole = load_job(plan, bench, devices=devices)
     bare_plan = read_plan(_stripped_plan(Inputs.from_disk("plan", plan)))
-    return plan_job(bare_plan, read_bench(_stripped_bench(whole.bench)), date.today())
+    return job_for(bare_plan, read_bench(_stripped_bench(whole.bench)), whole.table, date.today())
 
 
 def _stripped_bench(bench: BenchFile) -> Inputs:

@@ -70,11 +70,12 @@ def study(
     progress: Callable[[int], None] | None = None,
     *,
     stripped: bool = False,
+    devices: Path | None = None,
 ) -> Study:
     """`stripped` first takes every declared size of an error out of both files."""
     _job.cache_clear()
-    _job(plan, bench, stripped)  # a bad plan is refused here, once
-    outcomes = _trials(partial(_trial, plan, bench, stripped), seeds, processes)
+    _job(plan, bench, devices, stripped)  # a bad plan is refused here, once
+    outcomes = _trials(partial(_trial, plan, bench, devices, stripped), seeds, processes)
     return summed_up(str(plan), seeds, outcomes, progress)
 
 
@@ -149,9 +150,11 @@ def _trials(
             pool.shutdown(cancel_futures=True)
 
 
-def _trial(plan: Path, bench: Path, stripped: bool, seed: int) -> list[Comparison] | str:
+def _trial(
+    plan: Path, bench: Path, devices: Path | None, stripped: bool, seed: int
+) -> list[Comparison] | str:
     try:
-        return trial(_job(plan, bench, stripped), seed)
+        return trial(_job(plan, bench, devices, stripped), seed)
     except Stopped as error:
         if isinstance(error.__cause__, Interrupted):
             raise Stopped("The study was stopped.") from None
@@ -159,8 +162,8 @@ def _trial(plan: Path, bench: Path, stripped: bool, seed: int) -> list[Compariso
 
 
 @cache
-def _job(plan: Path, bench: Path, stripped: bool) -> Job:
-    job = stripped_job(plan, bench) if stripped else load_job(plan, bench)
+def _job(plan: Path, bench: Path, devices: Path | None, stripped: bool) -> Job:
+    job = stripped_job(plan, bench, devices) if stripped else load_job(plan, bench, devices=devices)
     if job.bench.settings.simulation.ideal:
         raise Refused(f"{bench}: simulation.ideal leaves no errors to find. Set it to false.")
     return job
