@@ -20,6 +20,7 @@ from procedures.results import At, Carried, Evaluation, unproven
 from sequencer.steps import Row
 
 MAX_PARTS = 200  # of one table, at different conditions
+LIMITS_FROM = "The limits are those of "
 MAX_LISTED = 20  # things that were not measured
 NOT_JUDGED = "Not judged"
 
@@ -175,7 +176,7 @@ def _tell_specification(evaluation: Evaluation, procedure: Procedure) -> None:
     if not (units and procedure.cited_specification):
         return
     citation = procedure.cited_specification.citation
-    evaluation.notes.append(f"The limits are those of {citation}.")
+    evaluation.notes.append(f"{LIMITS_FROM}{citation}.")
     own = [each for each in evaluation.results if each.unit in units and not each.sums_up]
     judged = {each.name for each in own if each.verdict}
     left = [

@@ -174,14 +174,16 @@ def for_people(unit: str) -> tuple[float, str]:
 
 def shown_in_db(results: Sequence[Result]) -> bool:
     """Whether people see these errors of power in dB: they do, unless the limits are in %."""
-    if not all(e.unit == "1" and e.compared and e.compared.is_logarithmic for e in results):
-        return False
-    if any(each.value <= -1 for each in results):
+    compared = all(each.compared and each.compared.is_logarithmic for each in results)
+    if not all(
+        e.unit == "1" and e.value > -1 and (compared or e.quantity == "power") for e in results
+    ):
         return False
     ends = [x for e in results if e.limits for x in (e.limits.lower, e.limits.upper) if x]
-    ends = [each for each in ends if math.isfinite(each)]
+    if not (ends := [each for each in ends if math.isfinite(each)]):
+        return compared
     in_percent = all(math.isclose(each, float(f"{each:.4g}"), rel_tol=1e-9) for each in ends)
-    return not ends or (min(ends) > -1 and not in_percent)
+    return min(ends) > -1 and not in_percent
 
 
 def limits_in_db(limits: Limits) -> Limits:

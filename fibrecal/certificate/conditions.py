@@ -35,6 +35,10 @@ _LIGHT = (*_ESSENTIAL[:2], "adapter", _ESSENTIAL[2], "true wavelength", "spectra
 def conditions(content: Content) -> Iterator[Block]:
     around, paperwork = content.around, content.particulars.certificate
     usual = usual_settings(content)
+    if (room := around.ambient.get("temperature_c")) and usual.get("temperature") == (
+        f"{room.value:.1f} °C"
+    ):
+        del usual["temperature"]  # it has a line of its own
     yield Heading("Conditions that the results hold for", ends_first_page=True)
     yield fields(
         *((name.capitalize(), text) for name, text in light(content).items()),
@@ -94,7 +98,10 @@ def instrument_settings(content: Content, *, every: bool) -> Iterator[tuple[str,
     """The item's first. Of the laboratory's instruments, only the standards' unless `every`."""
     tested = content.around.tested
     if tested and tested.name in content.states:
-        yield "Item's own settings", settings(content.states[tested.name])
+        state = content.states[tested.name]
+        yield "Item's own settings", settings({k: v for k, v in state.items() if not _is_check(v)})
+        checks = (f"{name.rstrip('.')}: {text}" for name, text in state.items() if _is_check(text))
+        yield "Checked beforehand", joined(*checks, by="\n")
     known = {each.name: each for each in content.around.equipment}
     for name, state in content.states.items():
         equipment = known.get(name)
@@ -106,6 +113,10 @@ def instrument_settings(content: Content, *, every: bool) -> Iterator[tuple[str,
             twins = [each for each in known.values() if kind_of(each) == whose]
             serial = equipment and len(twins) > 1 and (equipment.serial or name)
             yield joined("Settings of the", whose, serial, by=" "), settings(state)
+
+
+def _is_check(text: str) -> bool:
+    return "confirmed" in text.casefold()
 
 
 def traceability(content: Content) -> Iterator[Block]:
@@ -184,4 +195,4 @@ def kind_of(equipment: Equipment) -> str:
 
 def described(equipment: Equipment) -> str:
     kind = kind_of(equipment)
-    return joined(joined(kind[:1].upper() + kind[1:], equipment.model, by=" "), equipment.place)
+    return joined(joined(kind[:1].upper() + kind[1:], equipment.model), equipment.place, by="\n")

@@ -75,7 +75,7 @@ def _section(
     evaluation = section.evaluation
     own = {name: value for name, value in evaluation.state.items() if usual.get(name) != value}
     yield Heading(section.title)
-    held = own and f"For {conditions.settings(own)}."
+    held = own and f"{(text := conditions.settings(own))[:1].upper()}{text[1:]}."
     yield Paragraph(joined(f"Method: {section.method}.", held, by=" "), "lead")
     plots = [each for each in evaluation.plots if not (each.for_record or has_one_point(each))]
     for group in _grouped(found):
@@ -90,18 +90,18 @@ def _section(
         told = [*tables.explanations(results), _band(first)]
         if explain_bands and first.band:
             told, explain_bands = [*told, BAND], False
-        if text := joined(*told, by=" "):
-            yield Paragraph(text, "note")
+        if note := joined(*told, by=" "):
+            yield Paragraph(note, "note")
         if drawn := next((each for each in plots if each.title == first.title), None):
             plots.remove(drawn)
             yield Figure(drawn, low=True)
-    yield from (Figure(each, low=each.x_label != "x (µm)") for each in plots)
+    yield from (Figure(each, low=True) for each in plots)
     for each in evaluation.tables:
         if each.rows and not each.for_record:
             yield grid(
                 "" if section.title.startswith(each.title) else each.title, each.header, each.rows
             )
-    if notes := [text for text in evaluation.notes if not text.startswith(_BAND_NOTE)]:
+    if notes := [each for each in evaluation.notes if not each.startswith(_BAND_NOTE)]:
         yield Paragraph(" ".join(dict.fromkeys(notes)), "note")
 
 
@@ -125,7 +125,9 @@ def _band(quantity: Quantity) -> str:
 
 
 def _provenance(content: Content) -> str:
-    interrupted = content.interruptions and "The run's log holds pauses or faults. "
+    interrupted = (
+        content.interruptions and "The run's log holds interruptions, faults or repeated steps. "
+    )
     earlier = content.software == "0.1.0" and "That release stored no applied values. "
     return (
         f"Evaluated by fibrecal {content.software}. {earlier or ''}{interrupted or ''}The "

@@ -11,10 +11,12 @@ if TYPE_CHECKING:
 
 _MAX_LABELS = 25
 _MANY_POINTS = 100
+_LOW_LABEL_CHARACTERS = 20  # that fit beside a low plot
 
 
 def svg(figure: Figure) -> bytes:
-    height = 1.65 if figure.low else 2.6
+    is_low = figure.low and len(figure.plot.y_label) <= _LOW_LABEL_CHARACTERS
+    height = 1.65 if is_low else 2.6
     picture = drawn(lambda on: _draw(on.add_subplot(), figure, height), (7, height), "svg")
     return printable(picture.decode()).encode()
 

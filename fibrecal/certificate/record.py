@@ -107,6 +107,6 @@ def _section(section: Section) -> Iterator[Block]:
         yield from calibration_table.corrections(quantity.results)
     for plot in evaluation.plots:
         if plot.for_record and not layout.has_one_point(plot):
-            yield Figure(replace(plot, title="The single readings"), low=True)
+            yield Figure(replace(plot, title="The single readings") if plot.band else plot)
     yield from (grid(each.title, each.header, each.rows) for each in evaluation.tables if each.rows)
     yield from tables.budgets(evaluation.results)

@@ -58,8 +58,11 @@ def run(
     """
     job = _patient(load_job(plan, bench, particulars, override, devices), patience, headless)
     folder = new_folder(out, Path(plan).stem)
+    plans = [each.job.plan for each in job.devices] or [job.plan]
     check_paperwork(
-        job.plan.settings.certificate, folder, simulated=simulate or job.bench.is_served
+        [each.settings.certificate for each in plans],
+        folder,
+        simulated=simulate or job.bench.is_served,
     )
     notifier = Notifier(job.bench.notify, folder, simulated=simulate or job.bench.is_served)
     with _failure_announced(notifier, headless):

@@ -56,7 +56,7 @@ def preview(plan: PlanFile, bench: BenchFile | None) -> tuple[dict[str, list[Row
 def record_typed(plan: PlanFile, bench: BenchFile | None, folder: Path) -> Run:
     rows, sections = preview(plan, bench)  # so that bad readings leave no folder behind
     simulated = any(each.evaluation.simulated for each in sections)
-    check_paperwork(plan.settings.certificate, folder, simulated=simulated)
+    check_paperwork([plan.settings.certificate], folder, simulated=simulated)
     header = {"live": False, "simulated": False, "seed": None, "steps": list(rows)}
     inputs, now = [plan.inputs, *([bench.inputs] if bench else [])], time.time()
     with new_journal(folder, now, header, inputs) as journal:

@@ -15,11 +15,12 @@ from procedures.results import Result, conformity
 from sequencer.journal import Journal
 
 
-def check_paperwork(paperwork: Paperwork, folder: Path, *, simulated: bool) -> None:
-    """Before a run is begun. A rehearsal may bear any number, as often as it likes."""
-    if not simulated:
-        refuse_if_used(paperwork.number, folder)
-    paperwork.refuse_early_recalibration(paperwork.calibrated or date.today())
+def check_paperwork(papers: Sequence[Paperwork], folder: Path, *, simulated: bool) -> None:
+    """Of each device, before a run is begun. A rehearsal may bear a number that is used."""
+    for paperwork in papers:
+        if not simulated:
+            refuse_if_used(paperwork.number, folder)
+        paperwork.refuse_early_recalibration(paperwork.calibrated or date.today())
 
 
 def issue(journal: Journal, now: float) -> None:

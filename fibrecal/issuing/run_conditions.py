@@ -13,6 +13,7 @@ from fibrecal.runs import Run
 from fibrecal.store.issued import Ambient, AsFound, Circumstances, Equipment
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Instrument
+from procedures.evaluating import LIMITS_FROM
 from procedures.results import Evaluation
 from sequencer.attempts import ADJUSTED
 
@@ -55,6 +56,7 @@ def circumstances_of(
         settings.rule.describe(),
         as_found,
         departures,
+        specification=_specification(evaluations),
         stated=_stated_conditions(run, next((each for each in used if each.name == name), None)),
     )
 
@@ -94,6 +96,18 @@ def _device(run: Run, tested: Equipment | None, given: dict[str, Any]) -> dict[s
             if not device[key] or (told.serial and told.also and is_its_own(device[key])):
                 device[key] = getattr(tested, key)
     return device
+
+
+def _specification(evaluations: Sequence[Evaluation]) -> str:
+    """Each procedure that took its limits from one has said so."""
+    citing = [[text for text in each.notes if text.startswith(LIMITS_FROM)] for each in evaluations]
+    cited = dict.fromkeys(text.removeprefix(LIMITS_FROM) for own in citing for text in own)
+    by_plan = any(
+        not own and any(result.verdict for result in each.results)
+        for own, each in zip(citing, evaluations, strict=True)
+    )
+    rest = " The others were set for this calibration." if by_plan else ""
+    return f"{'Some are those' if by_plan else 'Those'} of {' '.join(cited)}{rest}" if cited else ""
 
 
 def _stated_conditions(run: Run, tested: Instrument | None) -> dict[str, str]:

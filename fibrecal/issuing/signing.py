@@ -18,7 +18,7 @@ from fibrecal.formats.output import write_whole
 from fibrecal.runs import Run
 
 PASSWORD_VARIABLE = "FIBRECAL_KEY_PASSWORD"
-NEEDS_EXTRA = "needs pyHanko: install fibrecal[sign]."
+NEEDS_EXTRA = "needs pyHanko: install fibrecal with its `sign` extra."
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from fibrecal.errors import Refused
-from fibrecal.store.stored_run import StoredRun, find_runs, number_of
+from fibrecal.store.stored_run import DEVICES, StoredRun, find_runs, number_of
+from sequencer.journal import FILE_NAME
 
 
 def holder_of(number: str | None, folder: Path, *, simulated: bool) -> Path | None:
@@ -15,7 +16,8 @@ def holder_of(number: str | None, folder: Path, *, simulated: bool) -> Path | No
     if not number:
         return None
     own = folder.resolve()
-    for other in find_runs(own.parent, depth=1):
+    among_others = own.parent.name == DEVICES and (own.parents[1] / FILE_NAME).is_file()
+    for other in find_runs(own.parents[2] if among_others else own.parent, depth=1):
         if other == own:
             continue
         with suppress(Refused, LookupError):  # a damaged neighbour must not stop the laboratory

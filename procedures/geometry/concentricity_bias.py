@@ -160,4 +160,4 @@ def _plot(points: Sequence[complex], centre: complex) -> Plot:
 
     drawn = [series("core", points), series("bias", [centre])]
     drawn.append(replace(series("circle", circle), style="line"))
-    return Plot("The core's centre as the fibre turns", "x (µm)", "y (µm)", drawn)
+    return Plot("The core's centre as the fibre turns", "x (µm)", "y (µm)", drawn, for_record=True)

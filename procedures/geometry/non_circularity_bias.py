@@ -163,7 +163,7 @@ def _turned(
     x_label = "Rotation (°)" if "rotation_deg" in first else "Position"
     series = Series("mean", x, [100 * mean for mean in means])
     title = "Non-circularity as the artefact turns"
-    evaluation.plots.append(Plot(title, x_label, "Non-circularity (%)", [series]))
+    evaluation.plots.append(Plot(title, x_label, "Non-circularity (%)", [series], for_record=True))
     return value, [
         Term("repeatability", s, sensitivity=1 / math.sqrt(2), dof=max(1, dof)),
         Term("extremes that lie between the rotations", shortfall),

@@ -39,6 +39,7 @@ from sequencer.steps import Row, Validity
 from uncertainty.budget import Term
 from uncertainty.decibels import DB_PER_FRACTION, fraction_to_db, ratio_to_db, w_to_dbm
 from uncertainty.decision import Limits
+from uncertainty.rounding import round_result
 
 _KEYS = ("reference_w", "output_w")
 _WINDOW_NM = 10.0  # a limit for a nominal wavelength holds for a source that is nearer than this
@@ -368,7 +369,7 @@ class CablePlant(batch.Batch):
         for rows in (each for each in groups if len(each) == 2):
             there, back = (self._result([row], context) for row in sorted(rows, key=_ends))
             assert there and back, "neither is dark"
-            lines.append([_item(rows[0]), f"{there.value:.3f}", f"{back.value:.3f}"])
+            lines.append([_item(rows[0]), *(round_result(e.value, e.U)[0] for e in (there, back))])
             if abs(there.value - back.value) > there.U + back.U:
                 evaluation.departures.append(
                     f"The two directions of {_item(rows[0])} differ by more than their uncertainty."

@@ -12,6 +12,7 @@ from procedures.procedure import COVERAGE, judge
 from procedures.results import Result, Table
 from uncertainty.budget import Term, combine
 from uncertainty.decision import DecisionRule, Limits
+from uncertainty.rounding import round_result
 
 GradeName = Literal["B", "C"]
 
@@ -41,6 +42,7 @@ def grade_table(results: Sequence[Result], *, whole: bool = True) -> Table:
     """Unless the `results` are of the `whole` batch, no grade is said to be met."""
     losses_db, rows = [each.value for each in results], []
     mean_db, count = statistics.fmean(losses_db), len(results)
+    mean, most = (round_result(db, ranked(results).U)[0] for db in (mean_db, ranked(results).value))
     for name, grade in GRADES.items():
         within = sum(
             DecisionRule().decide(db, 0, Limits(upper=grade.most_db)) == "pass" for db in losses_db
@@ -49,8 +51,8 @@ def grade_table(results: Sequence[Result], *, whole: bool = True) -> Table:
         rows.append(
             (
                 name,
-                f"{mean_db:.3f} (≤ {grade.mean_db:.2f})",
-                f"{ranked(results).value:.3f} (≤ {grade.most_db:.2f})",
+                f"{mean} (≤ {grade.mean_db:.2f})",
+                f"{most} (≤ {grade.most_db:.2f})",
                 f"{within} of {count}",
                 f"{100 * least_share(within, count):.1f}",
                 "no" if not meets else "yes" if whole else "not known",

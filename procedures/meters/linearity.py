@@ -29,6 +29,7 @@ from procedures.settings import Level, Levels, LossSpread, Wavelength
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm
+from uncertainty.rounding import round_result
 
 AS_SET = grouping.LEVEL.of("level_dbm", 0.09)
 AS_READ_DB = 0.5  # typed rows without a `level` belong together when this close
@@ -359,7 +360,7 @@ class MeterLinearity(substitution.MeterProcedure):
             evaluation.state["wavelength"] = f"{at['wavelength_nm']:g} nm"
         evaluation.notes.insert(
             0,
-            f"The largest non-linearity is {largest.value:+.4f} dB, at "
+            f"The largest non-linearity is {round_result(largest.value, largest.U)[0]} dB, at "
             f"{largest.at['level_dbm']:.1f} dBm. A positive one means that the meter reads high.",
         )
         bound_db = math.ceil(1e4 * max(abs(each.value) + each.U for each in points)) / 1e4

@@ -5,6 +5,7 @@ import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from typing import Annotated, ClassVar
 
@@ -28,8 +29,9 @@ from procedures.screening import Repeats
 from procedures.settings import Duration, Level, Temperatures, Wavelengths, quantity
 from sequencer.steps import Row
 from uncertainty.budget import Term
-from uncertainty.decibels import ratio_to_db
+from uncertainty.decibels import fraction_to_db, ratio_to_db
 from uncertainty.lines import slope_weights
+from uncertainty.rounding import round_result
 
 LEAST_SPAN_K = 2.0
 
@@ -122,7 +124,7 @@ class MeterTemperature(substitution.MeterProcedure):
         return Evaluation(
             results,
             [Plot("Response against temperature", "Temperature (°C)", y_label, curves)],
-            [self._points(found, context)],
+            [self._points(found, results, context)],
             notes=["A positive coefficient means that the meter reads higher when it is warmer."],
             state={"reference temperature": f"{reference_c:g} °C"},
             snippet="# For this meter in the bench file\n"
@@ -140,19 +142,23 @@ class MeterTemperature(substitution.MeterProcedure):
             for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items()
         }
 
-    def _points(self, found: Mapping[float, Sequence[Sequence[Row]]], context: Context) -> Table:
-        """The comparisons that the lines are fitted to."""
+    def _points(
+        self,
+        found: Mapping[float, Sequence[Sequence[Row]]],
+        results: Sequence[Result],
+        context: Context,
+    ) -> Table:
+        """The comparisons behind each line, rounded to its U at the furthest temperature."""
         rows = []
-        for nm, visits in found.items():
-            origin = min(
-                visits, key=lambda own: abs(_temperature_c(own) - context.reference.temperature_c)
-            )
+        for (nm, visits), result in zip(found.items(), results, strict=True):
+            away_k = [abs(_temperature_c(own) - context.reference.temperature_c) for own in visits]
+            origin, u_db = visits[away_k.index(min(away_k))], fraction_to_db(result.U * max(away_k))
             for own in sorted(visits, key=_temperature_c):
                 shown = mean_of(own, "device_w") / mean_of(origin, "device_w")
                 gain = statistics.fmean(responses(own)) / statistics.fmean(responses(origin))
-                shown_db, error_db = (round(ratio_to_db(each), 3) + 0.0 for each in (shown, gain))
-                figures = (f"{each:.3f}" for each in (shown_db - error_db, shown_db, error_db))
-                rows.append((f"{nm:g} nm, {_temperature_c(own):.1f} °C", *figures))
+                indicated, error = (round_result(ratio_to_db(e), u_db)[0] for e in (shown, gain))
+                applied = f"{Decimal(indicated) - Decimal(error):f}"
+                rows.append((f"{nm:g} nm, {_temperature_c(own):.1f} °C", applied, indicated, error))
         header = ("Condition", "Applied change (dB)", "Indicated change (dB)", "Error (dB)")
         return Table("Comparisons, against that nearest the reference temperature", header, rows)
 

@@ -36,6 +36,8 @@
   )
 }
 
+#let measures = regex("[-+−]?\d[\d.,]* (nm|µm|dBm|dB|°C|%)")
+
 // A word that is wider than its column may break anywhere.
 #let wrapped(words) = if words.contains(regex("\S{28}")) {
   show regex("\S{28,}"): word => word.text.clusters().map(box).join()
@@ -51,9 +53,9 @@
     )),
   ))
 } else {
-  show regex("\d (nm|µm|dBm|dB|°C|%)"): box  // a unit stays with its number
+  show measures: box  // a unit stays with its number
   block(sticky: block_.rows.len() < 3, grid(
-    columns: (9em, 1fr), column-gutter: 0.8em, row-gutter: 0.55em,
+    columns: (10em, 1fr), column-gutter: 0.8em, row-gutter: 0.55em,
     ..block_.rows.map(row => (text(grey, row.first()), wrapped(row.last()))).flatten(),
   ))
 }
@@ -91,9 +93,9 @@
   } else if block_.style == "end" {
     block(width: 100%, stroke: (top: 0.5pt), inset: 7pt, align(center, strong(words)))
   } else if block_.style == "small" {
-    block(above: 1em, below: 1.1em, text(0.85em, grey, words))
+    block(above: 1em, below: 1.1em, sticky: block_ == doc.blocks.at(-2), text(0.85em, grey, words))
   } else if block_.style in ("lead", "note") {
-    show regex("\d (nm|µm|dBm|dB|°C|%)"): box
+    show measures: box
     block(above: 0.7em, below: 0.7em, sticky: block_.style == "lead", text(0.88em, words))
   } else { par(words) }
 }

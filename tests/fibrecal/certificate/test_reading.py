@@ -1,9 +1,11 @@
 """The certificate as its recipient reads it, and as the laboratory sets it."""
 
 import io
+import math
 import random
 import re
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import pypdf
@@ -205,7 +207,9 @@ def test_a_released_run_prints_its_issued_figures_and_no_invented_ones(forms, dc
     ((header, rows),) = read.tables
     assert not any("Applied" in each for each in header)
     for row, result in zip(rows, run.results, strict=True):
-        assert float(row[1]) == pytest.approx(100 * result.value, abs=100 * result.U / 10)
+        in_db = 10 * math.log10(1 + result.value)
+        expected = in_db if header[1].endswith("(dB)") else 100 * result.value
+        assert number(row[1]) == Decimal(expected).quantize(number(row[1]))
         assert result.verdict in (None, row[header.index("Verdict")])
     assert "subtract the error" not in read.text("html")  # it stated corrections
     dcc_schema.assertValid(read.dcc)

@@ -3,6 +3,8 @@
 import pytest
 
 import fibrecal
+from fibrecal import examples
+from fibrecal.store.numbers import holder_of
 
 
 def test_a_used_number_is_refused_wherever_one_is_given(typed, cli, tmp_path):
@@ -34,3 +36,17 @@ def test_a_number_taken_during_the_run_leaves_a_draft(typed, tmp_path, monkeypat
     monkeypatch.setattr("fibrecal.issuing.editions.refuse_if_used", lambda *_: None)
     late = typed(out=tmp_path / "late")
     assert (late.draft, late.number, len(late.results)) == (True, None, 2)
+
+
+def test_each_device_of_a_run_needs_an_unused_number(typed, cli, tmp_path, mocker):
+    typed(out=tmp_path / "first")
+    example = examples.folder("several-devices")
+    (tmp_path / "d.csv").write_text("instrument,certificate.number\nosa-a,N-1\nosa-b,C-1\n")
+    files = (example / "plan.toml", "--bench", example / "bench.toml", "--devices", "d.csv")
+    mocker.patch("fibrecal.execution.live.open_bench", side_effect=AssertionError)
+    outcome = cli("run", *files, "--out", tmp_path / "run")
+    assert (outcome.status, "C-1 is used already" in outcome.err) == (2, True)
+    assert holder_of("C-1", tmp_path / "first", simulated=False) is None
+    (tmp_path / "run" / "devices").mkdir(parents=True)
+    (tmp_path / "run" / "journal.sqlite").touch()
+    assert holder_of("C-1", tmp_path / "run" / "devices" / "osa-b", simulated=False)
