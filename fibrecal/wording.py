@@ -74,12 +74,11 @@ def stated(result: "Result") -> str:
 
 def in_decibels(result: "Result") -> str:
     """A relative deviation of power in dB; otherwise nothing."""
-    from uncertainty.decibels import deviation_in_db
     from uncertainty.rounding import round_result
 
     if (result.quantity, result.unit) != ("power", "1") or result.value <= -1 or not result.U:
         return ""
-    value, expanded = round_result(*deviation_in_db(result.value, result.U))
+    value, expanded = round_result(*result.in_db())
     return f"({value} ± {expanded}) dB"
 
 

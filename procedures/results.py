@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypedDict, cast
 
 from procedures.compared import Compared
 from uncertainty.budget import Term
-from uncertainty.decibels import fraction_to_db
+from uncertainty.decibels import deviation_in_db, fraction_to_db
 from uncertainty.decision import Limits, Verdict, worst
 from uncertainty.rounding import symbol
 
@@ -98,10 +98,16 @@ class Result:
     quantity: Quantity | None = None
     compared: Compared | None = None  # the two figures that the value comes from
     corrects: str | None = None  # the name of the result that states the error which it undoes
+    unscaled_db: bool = False  # release 0.1.0 issued it, and gave U in dB as 10 lg(1 + U)
 
     def condition(self, key: str) -> Any:
         """For a key that is not known in advance. None if it has none."""
         return self.at.get(key)
+
+    def in_db(self) -> tuple[float, float]:
+        """The value and U of a relative deviation."""
+        value, expanded = deviation_in_db(self.value, self.U)
+        return value, fraction_to_db(self.U) if self.unscaled_db else expanded
 
     @property
     def is_point(self) -> bool:

@@ -11,7 +11,7 @@ from fibrecal import wording
 from fibrecal.certificate.blocks import Block, Document, Fields, Figure, Grid, Heading, Paragraph
 from procedures.compared import Compared
 from procedures.results import Result, for_people, limits_in_db, shown_in_db
-from uncertainty.decibels import dbm_to_w, deviation_in_db
+from uncertainty.decibels import dbm_to_w
 from uncertainty.rounding import round_result, symbol
 
 _WATTS = ((1e-3, "mW"), (1e-6, "µW"), (1e-9, "nW"), (1e-12, "pW"))
@@ -110,7 +110,7 @@ def with_decimal_comma(document: Document, verbatim: Sequence[str]) -> Document:
 
 def _stated(result: Result, in_db: bool) -> tuple[str, str]:
     if in_db:
-        return round_result(*deviation_in_db(result.value, result.U))
+        return round_result(*result.in_db())
     return wording.rounded(result)[:2]
 
 

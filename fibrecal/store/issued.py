@@ -106,6 +106,7 @@ def restore(sections: Sequence[Any]) -> list[Section]:
     for result in (each for section in sections for each in section["evaluation"]["results"]):
         if "quantity" not in result and re.search("-power-|^meter-calibration", result["name"]):
             result["quantity"] = "power"  # release 0.1.0 told it by the name alone
+            result["unscaled_db"] = True
     for evaluation in (section["evaluation"] for section in sections):
         for table in evaluation["tables"]:  # and it had one document for all readers
             table.setdefault("for_record", table["title"].startswith(_FOR_RECORD))

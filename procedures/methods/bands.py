@@ -20,7 +20,6 @@ from procedures.results import (
     shown_in_db,
 )
 from uncertainty.budget import Term
-from uncertainty.decibels import deviation_in_db
 from uncertainty.decision import Limits, worst
 
 SPREAD = "spread of the points"
@@ -147,7 +146,7 @@ def plot(
 
     def figures(result: Result) -> tuple[float, float]:
         if in_db:
-            return deviation_in_db(result.value, result.U)
+            return result.in_db()
         return result.value * scale, result.U * scale
 
     def ends(limits: Limits | None) -> list[float]:

@@ -210,6 +210,8 @@ def test_a_released_run_prints_its_issued_figures_and_no_invented_ones(forms, dc
         in_db = 10 * math.log10(1 + result.value)
         expected = in_db if header[1].endswith("(dB)") else 100 * result.value
         assert number(row[1]) == Decimal(expected).quantize(number(row[1]))
+        # That release gave U in dB as 10 lg(1 + U), rounded up to two digits.
+        assert f"{math.ceil(1e4 * math.log10(1 + result.U)) / 1e3:.3f}" in " ".join(row)
         assert result.verdict in (None, row[header.index("Verdict")])
     assert "subtract the error" not in read.text("html")  # it stated corrections
     dcc_schema.assertValid(read.dcc)
