@@ -8,7 +8,7 @@ from fibrecal.certificate import result_tables
 from fibrecal.certificate.blocks import Block, Heading, Paragraph, fields, grid, joined
 from fibrecal.certificate.content import Content
 from fibrecal.certificate.first_page import GAPS, MAX_DEPARTURE_CHARACTERS
-from fibrecal.store.issued import Ambient, Equipment
+from fibrecal.store.issued import Ambient, Equipment, Section
 
 AMBIENT = {
     "temperature_c": ("Temperature", "°C"),
@@ -26,7 +26,9 @@ _KINDS = {
     "switch": "optical switch",
     "gas-cell": "gas cell",
     "source": "light source",
+    "laser": "tunable laser",
 }
+_SOURCES = ("laser", "source", "gas-cell", "fixed-source")
 # An optical result says little without these, so the reader is told if nobody stated one.
 _ESSENTIAL = ("fibre", "connector", "source type")
 _LIGHT = (*_ESSENTIAL[:2], "adapter", _ESSENTIAL[2], "true wavelength", "spectral width")
@@ -73,19 +75,36 @@ def _resumptions(texts: Sequence[str]) -> str:
 
 def light(content: Content) -> dict[str, str]:
     """What holds throughout, from the procedures, or else from the plan and the bench file."""
-    states = [each.evaluation.state for each in content.sections]
+    named = {name for each in content.sections for name in state_of(each, content)}
     found = {**content.around.stated, **usual_settings(content)}
-    is_optical = any(each.quantity not in (None, "geometry") for each in content.results)
-    for name in _ESSENTIAL if is_optical else ():
-        if name not in found and not any(name in state for state in states):
-            found[name] = "not stated"
+    unknown = dict.fromkeys(_ESSENTIAL, "not stated")
+    kinds = {each.kind for each in content.around.equipment}
+    if content.live and "laser" in kinds and "wavemeter" not in kinds:
+        unknown["true wavelength"] = "as the laser was set; it was not measured"
+    if any(each.quantity not in (None, "geometry") for each in content.results):
+        found = {name: text for name, text in unknown.items() if name not in named} | found
     names = [*_LIGHT, *(name for name in content.around.stated if name not in _LIGHT)]
     return {name: found[name] for name in names if name in found}
 
 
+def state_of(section: Section, content: Content) -> dict[str, str]:
+    """A procedure's settings, with its source's kind in place of its name in the bench file."""
+    state, around = dict(section.evaluation.state), content.around
+    sources = [
+        each for each in (around.tested, *around.equipment) if each and each.kind in _SOURCES
+    ]
+    lit = [each for each in sources if state.get("source", each.name) == each.name]
+    if content.live and section.prefix and len(lit) == 1:
+        state.pop("source", None)
+        if "source type" not in around.stated:
+            known = lit[0].kind in _SOURCES[2:] and lit[0].model  # by its lines
+            state.setdefault("source type", known or kind_of(lit[0]))
+    return state
+
+
 def usual_settings(content: Content) -> dict[str, str]:
     """Those that every procedure states, and most of them alike. The rest go with each table."""
-    states = [each.evaluation.state for each in content.sections if each.prefix is not None]
+    states = [state_of(each, content) for each in content.sections if each.prefix is not None]
     uses = Counter(setting for state in states for setting in state.items())
     return {
         name: value

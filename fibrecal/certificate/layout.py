@@ -30,7 +30,9 @@ def blocks(content: Content) -> Iterator[Block]:
     usual, explained = conditions.usual_settings(content), False
     for section in content.sections:
         found = tables.quantities(section.evaluation.results)
-        yield from _section(section, found, usual, explain_bands=not explained)
+        state = conditions.state_of(section, content)
+        own = {name: value for name, value in state.items() if usual.get(name) != value}
+        yield from _section(section, found, own, explain_bands=not explained)
         explained = explained or any(each.band for each in found)
     yield from conditions.afterwards(content)
     yield Paragraph(_provenance(content), "small")
@@ -70,10 +72,9 @@ def has_one_point(plot: Plot) -> bool:
 
 
 def _section(
-    section: Section, found: Sequence[Quantity], usual: Mapping[str, str], *, explain_bands: bool
+    section: Section, found: Sequence[Quantity], own: Mapping[str, str], *, explain_bands: bool
 ) -> Iterator[Block]:
     evaluation = section.evaluation
-    own = {name: value for name, value in evaluation.state.items() if usual.get(name) != value}
     yield Heading(section.title)
     held = own and f"{(text := conditions.settings(own))[:1].upper()}{text[1:]}."
     yield Paragraph(joined(f"Method: {section.method}.", held, by=" "), "lead")
