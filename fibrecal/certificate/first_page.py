@@ -141,12 +141,11 @@ def worst_of(quantity: Quantity) -> Result:
     in_db = shown_in_db(quantity.results)
 
     def badness(each: Result) -> tuple[int, bool, float]:
-        rank = get_args(Verdict).index(each.verdict) if each.verdict else -1
         value, limits = each.value, each.limits if each.verdict else None
         if in_db:  # as the reader compares them
             value, limits = fraction_to_db(value), limits and limits_in_db(limits)
         size = -limits.margin(value) if limits else abs(value)
-        return rank, not each.at.get("by_definition"), size
+        return _rank(each.verdict), not each.at.get("by_definition"), size
 
     return max(quantity.results, key=badness)
 
@@ -209,19 +208,17 @@ def _methods(sections: list[Section]) -> str:
 
 
 def _not_passing(found: Sequence[Quantity]) -> str:
-    """Where a line stands for more than one that does not pass."""
-    doubtful = [[e for e in each.results if tables.is_doubtful(e)] for each in found]
-    if all(len(own) < 2 for own in doubtful):
+    """Where one line stands for all that do not pass, as in a batch, they are named."""
+    doubtful = [own for each in found if (own := [*filter(tables.is_doubtful, each.results)])]
+    if len(doubtful) != 1 or len(doubtful[0]) < 2:
         return ""
-    one_kind = sum(map(bool, doubtful)) == 1
-    names = [
-        joined(not one_kind and each.title, tables.condition_of(each))
-        for own in doubtful
-        for each in own
-    ]
-    most = MAX_NAMED if one_kind else MAX_NAMED // 4
-    more = f"and {len(names) - most} more" if len(names) > most else ""
-    return joined(*names[:most], more, by="; ")
+    own = sorted(doubtful[0], key=lambda each: -_rank(each.verdict))
+    more = len(own) > MAX_NAMED and f"and {len(own) - MAX_NAMED} more"
+    return joined(*map(tables.condition_of, own[:MAX_NAMED]), more, by="; ")
+
+
+def _rank(verdict: Verdict | None) -> int:
+    return get_args(Verdict).index(verdict) if verdict else -1
 
 
 def _departures_in_brief(content: Content) -> str:

@@ -1,5 +1,6 @@
 """The documents as PDF/A-3. The certificate has the DCC and results.json attached."""
 
+import itertools
 import json
 import tempfile
 from dataclasses import asdict
@@ -51,10 +52,13 @@ def _typeset(
     images = filter(None, (document.logo, document.accreditation_mark))
     emblems = {f"emblem-{n}.{image_type(image)}": image for n, image in enumerate(images)}
     files = {"document.typ": source, **attached, **emblems}
+    blocks = [_described(block, files) for block in document.blocks]
+    for block, following in itertools.pairwise(blocks):  # a table stays with its note
+        block["sticky"] = following.get("style") == "note"
     described = {
         **{key: value for key, value in vars(document).items() if not isinstance(value, bytes)},
         "emblems": list(emblems),
-        "blocks": [_described(block, files) for block in document.blocks],
+        "blocks": blocks,
         "attachments": [each for each in _ATTACHMENTS if each["name"] in attached],
     }
     files["document.json"] = json.dumps(_printable(described)).encode()
@@ -111,12 +115,13 @@ def _columns(grid: Grid) -> dict[str, Any]:
     wordy = [size > 20 and not numeric for size, numeric in zip(sizes, grid.numeric, strict=True)]
     fixed = sum(size + 2 for size, wraps in zip(sizes, wordy, strict=True) if not wraps)
     needed = fixed + 18 * sum(wordy)
-    if any(wordy) and needed <= _LINE_CHARACTERS:
+    whole = [max(size, len(each)) for size, each in zip(sizes, grid.header, strict=True)]
+    unbroken = sum(26 if wraps else size + 2 for size, wraps in zip(whole, wordy, strict=True))
+    if any(wordy) and needed <= _LINE_CHARACTERS and unbroken <= _LINE_CHARACTERS + 16:
         shares = [
             min(size, 60) if wraps else None for size, wraps in zip(sizes, wordy, strict=True)
         ]
     else:
-        whole = [max(size, len(each)) for size, each in zip(sizes, grid.header, strict=True)]
         roomy = sum(whole) + 2 * len(whole) <= _LINE_CHARACTERS
         shares = [min(size, 32) + 3 for size in (whole if roomy else sizes)]
     return {"widths": shares, "scale": max(0.6, min(1.0, _LINE_CHARACTERS / needed))}

@@ -19,6 +19,7 @@ from fibrecal.runs import Run
 
 PASSWORD_VARIABLE = "FIBRECAL_KEY_PASSWORD"
 NEEDS_EXTRA = "needs pyHanko: install fibrecal with its `sign` extra."
+_ADDED_BY_SIGNING = {"/AcroForm", "/Annots", "/DSS", "/Extensions", "/Metadata", "/Version"}
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def check(pdf: bytes, trust: str | Path | None) -> tuple[list[Signature], list[s
     broken = "certificate.pdf was altered after it was signed: its signature does not hold."
     try:
         with _quiet():
+            reader = PdfFileReader(io.BytesIO(pdf))
             statuses = [
                 validate_pdf_signature(
                     each,
@@ -107,13 +109,18 @@ def check(pdf: bytes, trust: str | Path | None) -> tuple[list[Signature], list[s
                     key_usage_settings=KeyUsageConstraints(key_usage=set()),
                     skip_diff=True,
                 )
-                for each in PdfFileReader(io.BytesIO(pdf)).embedded_regular_signatures
+                for each in reader.embedded_regular_signatures
             ]
+            only_signed = _only_signed(reader)
     except Exception:
         return [], [broken]
     whole = statuses and statuses[-1].coverage == SignatureCoverageLevel.ENTIRE_FILE
     if not (whole and all(each.intact and each.valid for each in statuses)):
         return [], [broken]
+    if not only_signed:
+        return [], [
+            "certificate.pdf is signed, but more than an invisible signature was added to it."
+        ]
     for each in statuses:
         paper, when = each.signing_cert, each.signer_reported_dt
         found.append(
@@ -127,6 +134,40 @@ def check(pdf: bytes, trust: str | Path | None) -> tuple[list[Signature], list[s
     if trust and not any(each.trusted for each in found):
         return found, [f"certificate.pdf is signed by a key that {trust} does not vouch for."]
     return found, []
+
+
+def _only_signed(reader: Any) -> bool:
+    """Whether the document shows what its first revision does. Anyone can append and sign.
+
+    pyHanko's own comparison needs a form in that revision, and a certificate has none.
+    """
+    from pyhanko.pdf_utils import generic
+
+    first, last = (reader.get_historical_resolver(n) for n in (0, reader.total_revisions - 1))
+    pending, seen = [(first.root, last.root)], set()
+    while pending:
+        old, new = pending.pop()
+        if isinstance(old, generic.IndirectObject):
+            if not isinstance(new, generic.IndirectObject) or old.idnum != new.idnum:
+                return False
+            if old.idnum not in seen:
+                seen.add(old.idnum)
+                pending.append((first(old.reference), last(new.reference)))
+        elif all(isinstance(each, generic.DictionaryObject) for each in (old, new)):
+            keys = (old.keys() | new.keys()) - _ADDED_BY_SIGNING
+            notes = (each.get_object() for each in new.get("/Annots", ()))
+            if (
+                not keys <= old.keys() & new.keys()
+                or getattr(old, "encoded_data", None) != getattr(new, "encoded_data", None)
+                or any(each.get("/FT") != "/Sig" or any(each["/Rect"]) for each in notes)
+            ):
+                return False
+            pending += [(old.raw_get(key), new.raw_get(key)) for key in keys]
+        elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+            pending += zip(list.__iter__(old), list.__iter__(new), strict=True)
+        elif old != new:
+            return False
+    return True
 
 
 def _certificates(path: Path) -> list[Any]:

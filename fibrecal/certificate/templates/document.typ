@@ -70,7 +70,7 @@
     let words = if block_.numeric.at(column) { cell.replace(" ", "\u{a0}") } else { wrapped(cell) }
     if place in block_.flagged { text(red, weight: "bold", words) } else { words }
   }))
-  block(above: 0.8em, below: 0.8em, breakable: not block_.short, table(
+  block(above: 0.8em, below: 0.8em, breakable: not block_.short, sticky: block_.at("sticky", default: false), table(
     columns: block_.widths.map(share => if share == none { auto } else { share * 1fr }),
     align: (column, _) => if block_.numeric.at(column) { right } else { left },
     stroke: (_, _) => (bottom: 0.4pt + rgb("#c8cdd3")),

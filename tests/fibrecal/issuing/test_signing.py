@@ -1,5 +1,6 @@
 """Signatures made with a throwaway key, and held against poppler's pdfsig."""
 
+import io
 import shutil
 import subprocess
 from datetime import UTC, datetime, timedelta
@@ -110,3 +111,20 @@ def test_a_key_that_cannot_sign_changes_nothing(typed, cli, monkeypatch):
         assert (outcome.status, words in outcome.err) == (2, True), outcome.err
     assert fibrecal.open_run(run.folder).draft
     assert not (run.folder / "certificate.pdf").exists()
+
+
+def test_a_pdf_that_was_edited_and_signed_again_is_a_difference(signed):
+    from pyhanko.pdf_utils import generic
+    from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
+    from pyhanko.sign import signers
+
+    write_key("editor")
+    edited = IncrementalPdfFileWriter(io.BytesIO(signed.read_bytes()))
+    cover = generic.StreamObject(stream_data=b"1 g 0 0 600 400 re f")
+    edited.add_stream_to_page(0, edited.add_object(cover))
+    signer = signers.SimpleSigner.load_pkcs12("editor.p12", passphrase=PASSWORD.encode())
+    details = signers.PdfSignatureMetadata(field_name="Editor")
+    signed.write_bytes(signers.sign_pdf(edited, details, signer=signer).getvalue())
+    assert (
+        "more than an invisible" in fibrecal.verify(signed.parent, trust="lab.pem").differences[0]
+    )
