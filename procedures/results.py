@@ -19,6 +19,7 @@ class At(TypedDict, total=False):
 
     wavelength_nm: float
     measured_nm: float
+    set_nm: float  # of a meter that has only presets
     centre_nm: float
     resolution_nm: float
     width_nm: float

@@ -23,6 +23,7 @@ from procedures.settings import Patience, unknown
 from uncertainty.decision import DecisionRule, RuleName
 
 MAX_PROCEDURES = 200
+MAX_PORTS = 64
 
 
 class PlanSettings(Particulars):
@@ -48,6 +49,7 @@ class PlanFile:
     procedures: dict[str, Procedure]  # by the prefix of their steps' ids
     as_found: AsFound | None = None
     awaits_model: bool = False  # its specification is looked up once the device has told it
+    ports: tuple[str, ...] = ()  # the inputs of a device that has several
 
     def for_model(self, model: str | None) -> "PlanFile":
         """With the limits of the specification that it names, if it names one."""
@@ -66,18 +68,42 @@ def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> P
     settings = toml.validated(PlanSettings, merged(table, particulars or {}), inputs)
     inputs.named[PARTICULARS] = json.dumps(settings.as_json()).encode()
     procedures: dict[str, Procedure] = {}
+    ports: list[str] = []
     for number, entry in enumerate(settings.procedure, start=1):
-        procedure = _procedure(dict(entry), inputs, number)
-        if any((p.name, p.label) == (procedure.name, procedure.label) for p in procedures.values()):
-            reason = f"{procedure.name} comes twice; give each its own `label`"
-            raise toml.refusal(inputs, f"procedure {number}", reason)
-        procedures[f"{number}.{procedure.name}/"] = procedure
+        for tag, own in _by_port(entry, inputs, number).items():
+            procedure = _procedure(own, inputs, number)
+            ports += [own["device"]] if tag else []
+            named = procedure.name, procedure.label
+            if any((each.name, each.label) == named for each in procedures.values()):
+                reason = f"{procedure.name} comes twice; give each its own `label`"
+                raise toml.refusal(inputs, f"procedure {number}", reason)
+            procedures[f"{number}.{procedure.name}{tag}/"] = procedure
+    if ports and not settings.device.instrument:
+        device = settings.device.model_copy(update={"instrument": ports[0]})
+        settings = settings.model_copy(update={"device": device})
     guarded = any(each.guard_banded for each in procedures.values())
     if guarded and "decision_rule" not in settings.model_fields_set:
         settings = settings.model_copy(update={"decision_rule": "guard-band"})
     before = settings.as_found
     as_found = read_as_found(before, inputs, settings.device) if before else None
-    return PlanFile(inputs, settings, procedures, as_found).for_model(None)
+    return PlanFile(
+        inputs, settings, procedures, as_found, ports=tuple(dict.fromkeys(ports))
+    ).for_model(None)
+
+
+def _by_port(entry: dict[str, Any], inputs: Inputs, number: int) -> dict[str, dict[str, Any]]:
+    """A list as the `device` stands for one procedure for each input, labelled with its name."""
+    if not isinstance(ports := entry.get("device"), list):
+        return {"": dict(entry)}
+    are_names = 0 < len(ports) <= MAX_PORTS and all(isinstance(each, str) for each in ports)
+    if not are_names or len(set(ports)) < len(ports):
+        reason = f"give from 1 to {MAX_PORTS} different names, one for each input of the meter"
+        raise toml.refusal(inputs, f"procedure {number}: device", reason)
+    label = f"{entry['label']}, " if entry.get("label") else ""
+    return {
+        f".{place}": {**entry, "device": port, "label": label + port}
+        for place, port in enumerate(ports, start=1)
+    }
 
 
 def _procedure(table: dict[str, Any], inputs: Inputs, number: int) -> Procedure:

@@ -11,6 +11,7 @@ from drivers.driver import Identity
 from drivers.errors import InstrumentError
 from fibrecal.errors import refusing
 from fibrecal.execution.expectation import Expected, expectations
+from fibrecal.formats import bench_drawing
 from fibrecal.planning.job import Job, connected, plan_job
 from fibrecal.planning.loading import load_job
 from fibrecal.station.bench_lock import bench_held
@@ -34,6 +35,8 @@ class Outlook:
     instruments: dict[str, str]  # each one's identity, if they were connected to
     expected: list[Expected] = field(default_factory=list)
     checklist: dict[str, str] = field(default_factory=dict)  # what the plan leaves to confirm
+    light_path: list[str] = field(default_factory=list)  # drawn in lines of text
+    picture: str = ""  # the same, as SVG
 
 
 def check(
@@ -80,7 +83,8 @@ def check(
     warnings = list(dict.fromkeys([*unreached, *job.warnings, *overridden, *doubts]))
     statements = checklist_of(job.bench.bench, job.forecast.instruments).items()
     left = {k: v for k, v in statements if k not in job.plan.settings.preparation.confirmed}
-    return Outlook(steps, job.seconds, warnings, texts, expected, left)
+    drawings = bench_drawing.as_text(job.bench.bench), bench_drawing.as_svg(job.bench.bench)
+    return Outlook(steps, job.seconds, warnings, texts, expected, left, *drawings)
 
 
 def _alone(job: Job) -> Job:

@@ -8,6 +8,7 @@ from typing import Any
 
 from drivers.driver import Identity
 from fibrecal.evaluation.sections import ambient_log, evaluate_run
+from fibrecal.formats.bench_drawing import as_svg
 from fibrecal.planning import standards
 from fibrecal.runs import Run
 from fibrecal.store.issued import Ambient, AsFound, Circumstances, Equipment
@@ -27,6 +28,9 @@ def circumstances_of(
     name = name or (devices.pop() if len(devices) == 1 else None)
     equipment = {each.name: _equipment(each, run.identities.get(each.name)) for each in used}
     tested = equipment.pop(name or "", None)
+    if tested and name in run.plan.ports:
+        inputs = [tested, *(equipment.pop(port) for port in run.plan.ports if port in equipment)]
+        tested = replace(tested, place="; ".join(each.place for each in inputs if each.place))
     artefacts = [
         Equipment(description, "artefact", "", each.serial, None, _stated(each))
         for description, each in standards.artefacts_of(run.plan).items()
@@ -57,6 +61,7 @@ def circumstances_of(
         as_found,
         departures,
         specification=_specification(evaluations),
+        diagram=as_svg(run.bench.bench) if run.bench and run.header["live"] else "",
         stated=_stated_conditions(run, next((each for each in used if each.name == name), None)),
     )
 

@@ -15,7 +15,7 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.evaluation.sections import context_of, instruments_used, tested_by, with_specification
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning import standards
+from fibrecal.planning import ports, standards
 from fibrecal.planning.standards import check_certificates
 from fibrecal.runs import Run
 from fibrecal.store.job_details import MAX_LINE
@@ -158,18 +158,24 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date, tag: str = "") -> Job:
     warnings: list[str] = []
     _refuse_unfit_particulars(plan, bench)
     context = context_of(plan, bench, day, live=True)
-    for number, (prefix, procedure) in enumerate(plan.procedures.items(), start=1):
+    by_entry: dict[str, list[list[BenchStep]]] = {}  # an entry has steps for each port
+    for prefix, procedure in plan.procedures.items():
+        number = prefix.partition(".")[0]
         with refusing(
             PlanError, where=f"{plan.inputs.name}: procedure {number} ({procedure.name})"
         ):
             if procedure.readings:
                 raise PlanError("it names typed `readings`. Use `fibrecal evaluate` for this plan.")
-            steps += screened_steps(procedure, replace(context, prefix=tag + prefix))
+            own = screened_steps(procedure, replace(context, prefix=tag + prefix))
+            by_entry.setdefault(number, []).append(ports.named(own, procedure, plan))
+            steps += own
             refuse_too_many(len(steps), plan)
             lit, lit_context = procedure.on_bench(context)
             warnings += lit.warnings(lit_context)
         context = replace(context, planned=(*context.planned, procedure))
     with refusing(PlanError, where=plan.inputs.name):
+        ports.refuse_several_meters(plan, bench.bench)
+        steps = [step for each in by_entry.values() for step in ports.in_turn(each, bench.bench)]
         outlook = forecast(bench.bench, steps)
         plan.settings.preparation.check(bench.bench, outlook.instruments)
     used = instruments_used(plan, context, outlook.instruments)

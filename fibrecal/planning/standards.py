@@ -47,7 +47,11 @@ def certificates_of(
     plan: PlanFile, used: Collection[Instrument], tested: str | None
 ) -> dict[str, Certificate]:
     """Of every standard. The device's own last certificate may well be overdue."""
-    on_bench = {each.name: each.declared.certificate for each in used if each.name != tested}
+    on_bench = {
+        each.name: each.declared.certificate
+        for each in used
+        if each.name not in (tested, *plan.ports)
+    }
     return {name: each for name, each in on_bench.items() if each} | artefacts_of(plan)
 
 

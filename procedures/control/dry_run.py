@@ -122,6 +122,7 @@ class _DryRun(Transitions):
         return ""
 
     def _zero(self, meter: str) -> None:
+        self._touch(meter, f"Zero {meter} by hand.")
         self.elapsed_s += getattr(self.bench.instruments[meter].driver, "zero_s", 0.0)
 
     def _survey_reading_w(self, meter: str) -> float:

@@ -3,9 +3,12 @@
 from procedures.control.course import Course
 from procedures.control.levels import Drive
 from procedures.control.state import State, Target
-from procedures.equipment.declarations import Chamber, Meter, Source
+from procedures.equipment.declarations import Attenuator, Chamber, Meter, Source
 from procedures.equipment.instruments import Bench
 from procedures.equipment.source_power import controls_coherence
+from procedures.errors import PlanError
+
+PRESET_WITHIN_NM = 20.0
 
 
 def source_targets(state: State, course: Course, drive: Drive) -> list[Target]:
@@ -41,7 +44,14 @@ def path_targets(
 def other_targets(bench: Bench, state: State, course: Course) -> list[Target]:
     targets: list[Target] = [(n, "port", float(port)) for n, port in course.switch_ports.items()]
     for name in (state.route, course.monitor):
-        if name and course.light.is_a(name, Meter) and state.wavelength_nm is not None:
+        meter = bench.instruments[name].as_a(Meter) if name else None
+        if meter and (nm := state.wavelength_nm) is not None:
+            if abs((set_nm := meter.declared.setting_nm(nm)) - nm) > PRESET_WITHIN_NM:
+                raise PlanError(f"{name} has no preset near {nm:g} nm. Change the plan.")
+            targets.append((meter.name, "wavelength_nm", set_nm))
+    own = {each[:2] for each in state.settings}
+    for name in state.through:
+        if name in bench.of_kind(Attenuator) and (name, "wavelength_nm") not in own:
             targets.append((name, "wavelength_nm", state.wavelength_nm))
     if state.temperature_c is not None:
         chamber = bench.need(Chamber).name

@@ -213,7 +213,7 @@ class Transitions(ABC):
         """What switches a source on ahead of its turn, if that saves time."""
         course = self._course(upcoming)
         assert course.source
-        if not (course.source.declared.warm_up_s and course.source.driver.has_link):
+        if not course.source.declared.warm_up_s:
             return []
         with suppress(PlanError):  # it is refused when its step is reached
             drive = self._levels.drive(upcoming, course, Survey())
@@ -330,4 +330,4 @@ class Transitions(ABC):
 def _comparison(state: State) -> tuple[object, ...]:
     """What the states of one step have in common if their readings are to be compared."""
     setup = state.hookup.setup if state.hookup else None
-    return state.source, state.wavelength_nm, state.level_dbm, setup, state.through
+    return state.source, state.wavelength_nm, state.level_dbm is None, setup, state.through

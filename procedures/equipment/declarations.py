@@ -167,6 +167,10 @@ class Meter(PowerDetector, MeterSheet):
     monitor: bool = False  # it hangs on a splitter, and is read with every reading
     connector: str | None = None  # to hold against its certificate's
     certificate: PowerCertificate | None = None
+    presets_nm: Wavelengths = ()  # the only wavelengths that it can be set to
+
+    def setting_nm(self, wavelength_nm: float) -> float:
+        return min(self.presets_nm, key=lambda nm: abs(nm - wavelength_nm), default=wavelength_nm)
 
 
 class Wavemeter(Detector):

@@ -195,11 +195,18 @@ class MeterCalibration(substitution.MeterProcedure):
         )
         if len(references) > 1:
             evaluation.data["references"] = references
+        if presets := [f"{each.at['set_nm']:g}" for each in found if "set_nm" in each.at]:
+            evaluation.state["meter set to"] = f"{', '.join(dict.fromkeys(presets))} nm"
         if exchange.is_in(rows):
             evaluation.state["compared"] = "at the same moment, before and after an exchange"
         for item, (_, own) in points.items():
             count = min(map(len, exchange.arrangements(own)))
             evaluation.unmeasured += self.too_few(count, f" at {item}")
+            if (apart_db := exchange.levels_apart_db(own)) > exchange.SAME_LEVEL_DB:
+                evaluation.departures.append(
+                    f"At {item} the exchange changed the device's level by {apart_db:.1f} dB, "
+                    "so the correction is the mean of those at the two levels."
+                )
             if count < LEAST_REPEATS:
                 evaluation.departures.append(
                     f"At {item} there are {count} comparisons, where five are usual."
@@ -221,9 +228,8 @@ class MeterCalibration(substitution.MeterProcedure):
         """By item: a wavelength, and its rows at one level."""
         points = {}
         for nm, here in grouping.WAVELENGTH.groups(rows, self.wavelengths_nm).items():
-            # An exchange moves the reference to another level, and leaves the device at its own.
-            by = grouping.LEVEL.of("device_w") if exchange.is_in(here) else substitution.LEVEL
-            levels = {0.0: here} if context.live else by.groups(here)
+            by_level = exchange.by_level if exchange.is_in(here) else substitution.LEVEL.groups
+            levels = {0.0: here} if context.live else by_level(here)
             for dbm, own in reversed(levels.items()):
                 level = f", {round(dbm, 1) + 0.0:g} dBm" if len(levels) > 1 else ""
                 points[f"{nm:g} nm{level}"] = nm, own
@@ -254,6 +260,8 @@ class MeterCalibration(substitution.MeterProcedure):
             "level_dbm": level_dbm,
             "device": device.name if device else None,
         }
+        if device and device.declared.presets_nm:
+            at["set_nm"] = device.declared.setting_nm(nm)
         corrections = parent.corrections_db(nm)
         compared = Compared.of_levels(mean_of(rows, "device_w"), 1 / factor - 1, corrections)
         return self.result(

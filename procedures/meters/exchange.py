@@ -3,25 +3,30 @@
 The geometric mean of the two ratios is free of the splitter's own.
 """
 
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from procedures import columns
+from procedures import columns, grouping
 from procedures.columns import rows_in_words
 from procedures.control.live_bench import Rig
 from procedures.control.state import Hookup, State
 from procedures.equipment.light_path import End
 from procedures.errors import ReadingsError
 from procedures.methods import substitution
+from procedures.methods.reading_model import mean_of
 from procedures.methods.substitution import Substitution
 from sequencer.prompts import Prompt
 from sequencer.steps import Row
 from uncertainty.budget import Term, combine
+from uncertainty.decibels import w_to_dbm
 
 COLUMN = columns.group("exchanged")
+SAME_LEVEL_DB = 1.0
 
+_LEVEL = grouping.LEVEL.of("device_w")
 _WORDS = {"no": False, "yes": True}
 
 
@@ -85,6 +90,20 @@ def arrangements(rows: Sequence[Row]) -> list[list[Row]]:
             raise ReadingsError(f'`exchanged` is "no" or "yes"; see {rows_in_words([row])}.')
         found.setdefault(_WORDS[word], []).append(row)
     return [found[each] for each in sorted(found)]
+
+
+def by_level(rows: Sequence[Row]) -> dict[float, list[Row]]:
+    """The highest level before the exchange goes with the highest after it, and so on."""
+    parts = [_LEVEL.groups(own) for own in arrangements(rows)]
+    if len({len(each) for each in parts}) > 1:
+        raise ReadingsError("each level needs rows from before the exchange and from after it.")
+    together = zip(*(each.values() for each in parts), strict=True)
+    return {dbm: list(itertools.chain(*own)) for dbm, own in zip(parts[0], together, strict=True)}
+
+
+def levels_apart_db(rows: Sequence[Row]) -> float:
+    levels_dbm = [w_to_dbm(mean_of(own, "device_w")) for own in arrangements(rows)]
+    return max(levels_dbm) - min(levels_dbm)
 
 
 def response(rows: Sequence[Row], item: str) -> tuple[float, Term]:

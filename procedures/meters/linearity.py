@@ -5,10 +5,11 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Literal, Self, cast
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
 
+from drivers.kinds import RangingMeter
 from procedures import columns, grouping
 from procedures.columns import rows_in_words
 from procedures.compared import Compared
@@ -17,6 +18,7 @@ from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import of_plan
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
+from procedures.meters import ranges
 from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joined, joint_error_db
 from procedures.methods import substitution
 from procedures.methods.bands import Point, sweep
@@ -37,9 +39,20 @@ BALANCED_DB = 0.5
 MAX_RANGE_DB = 120.0
 
 _KEYS = {
-    "comparison": {"levels_dbm", "meter"},
+    "comparison": {"levels_dbm", "meter", "ranges"},
     "superposition": {"highest_dbm", "lowest_dbm", "branches", "interference_db"},
 }
+
+
+def _ranges(given: Any) -> Any:
+    if given in ("find", "ignore"):
+        return given
+    try:
+        return TypeAdapter(Levels).validate_python(given)
+    except ValidationError:
+        raise ValueError(
+            'give "find", "ignore", or the levels at which the range changes'
+        ) from None
 
 
 class MeterLinearity(substitution.MeterProcedure):
@@ -61,6 +74,10 @@ class MeterLinearity(substitution.MeterProcedure):
     passes: int = Field(4, ge=2, le=100)  # through the levels, down and up in turn
     repeatability_db: LossSpread = 0.0  # half-width, for typed levels that have a single row
     levels_dbm: Levels = ()
+    # Or the levels at which it changes range. By default "find", on a bench with [light] paths.
+    ranges: Annotated[
+        Literal["find", "ignore"] | tuple[float, ...] | None, PlainValidator(_ranges)
+    ] = None
     highest_dbm: Level = 0.0
     lowest_dbm: Level = -40.0
     branches: tuple[str, str] = ("branch-a", "branch-b")
@@ -81,12 +98,34 @@ class MeterLinearity(substitution.MeterProcedure):
         levels_dbm = {*self.levels_dbm, self._reference_dbm(context)}
         if len(levels_dbm) < 2:
             raise PlanError("give the `levels` to compare at.")
-        steps = []
+        steps, lowest_dbm, highest_dbm = [], min(levels_dbm), max(levels_dbm)
+        for dbm in self.ranges if isinstance(self.ranges, tuple) else ():
+            if not lowest_dbm < dbm < highest_dbm:
+                raise PlanError(f"ranges: {dbm:g} dBm is not between its `levels`.")
+            sides = (round(dbm + sign * ranges.STATED_MARGIN_DB, 2) for sign in (1, -1))
+            levels_dbm |= {min(max(each, lowest_dbm), highest_dbm) for each in sides}
         for name, title, level_dbm in self._order(levels_dbm):
             pair = self.substitution(context, self._nm(context), level_dbm, 1)
             read = partial(pair.read, level_dbm=level_dbm)
             steps.append(context.step(name, title, pair.states, read))
+        if self._finds_ranges(context):
+            search = ranges.RangeSearch(pair, lowest_dbm, highest_dbm, self.passes)
+            title = "Linearity on both sides of each change of range"
+            steps.append(
+                context.step(
+                    "ranges", title, search.states, search.read, extra_s=0.6 * search.readings
+                )
+            )
         return steps
+
+    def _finds_ranges(self, context: Context) -> bool:
+        device = self.under_test(context)
+        tells = bool(device and issubclass(device.driver, RangingMeter))
+        if self.ranges == "find" and not tells:
+            raise PlanError("the device does not tell its range. Give the levels as `ranges`.")
+        return tells and (
+            self.ranges == "find" or (not self.ranges and context.bench.light.is_declared)
+        )
 
     def warnings(self, context: Context) -> list[str]:
         if self.by == "superposition" or self.terms:
@@ -121,12 +160,14 @@ class MeterLinearity(substitution.MeterProcedure):
         if not context.live:
             evaluation.unmeasured += self._left_out(levels, points, context)
         self._describe(evaluation, context)
+        stated_dbm = self.ranges if isinstance(self.ranges, tuple) else ()
+        evaluation.state |= ranges.in_words(rows, stated_dbm if context.live else ())
         return evaluation
 
     def _levels(self, rows: Sequence[Row]) -> list[list[Row]]:
         """Rows of one level together, the highest first."""
         needed = ("a", "b", "both") if self.by == "superposition" else ("reference", "device")
-        readings = [row for row in rows if "imbalance_db" not in row]
+        readings = [row for row in rows if not {"imbalance_db", ranges.SEARCHED} & row.keys()]
         for header in needed:
             if any(f"{header}_w" not in row for row in readings):
                 raise ReadingsError(

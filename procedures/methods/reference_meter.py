@@ -82,10 +82,19 @@ class ReferenceMeter:
         """Of the power at the other detector, as the mean of `count` comparisons."""
         return common(
             *self.readings.absolute(rows, KEY, wavelength_nm, stated_u),
+            self._off_preset(wavelength_nm),
             self._port_term(wavelength_nm),
             self.switching(2 / count),
             self.splitter_stability(),
         )
+
+    def _off_preset(self, wavelength_nm: float) -> Term:
+        source = "meter set to a preset, by spectral slope"
+        set_nm = self.meter.declared.setting_nm(wavelength_nm) if self.meter else wavelength_nm
+        if set_nm == wavelength_nm:
+            return Term(source, 0.0)
+        off = Size(math.sqrt(3) * (wavelength_nm - set_nm))  # all of it is the standard uncertainty
+        return off.acting_by(self.readings.per_nm(wavelength_nm), source, "nm")
 
     def relative_terms(
         self, rows: Sequence[Row], origin: Sequence[Row], switchings: float

@@ -179,8 +179,8 @@ class MeterCommands(Lightwave):
         port = self.governed_port(command)
         port.last_w = self.governed(command).measure_w()
         if port.auto_range and port.last_w:
-            decade = math.ceil(math.log10(max(port.last_w, 1e-6) / 2e-3))
-            port.range_dbm = min(10.0, 10.0 * decade)
+            full_w = self.governed(command).range_w(port.last_w, 2e-3 * 10 ** (port.range_dbm / 10))
+            port.range_dbm = 10.0 * round(math.log10(full_w / 2e-3))
 
     @on(":READ#[:CHANnel#][:SCALar]:POWer[:DC]?")
     def read(self, command: Command) -> str:

@@ -14,6 +14,8 @@ _UNCERTIFIED_SLOPE_SD_PER_NM = 5e-5
 _DARK_ENOUGH_W = 1e-8
 _DARK_TENFOLD_K = 35.0
 _RANGES = 12  # of 10 dB each
+_FULL_SCALE_AT_2 = ("keysight-816x-meter", "keysight-n774x", "newport-1936", "thorlabs-pm100")
+_HYSTERESIS_DB = 0.15  # to either side of a change of range
 _POLARIZATION_DEG_PER_K = 5.0  # as its fibre warms in a chamber
 
 
@@ -75,6 +77,8 @@ class Meter(Part):
         step = hidden.given("range_steps", "1", 0.001 if limit is None else limit / 4)
         self._range_gains = [step * hidden.score(f"range {n}") for n in range(_RANGES + 1)]
         top_dbm = float(hidden.generator("ranges").uniform(0, 10))
+        if self.spec.model in _FULL_SCALE_AT_2:  # it changes range just short of full scale
+            top_dbm = 2.8 - top_dbm / 20
         self._range_tops_dbm = sorted(top_dbm - 10 * n for n in range(_RANGES))
         self._calibrated_dbm = statistics.fmean(self.certificate.get("level_dbm") or [-10.0])
         self._limit = math.inf if limit is None else max(limit, abs(self.non_linearity))
@@ -152,6 +156,15 @@ class Meter(Part):
 
     def _dark_now_w(self) -> float:
         return self.dark_w * math.pow(10, self._warmer_k() / _DARK_TENFOLD_K)
+
+    def range_w(self, reading_w: float, present_w: float) -> float:
+        """The full scale that it goes to by itself, from the one that it has."""
+        level_dbm = Light(reading_w, 0.0).dbm
+        near_w = [
+            2e-3 * 10.0 ** (bisect.bisect(self._range_tops_dbm, level_dbm + db) - _RANGES + 1)
+            for db in (-_HYSTERESIS_DB, _HYSTERESIS_DB)
+        ]
+        return min(near_w, key=lambda each: abs(math.log(each / max(present_w, 1e-18))))
 
     def zero(self) -> None:
         signal_w = self.signal_w(*self.bench.beams_at(self.name))

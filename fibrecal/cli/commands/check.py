@@ -25,7 +25,7 @@ def check(
     override: options.Override = None,
     as_json: options.Json = False,
 ) -> None:
-    """Validate a plan; list its steps, prompts, duration and uncertainties."""
+    """Validate a plan; draw the bench; list the steps, prompts, duration and uncertainties."""
     from dataclasses import asdict
 
     from fibrecal import results_json, wording
@@ -38,6 +38,8 @@ def check(
     if as_json:
         print(results_json.dumps(asdict(outlook)))
         return
+    if outlook.light_path:
+        print("The light path:", *outlook.light_path, "", sep="\n")
     for number, step in enumerate(outlook.steps, start=1):
         print(f"{number:4}. {step.title} ({wording.duration(step.seconds)})")
         for action in step.operator_actions:

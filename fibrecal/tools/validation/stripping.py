@@ -19,6 +19,7 @@ _KEPT = frozenset(
     {"model", "address", "certificate", "serial", "kind", "description", "slot", "channel", "baud"}
     | {"password", "ports", "holds", "power", "level", "gas", "lamp", "folder", "pixel_size"}
     | {"wavelengths", "expanded", "k"}  # a known source's certificate
+    | {"range", "wavelength", "type", "window", "shares", "monitor", "presets"}  # the light path
 )
 _SIZES_IN_A_PLAN = frozenset(
     {"uncertainty", "terms", "operational", "transfer", "time_constant", "interference"}

@@ -9,8 +9,6 @@ from simulators.jdsu import JdsuInstrument
 from simulators.scpi import on
 from simulators.scpi_syntax import DECIBELS, METRES, Command, ScpiError
 
-_RANGE_M = (1200e-9, 1700e-9)
-_RANGE_DB = (0.0, 100.0)
 _OWN_WORDS = {"IDN", "ATT", "CAL", "WVL", "D", "CNB", "OPC", "STB", "CSB", "LERR", "ERR", "RESET"}
 
 
@@ -18,6 +16,15 @@ class Ha9(JdsuInstrument):
     models = ("jdsu-ha9",)
     identity = "JDS UNIPHASE,HA9S,{serial},01.100"
     no_error = "0, No Error"
+
+    def reset(self) -> None:
+        """A bench with a source below 1200 nm has the wide model."""
+        super().reset()
+        tables = [spec.declared for spec in self.part.bench.specs]
+        given = (each.get("wavelength_nm") or each.get("range_nm") or () for each in tables)
+        self._is_wide = any(nm < 1200 for each in given for nm in each)
+        self._range_m = (750e-9 if self._is_wide else 1200e-9, 1700e-9)
+        self._range_db = (0.0, 60.0 if self._is_wide else 100.0)
 
     def leftovers_of(self, part: Any) -> Mapping[str, str]:
         if part.declared.get("command_set") == "scpi":
@@ -37,23 +44,23 @@ class Ha9(JdsuInstrument):
 
     @on("IDN?")
     def own_identity(self, _: Command) -> str:
-        return f"JDS UNIPHASE HA9S,01, {self.serial},00.100"
+        return f"JDS UNIPHASE HA9{'L' if self._is_wide else 'S'},01, {self.serial},00.100"
 
     @on("ATT")
     def attenuate(self, command: Command) -> None:
-        self.part.attenuate(round(command.number(_RANGE_DB, DECIBELS), 2))
+        self.part.attenuate(round(command.number(self._range_db, DECIBELS), 2))
 
     @on("ATT?")
     def attenuation(self, command: Command) -> str:
-        return f"{command.asked(self.part.attenuation_db.target, _RANGE_DB):.4f}"
+        return f"{command.asked(self.part.attenuation_db.target, self._range_db):.4f}"
 
     @on(":INPut:ATTenuation")
     def attenuate_with_offset(self, command: Command) -> None:
-        attenuating.set_total(self.part, command, _RANGE_DB[1], decimals=2)
+        attenuating.set_total(self.part, command, self._range_db[1], decimals=2)
 
     @on(":INPut:ATTenuation?")
     def attenuation_with_offset(self, command: Command) -> str:
-        return f"{attenuating.total(self.part, command, _RANGE_DB[1]):.4f}"
+        return f"{attenuating.total(self.part, command, self._range_db[1]):.4f}"
 
     @on("CAL", ":INPut:OFFSet")
     def set_offset(self, command: Command) -> None:
@@ -65,11 +72,11 @@ class Ha9(JdsuInstrument):
 
     @on("WVL", ":INPut:WAVelength")
     def tune(self, command: Command) -> None:
-        self.part.tune(round(command.number(_RANGE_M, METRES) * 1e9))
+        self.part.tune(round(command.number(self._range_m, METRES) * 1e9))
 
     @on("WVL?", ":INPut:WAVelength?")
     def wavelength(self, command: Command) -> str:
-        return f"{command.asked(self.part.wavelength_nm.target * 1e-9, _RANGE_M):.4g}"
+        return f"{command.asked(self.part.wavelength_nm.target * 1e-9, self._range_m):.4g}"
 
     @on("D")
     def block_beam(self, command: Command) -> None:

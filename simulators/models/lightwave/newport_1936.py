@@ -126,6 +126,9 @@ class Newport(ScpiInstrument):
         top_w = self.part.full_scale_w
         if not self.modes["auto range"]:
             top_w /= 10 ** (7 - self.modes["range"])
+        elif power_w:
+            full_w = self.part.range_w(power_w, top_w / 10 ** (7 - self.modes["range"]))
+            self.modes["range"] = max(0, 7 - round(math.log10(top_w / full_w)))
         is_over = power_w is None or power_w > top_w
         power_w = top_w if is_over else power_w
         first, offset, second = self._correction

@@ -105,7 +105,7 @@ class Pm100(ScpiInstrument):
             self._last = _INFINITY
             return
         if self.modes["auto range"]:
-            self._range_w = 2 * 10.0 ** math.ceil(math.log10(max(power_w, 1e-8) / 2))
+            self._range_w = self.part.range_w(power_w, self._range_w)
         power_w *= 10 ** (self._loss_db / 10)
         power_w -= self.modes["relative"] * _REFERENCE_W
         if not self._in_dbm:

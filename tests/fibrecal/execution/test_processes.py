@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import fibrecal
-from fibrecal import catalogue
+from fibrecal import catalogue, examples
 from fibrecal.config.bench_file import read_bench
 from fibrecal.errors import Refused
 from fibrecal.formats.inputs import Inputs
@@ -86,6 +86,26 @@ def test_after_a_kill_the_guardian_makes_it_safe_and_the_lock_is_free(soaking, i
     status = cli("status", "run").out
     assert "interrupted" in status
     assert "The runner was killed.\nThe bench is safe" in status
+
+
+@pytest.mark.slow
+def test_a_kill_with_two_sources_on_leaves_both_off(serve, launch, until):
+    folder = examples.folder("multi-band")
+    bench = (folder / "bench.toml").read_text(encoding="utf-8")
+    rack = serve(bench)
+    plan = (folder / "plan.toml").read_text(encoding="utf-8") + "repeats = 1000"
+    Path("plan.toml").write_text(plan, encoding="utf-8")
+    runner = launch(*RUN)
+    sources = [rack.bench.part(name) for name in ("short-laser", "dfb-1625", "long-laser")]
+    until(lambda: sources[0].is_on and sources[1].is_on and rack.bench.part("attenuator").is_open)
+    for each in psutil.Process(runner.pid).children():  # on Windows, a launcher runs Python
+        if "sequencer.guardian" not in each.cmdline():
+            each.kill()
+    runner.kill()
+    runner.wait()
+    with bench_held(bench_of(Path("served.toml").read_text(encoding="utf-8")), "a test", wait_s=60):
+        assert [each.is_on for each in sources] == [False] * 3
+        assert not rack.bench.part("attenuator").is_open
 
 
 @pytest.mark.slow

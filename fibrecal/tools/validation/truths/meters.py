@@ -11,8 +11,9 @@ from uncertainty.decibels import DB_PER_FRACTION, ratio_to_db
 
 
 def correction(bench: SimulatedBench, result: Result) -> float:
-    at = result.at
-    return float(1 / bench.part(at["device"] or "").gain(at["wavelength_nm"], at["level_dbm"]) - 1)
+    meter, nm = bench.part(result.at["device"] or ""), result.at["wavelength_nm"]
+    off_preset = meter.responsivity(nm) / meter.responsivity(result.at.get("set_nm", nm))
+    return float(1 / (meter.gain(nm, result.at["level_dbm"]) * off_preset) - 1)
 
 
 def non_linearity(bench: SimulatedBench, result: Result) -> float:
@@ -33,15 +34,18 @@ def temperature_coefficient(bench: SimulatedBench, result: Result) -> float:
     return float(per_k / (1 + per_k * (at["reference_temperature_c"] - ROOM_C)))
 
 
-def _laser(bench: SimulatedBench) -> tuple[Drift, float]:
+def _laser(bench: SimulatedBench, result: Result) -> tuple[Drift, float]:
     """How its relative power drifts, and the variance of the noise on one reading."""
-    laser = bench.of_kind("laser")[0]
+    nm, lasers = result.at["wavelength_nm"], bench.of_kind("laser")
+    giving = [each for each in bench.of_kind("source") if nm in each.nominal_nm]
+    giving += [each for each in lasers if each.range_nm[0] <= nm <= each.range_nm[1]]
+    laser = [*giving, *lasers][0]
     return laser.power_drift, laser.power_noise**2 + bench.of_kind("meter")[0].relative_noise ** 2
 
 
 def change(bench: SimulatedBench, result: Result) -> float:
     """What an endless record would show, in closed form; not what this one happened to hold."""
-    (drift, noise), window_s = _laser(bench), result.at["window_s"]
+    (drift, noise), window_s = _laser(bench, result), result.at["window_s"]
 
     def variance(lag_s: float) -> float:
         swings = (share * math.sin(math.pi * lag_s / period_s) for share, period_s in CYCLES)
@@ -53,7 +57,7 @@ def change(bench: SimulatedBench, result: Result) -> float:
 
 def drift(bench: SimulatedBench, result: Result) -> float:
     """The net change from the first reading to the last, over the time between them."""
-    at, power = result.at, _laser(bench)[0].at
+    at, power = result.at, _laser(bench, result)[0].at
     seconds = (at["readings"] - 1) * at["interval_s"]
     gained = power(at["start_s"] + seconds) - power(at["start_s"])
     return float(DB_PER_FRACTION * gained * 3600 / seconds)
@@ -61,7 +65,7 @@ def drift(bench: SimulatedBench, result: Result) -> float:
 
 def allan_deviation(bench: SimulatedBench, result: Result) -> float:
     """Of an endless record, from the known Allan variances of a sine, a walk and white noise."""
-    (drift, noise), tau_s = _laser(bench), result.at["tau_s"]
+    (drift, noise), tau_s = _laser(bench, result), result.at["tau_s"]
     count, cycles = tau_s / result.at["interval_s"], 0.0
     for share, period_s in CYCLES:
         angle = math.pi * tau_s / period_s
