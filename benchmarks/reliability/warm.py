@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-import audit
+from nights import DEMOS, Night
 
 from fibrecal.planning.loading import load_job
 
@@ -16,4 +16,6 @@ for library in (
     "wakepy",
 ):
     import_module(library)
-load_job(audit.PLAN, audit.BENCH)
+for demo in DEMOS:
+    night = Night(demo, "", 1)
+    load_job(night.plan, night.plan.with_name("bench.toml"), devices=night.devices)

@@ -69,7 +69,7 @@ def run(
         if headless:
             _refuse_prompts(job, job.steps)
         with open_bench(job.bench, simulate=simulate, seed=seed, ask=ask, speed=speed) as source:
-            start(job, _unattended(source, headless), folder, _watched(display, notifier))
+            start(job, unattended(source, headless), folder, _watched(display, notifier))
         return _reported(folder, notifier)
 
 
@@ -156,7 +156,7 @@ def go_on(
         with refusing():
             journal = Journal.reopen(past.folder)
         with journal:
-            source = _unattended(source, headless)
+            source = unattended(source, headless)
             execute(job, source, found, journal, display, opening, fibres_moved=fibres_moved)
 
 
@@ -213,7 +213,7 @@ def _refuse_prompts(job: Job, steps: list[BenchStep]) -> None:
             )
 
 
-def _unattended(source: BenchSource, headless: bool) -> BenchSource:
+def unattended(source: BenchSource, headless: bool) -> BenchSource:
     """Headless, a prompt that the forecast did not see stops the run and never waits."""
 
     def nobody(prompt: Prompt, _: Callable[[], str]) -> str:

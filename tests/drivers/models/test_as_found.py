@@ -1,23 +1,15 @@
 """Every model, as its last user left it: the same results as from a clean panel, and back."""
 
 import json
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict
 from functools import partial
 
 import pytest
 
 from drivers.driver import Identity
 from drivers.errors import NeedsAttention, SettingNotTaken, WrongInstrument
+from fibrecal.tools.validation.panels import panel_of
 from simulators.light import Light, linear
-from simulators.part import Travel
-
-# What a simulator holds besides its settings: readings, status, and activities that are stopped.
-NOT_SETTINGS = {
-    *("errors", "event_status", "status", "alerts", "last_w", "_last", "_line", "_was_read"),
-    *("_as_array", "_shown", "_coming", "sweeping", "zeroing", "_unreported", "_started"),
-    *("_end_events", "function", "_channel", "echo", "scanning", "_seating_db", "reply_ending"),
-    "_lit_at",
-}
 
 
 def prepared(on_bench, case, panel):
@@ -31,36 +23,7 @@ def prepared(on_bench, case, panel):
 
 
 def settings_of(bench):
-    """From the simulator's own memory, so that no query of the driver's is trusted."""
-
-    def plain(value):
-        if isinstance(value, Travel):
-            return round(value.target, 6)
-        if is_dataclass(value) and type(value).__name__ == "_Port":
-            return plain(asdict(value))
-        if isinstance(value, dict):
-            kept = {key: plain(each) for key, each in value.items() if key not in NOT_SETTINGS}
-            if kept.get("auto_range") or kept.get("auto range"):  # it chooses the range itself
-                return {
-                    key: each for key, each in kept.items() if key not in ("range", "range_dbm")
-                }
-            return kept
-        if isinstance(value, list | tuple | set):
-            return [plain(each) for each in value]
-        if isinstance(value, int | float):
-            return float(f"{value:.7g}")
-        return value if isinstance(value, str | None) else type(value).__name__
-
-    memory = plain({**vars(bench.part), **vars(bench.simulator)})
-    if bench.driver.model.startswith(("keysight", "thorlabs")):
-        memory.pop("zero_w", None)  # no command reads it
-    if bench.driver.model in ("yokogawa-aq6370", "agilent-86140"):  # they follow from its modes
-        del memory["smoothing_points"], memory["hold"]
-    if bench.driver.model == "exfo-t100s":  # it tells neither while it is dark
-        del memory["in_watts"], memory["power_dbm"]
-    if memory.get("modes", {}).get("auto range"):
-        memory.pop("_range_w", None)
-    return memory
+    return panel_of(bench.simulator, bench.part)
 
 
 def line_shape(osa):

@@ -1,4 +1,4 @@
-"""A quick night on the bench of the reliability studies, whose right readings are known."""
+"""A quick night on a bench whose right readings are known."""
 
 import subprocess
 import sys
@@ -38,7 +38,7 @@ def studies():
 
 @pytest.fixture
 def audit(monkeypatch):
-    monkeypatch.syspath_prepend(STUDIES)
+    monkeypatch.syspath_prepend(Path(__file__).with_name("short_night"))
     return import_module("audit")
 
 

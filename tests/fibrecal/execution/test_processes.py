@@ -191,7 +191,12 @@ def test_every_model_with_a_safe_state_can_be_handed_to_a_guardian():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "study", [("kills.py", "--runs", "3", "--benches", "1"), ("faults.py", "--runs", "8")]
+    "study",
+    [
+        ("kills.py", "--kills", "3", "--benches", "1", "--demos", "multi-band"),
+        ("faults.py", "--nights", "4", "--demos", "multi-band"),
+        ("storage.py", "--cuts", "3"),
+    ],
 )
 def test_a_few_runs_of_each_study(studies, study):
     command = [sys.executable, studies / study[0], *study[1:]]

@@ -20,7 +20,7 @@ POWER_NOISE, NOISE_NM = 0.003, 0.003
 
 
 def patient_bench(folder: Path) -> Path:
-    """bench.toml without its short time-outs, which suit only the study of faults."""
+    """bench.toml without its short time-outs, which suit only a test of faults."""
     text = re.sub(r"timeout = .*\n", "", BENCH.read_text(encoding="utf-8"))
     (path := folder / "bench.toml").write_text(text, encoding="utf-8")
     return path
