@@ -98,6 +98,10 @@ class PowerMeter(Detector, ABC):
     def zero(self) -> None:
         """Takes the present reading as darkness."""
 
+    def begin_zero(self) -> Callable[[], None]:
+        """Returns what finishes it, so that several meters can zero at once."""
+        return self.zero
+
     @abstractmethod
     def read_power_w(self) -> float:
         """A fresh reading, never a repeat of the last. In the dark it may be negative."""

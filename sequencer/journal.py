@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator
@@ -71,7 +72,7 @@ class Journal:
                 self._db.close()
                 raise
         except sqlite3.Error as error:
-            raise JournalError(f"{self._path} cannot be opened: {error}.") from error
+            raise self._explained(error, " cannot be opened") from error
 
     def _start(self, mode: str) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
@@ -202,9 +203,17 @@ class Journal:
         try:
             return self._db.execute(statement, values)
         except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
-                raise DiskFull(f"{self._path}: {error}. Free some space.") from error
-            raise JournalError(f"{self._path}: {error}.") from error
+            raise self._explained(error) from error
+
+    def _explained(self, error: sqlite3.Error, what: str = "") -> JournalError:
+        """SQLite calls it an I/O error when there is no room for its index of the log."""
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        is_full = code == sqlite3.SQLITE_FULL
+        with suppress(OSError):
+            is_full |= code == sqlite3.SQLITE_IOERR and shutil.disk_usage(self.folder).free < 2**20
+        if is_full:
+            return DiskFull(f"{self._path}{what}: database or disk is full. Free some space.")
+        return JournalError(f"{self._path}{what}: {error}.")
 
 
 def is_blank(folder: Path) -> bool:

@@ -5,55 +5,62 @@ and zeroing; and the ramps and soaks. It is taken from the simulators, not from 
 """
 
 import sys
-import threading
 from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
 from fibrecal import examples
-from fibrecal.execution.live import start
+from fibrecal.execution.live import start, unattended
 from fibrecal.planning.loading import load_job
 from fibrecal.runs import open_run
 from fibrecal.station.bench_source import open_bench
-from procedures.control import soak
+from fibrecal.station.direct_link import DirectLink
 from procedures.control.live_bench import Rig
 from sequencer.clock import VirtualClock
-from sequencer.session import Session
+from sequencer.turns import Turns
 from simulators.part import Travel
 from timing.figures import Figure
 
 
 class Ledger:
-    """Each simulated instrument is served by a thread of its own, which tells them apart."""
-
     def __init__(self) -> None:
         self.unavoidable_s = 0.0
-        self._moving_s: dict[int, float] | None = None
-        self._busy_until: dict[int, float] = defaultdict(float)
+        self.spent_s: dict[tuple[str, str], list[float]] = defaultdict(list)  # by kind and deed
+        self._moving_s: dict[str, float] | None = None
+        self._busy_until: dict[str, float] = defaultdict(float)
+        self._part = None  # the one that a message is for
 
     def watching(self) -> ExitStack:
-        go, sleep, wait, change = Travel.go, VirtualClock.sleep, Session.wait, Rig._change
+        go, sleep, change = Travel.go, VirtualClock.sleep, Rig._change
+        wait, send = Turns.wait, DirectLink._send
+
+        def watched_send(link, *arguments):
+            self._part = link._instrument.part
+            send(link, *arguments)
 
         def watched_go(travel, *arguments, **named):
             go(travel, *arguments, **named)
-            who = threading.get_ident()
+            if self._part is None:  # the bench is still being built
+                return
+            who = self._part.name
             more_s = max(0.0, travel._ends - max(travel._started, self._busy_until[who]))
             self._busy_until[who] = max(travel._ends, self._busy_until[who])
+            self.spent_s[self._part.spec.kind, "move"].append(more_s)
             if self._moving_s is None:
                 self.unavoidable_s += more_s
             else:
                 self._moving_s[who] += more_s
 
         def watched_sleep(clock, seconds):
-            if "_admit" in threading.current_thread().name:  # an instrument, taking a reading
+            if sys._getframe(1).f_globals["__name__"].startswith("simulators."):  # a reading
                 self.unavoidable_s += seconds
+                self.spent_s[self._part.spec.kind, "reading"].append(seconds)
             sleep(clock, seconds)
 
-        def watched_wait(session, seconds):
-            if sys._getframe(1).f_globals["__name__"] == soak.__name__:  # not a driver polling
-                self.unavoidable_s += seconds
-            wait(session, seconds)
+        def watched_wait(turns, seconds):  # a soak, or the ramp before it
+            self.unavoidable_s += seconds
+            wait(turns, seconds)
 
         def watched_change(rig, targets):
             self._moving_s = defaultdict(float)
@@ -62,9 +69,10 @@ class Ledger:
             self._moving_s = None
 
         stack = ExitStack()
+        stack.enter_context(mock.patch.object(DirectLink, "_send", watched_send))
         stack.enter_context(mock.patch.object(Travel, "go", watched_go))
         stack.enter_context(mock.patch.object(VirtualClock, "sleep", watched_sleep))
-        stack.enter_context(mock.patch.object(Session, "wait", watched_wait))
+        stack.enter_context(mock.patch.object(Turns, "wait", watched_wait))
         stack.enter_context(mock.patch.object(Rig, "_change", watched_change))
         return stack
 
@@ -76,7 +84,7 @@ def one_after_another():
 
 def bench_seconds(job, folder: Path) -> float:
     with open_bench(job.bench, simulate=True) as source:
-        start(job, source, folder)
+        start(job, unattended(source, True), folder)
     run = open_run(folder)
     return run.ended - run.begun
 

@@ -1,5 +1,7 @@
 """Keysight N774x multiport power meters, and the meters in an N775x. Each port is a slot."""
 
+from collections.abc import Callable
+
 from drivers import keysight
 from drivers.driver import Setup
 from drivers.errors import CommandRefused, DoubtfulReading
@@ -63,9 +65,15 @@ class KeysightN774x(keysight.Lightwave, RangingMeter):
         return "it"
 
     def zero(self) -> None:
-        header = "SENS{master}:CORR:COLL:ZERO".format(**self.fields)
-        self.command(header)
-        self.wait_until(self.is_settled, "zeroing", limit_s=200)
+        self.begin_zero()()
+
+    def begin_zero(self) -> Callable[[], None]:
+        self.command(header := "SENS{master}:CORR:COLL:ZERO".format(**self.fields))
+        began = self.clock.now()
+        return lambda: self._finish_zero(header, began)
+
+    def _finish_zero(self, header: str, began: float) -> None:
+        self.wait_until(self.is_settled, "zeroing", limit_s=200, since=began)
         if self.number(f"{header}?") != 0:
             raise CommandRefused(
                 f"{self.name}: zeroing failed. Check that no light reaches {self.must_be_dark()}."

@@ -1,6 +1,7 @@
 """Thorlabs PM100 and PM400 consoles, with whichever power sensor is plugged in."""
 
 import csv
+from collections.abc import Callable
 
 from drivers.driver import Identity
 from drivers.errors import WrongInstrument
@@ -60,7 +61,13 @@ class ThorlabsPm100(ScpiDriver, RangingMeter):
         return True  # a PM400 answers *OPC? with 1 whatever it is doing
 
     def zero(self) -> None:
+        self.begin_zero()()
+
+    def begin_zero(self) -> Callable[[], None]:
         self.command("SENS:CORR:COLL:ZERO")
+        return self._finish_zero
+
+    def _finish_zero(self) -> None:
         self.wait_until(lambda: not self.number("SENS:CORR:COLL:ZERO:STAT?"), "zeroing")
         self.check_errors("zeroing")  # a failure ends just as a success does
 
