@@ -45,6 +45,9 @@ class WeissSimserv(Paced, Chamber):
 
     def check_required(self) -> None:
         if not (unit := self._ask(_UNIT, _TEMPERATURE)).upper().endswith("C"):
+            if not unit.upper().endswith(("F", "K")):  # it answers some other question
+                self.link.close()
+                raise LinkError(f"{self.name}: it gave {unit[:60]!r} for its unit.")
             raise NeedsAttention(f"{self.name}: it works in {unit!r}. Choose °C at its panel.")
         if not self.can_stop_humidity() and self.humidity_control:
             raise NeedsAttention(

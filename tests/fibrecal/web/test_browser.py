@@ -193,6 +193,9 @@ def test_a_temperature_sweep_through_a_kill_and_resume(lab, serve, page, command
     until(served.exists)
     page.goto(f"{serve(lab).url}/start")
     page.click("#go")
+    for item in ("connector setting", "offset tables"):
+        prompt_saying(page, item)
+        page.get_by_role("button", name="Yes").click()
 
     # A pause after the first soak holds the sweep for as long as a slow browser needs.
     until(lambda: list(lab.glob("runs/*/control")))
