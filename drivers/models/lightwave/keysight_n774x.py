@@ -40,11 +40,13 @@ class KeysightN774x(keysight.Lightwave, RangingMeter):
     power_unit = coded("SENS{own}:POW:UNIT", "dBm", "W").forced("W")
     relative = flag("SENS{own}:POW:REF:STAT").forced(False)
     offset_db = Number("SENS{own}:CORR {value:g}DB", "SENS{own}:CORR?").forced(0.0).recorded()
-    auto_range = flag("SENS{master}:POW:RANG:AUTO").forced(True)
+    auto_range = flag("SENS{master}:POW:RANG:AUTO").forced(True).recorded()
     fixed_range = Number("SENS{own}:POW:RANG {value:g}DBM", "SENS{own}:POW:RANG?")
-    averaging_s = Number(
-        "SENS{master}:POW:ATIM {value:g}S", "SENS{master}:POW:ATIM?", tolerance=1e-6
-    ).forced(AVERAGING_S)
+    averaging_s = (
+        Number("SENS{master}:POW:ATIM {value:g}S", "SENS{master}:POW:ATIM?", tolerance=1e-6)
+        .forced(AVERAGING_S)
+        .recorded()
+    )
     wavelength_nm = keysight.wavelength("SENS{own}:POW:WAV", (400, 1800))
 
     def __init__(self, setup: Setup) -> None:

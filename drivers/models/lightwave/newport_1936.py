@@ -70,7 +70,7 @@ class Newport1936(ScpiDriver, RangingMeter):
     mode = coded("PM:MODE", *_MODES).forced(_MODES[0])
     power_unit = coded("PM:UNITS", "A", "V", "W", "W/cm²", "J", "J/cm²", "dBm").forced("W")
     correction = _Correction(_correct, _correction).forced((1.0, 0.0, 1.0)).recorded()
-    auto_range = flag("PM:AUTO").forced(True)
+    auto_range = flag("PM:AUTO").forced(True).recorded()
     fixed_range = Number("PM:RANge {value:.0f}", "PM:RANge?")
     zero_value = Number("PM:ZEROVAL {value:.6E}", "PM:ZEROVAL?")
     detector_attenuator = flag("PM:ATT").recorded()

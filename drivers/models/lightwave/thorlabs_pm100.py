@@ -35,9 +35,9 @@ class ThorlabsPm100(ScpiDriver, RangingMeter):
         .forced(0.0)
         .recorded()
     )
-    auto_range = flag("SENS:POW:RANG:AUTO").forced(True)
+    auto_range = flag("SENS:POW:RANG:AUTO").forced(True).recorded()
     fixed_range = Number("SENS:POW:RANG {value:.6E}", "SENS:POW:RANG?")
-    samples = Number("SENS:AVER {value:.0f}", "SENS:AVER?").forced(_SAMPLES)
+    samples = Number("SENS:AVER {value:.0f}", "SENS:AVER?").forced(_SAMPLES).recorded()
 
     def identify(self) -> Identity:
         """The sensor holds the calibration, so it is part of the identity."""

@@ -57,7 +57,7 @@ class Agilent86140(ScpiDriver, RemoteOsa):
     # Each of these would mix earlier light into trace A.
     maximum_hold = flag("CALC1:MAX:STAT").forced(False)
     minimum_hold = flag("CALC1:MIN:STAT").forced(False)
-    trace_averaging = flag("CALC1:AVER:STAT").forced(False)
+    trace_averaging = flag("CALC1:AVER:STAT").forced(False).recorded()
     trace_maths = flag("CALC1:MATH:STAT").forced(False)
     trace_format = data_format("FORM").forced("REAL,64")  # ASCII traces are slow
     wavelength_offset_nm = length("SENS:WAV:OFFS").recorded()

@@ -61,8 +61,8 @@ class AnritsuMs9740(RemoteOsa):
         "{value}", "LVS?", {"log": ("LOG 10", "LOG"), "linear": ("LIN 1", "LIN")}
     ).forced("log")
     smoothing_points = _count("SMT", "OFF").forced(1.0).recorded()
-    point_averaging = _count("AVT", "OFF").forced(1.0)
-    sweep_averaging = _count("AVS", "1").forced(1.0)
+    point_averaging = _count("AVT", "OFF").forced(1.0).recorded()
+    sweep_averaging = _count("AVS", "1").forced(1.0).recorded()
     wavelength_offset_nm = Number("WOFS {value:.2f}", "WOFS?").recorded()
     level_offset_db = Number("LOFS {value:.2f}", "LOFS?").recorded()
     input_attenuator = Flag("ATT {value}", "ATT?", on="ON", off="OFF").recorded()

@@ -74,7 +74,7 @@ class YokogawaAq6370(ScpiDriver, RemoteOsa):
     sweep_mode = coded(":INIT:SMOD", "", "single", "repeat", "auto", "segment").forced("single")
     between_markers = flag(":SENS:WAV:SRAN").forced(False)
     auto_points = flag(":SENS:SWE:POIN:AUTO").forced(False)
-    averages = Number(":SENS:AVER:COUN {value:.0f}", ":SENS:AVER:COUN?").forced(1.0)
+    averages = Number(":SENS:AVER:COUN {value:.0f}", ":SENS:AVER:COUN?").forced(1.0).recorded()
     smoothing = flag(":SENS:SETT:SMO").only_if(_is_recent).forced(False).recorded()
     double_speed = flag(":SENS:SWE:SPE").only_if(_is_recent).forced(False).recorded()
     trace_format = data_format(":FORM:DATA").forced("REAL,64")  # 32 bits lose wavelength digits

@@ -200,7 +200,7 @@ def test_a_temperature_sweep_through_a_kill_and_resume(lab, serve, page, command
     # A pause after the first soak holds the sweep for as long as a slow browser needs.
     until(lambda: list(lab.glob("runs/*/control")))
     control = Control(only_run(lab).folder)
-    until(lambda: only_run(lab).samples.get("chamber"))
+    until(lambda: only_run(lab).entries("step"))
     control.request("pause")
     expect(page.locator("#about .state")).to_have_text("paused")
     chamber = page.locator("figure", has_text="Hours since the start")
