@@ -242,6 +242,8 @@ def _entry(name: str, address: str, known: Known) -> list[str]:
     lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
     if known.kind == "switch":
         lines.append("ports = {}  # what each leads to, as in { meter = { port = 1 } }")
+    if known.kind == "source":
+        lines.append('# wavelength = "1310 nm"  # required; a list of two if it is dual')
     if not told.serial:
         lines.append('# serial = ""  # it tells none, so copy it from the label')
     options = catalogue.drivers()[known.model].Options.model_fields

@@ -17,7 +17,7 @@ class Keysight816xMeter(KeysightN774x):
     model = "keysight-816x-meter"
     description = "Keysight 816x power sensor module"
     identity_pattern = keysight.identity_of(keysight.MAINFRAME)
-    modules = "815[23]|816[123]"
+    modules = "815[23]|8161[89]|816[23]"  # the other 8161x measure return loss
     Options = keysight.ChannelOptions
     checklist: ClassVar[Mapping[str, str]] = {
         "other-input": "The sensor's other input is capped or dark, as both are zeroed together."

@@ -87,10 +87,10 @@ def test_an_unknown_identity_gets_the_nearest_driver_and_manual(on_bench, cli, t
 
 def test_a_module_without_a_driver_is_named_beside_the_others(mainframe, cli, mocker):
     parts = "simulators.models.lightwave.keysight_lightwave._MODULES"
-    mocker.patch.dict(parts, {"switch": "81650A"})
+    mocker.patch.dict(parts, {"switch": "81610A"})
     (found,) = cli("identify", address_of(mainframe), "--json").json["addresses"]
     assert len(found["instruments"]) == 4
-    assert ["81650A" in each["identity"] for each in found["unknown"]] == [True]
+    assert ["81610A" in each["identity"] for each in found["unknown"]] == [True]
 
 
 def test_a_closed_or_silent_port_hides_no_other_address(on_bench, cli):
