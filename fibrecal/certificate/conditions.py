@@ -130,7 +130,9 @@ def instrument_settings(content: Content, *, every: bool) -> Iterator[tuple[str,
         if every or not (tested and equipment) or equipment.certificate:
             whose = kind_of(equipment) if equipment else name
             twins = [each for each in known.values() if kind_of(each) == whose]
-            serial = equipment and len(twins) > 1 and (equipment.serial or name)
+            serial = (
+                equipment and len(twins) > 1 and joined(equipment.serial or name, equipment.place)
+            )
             yield joined("Settings of the", whose, serial, by=" "), settings(state)
 
 

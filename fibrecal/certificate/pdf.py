@@ -108,8 +108,8 @@ def _described(block: Block, files: dict[str, bytes]) -> dict[str, Any]:
 
 def _columns(grid: Grid) -> dict[str, Any]:
     """Each column's share of the spare width, or None if it takes just what it needs."""
-    # A heading may break between its words, so only the longest of them needs room.
-    heads = (max(each.split() or [""], key=len) for each in grid.header)
+    # A heading may take two lines.
+    heads = (max(*each.split(), each[: len(each) * 3 // 5], "", key=len) for each in grid.header)
     columns = zip(heads, *grid.rows, strict=True)
     sizes = [max(len(line) for cell in cells for line in cell.split("\n")) for cells in columns]
     wordy = [size > 20 and not numeric for size, numeric in zip(sizes, grid.numeric, strict=True)]

@@ -128,3 +128,12 @@ def test_a_pdf_that_was_edited_and_signed_again_is_a_difference(signed):
     assert (
         "more than an invisible" in fibrecal.verify(signed.parent, trust="lab.pem").differences[0]
     )
+
+
+def test_the_password_is_asked_for_at_a_terminal(typed, cli, monkeypatch, mocker):
+    write_key("lab")
+    monkeypatch.delenv("FIBRECAL_KEY_PASSWORD", raising=False)
+    mocker.patch("sys.stdin").isatty.return_value = True
+    asked = mocker.patch("getpass.getpass", return_value=PASSWORD)
+    assert cli("report", typed().folder, "--sign", "lab.p12", "--json").json["signed"]
+    asked.assert_called_once()
