@@ -59,7 +59,12 @@ def fibres_moved(job: Job, past: Run) -> bool:
     around = [*job.steps[max(0, done - 1) : done + 1]]
     around += [step for step in job.steps if last and step.id == last.name]
     ids = {name for step in around for name in (step.id, *step.relies_on)}
-    hookups = (state.hookup for step in job.steps if step.id in ids for state in step.states)
+    hookups = (
+        state.hookup or state.through
+        for step in job.steps
+        if step.id in ids
+        for state in step.states
+    )
     with past.journal() as journal:
         return any(hookups) and journal.last("event", "prompt") is not None
 

@@ -80,7 +80,12 @@ class _DryRun(Transitions):
         self._enter(step.states)
         for state in step.states:
             self.go(state)
-            for name in filter(None, (state.route, self._course(state).monitor)):
+            monitor, read = (
+                self._course(state).monitor,
+                self.bench.instruments.get(state.route or ""),
+            )
+            is_bracketed = read and read.kind == "meter" and not read.driver.worked_by_hand
+            for name in filter(None, (monitor if is_bracketed else None, state.route, monitor)):
                 self.elapsed_s += self._reading_s(self.bench.instruments[name])
         for name in step.uses:
             self._touch(name, f"Work {name} by hand.")

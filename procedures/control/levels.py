@@ -17,6 +17,7 @@ from procedures.equipment.source_power import (
 from procedures.errors import PlanError
 
 INPUT_MARGIN_DB = 0.5  # kept below a detector's limit, since the losses vary with wavelength
+MAX_PATH_LOSS_DB = 15.0  # beyond what the bench file tells
 STRONGEST_DBM = 17.0  # a source is taken to give this, unless it or the bench file tells
 
 _SPARE_DB = 2.0  # of the attenuator's range, for a path that seems to have gain

@@ -1,7 +1,6 @@
 """The live bench that a step's body is handed."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -22,11 +21,11 @@ from drivers.settings import Number
 from procedures.control.connections import Connections
 from procedures.control.course import is_switched
 from procedures.control.levels import Survey
-from procedures.control.monitoring import LEAST_W, monitor_key
+from procedures.control.monitoring import monitor_key
 from procedures.control.operator import carry_out
 from procedures.control.state import State, Target
 from procedures.control.stray_light import Signal
-from procedures.control.transitions import MAX_PATH_LOSS_DB, Transitions
+from procedures.control.transitions import Transitions
 from procedures.equipment import declarations
 from procedures.equipment.instruments import Instrument
 from sequencer.prompts import Prompt
@@ -113,8 +112,14 @@ class Rig(Transitions):
 
         def read() -> tuple[float, float | None]:
             self.go(state)
-            power_w = self._following(self.driver(state.route or "", PowerMeter).read_power_w)
-            return self.plausible(power_w, loss_up_to_db=loss_up_to_db), self._monitor_w()
+            meter = self.driver(state.route or "", PowerMeter)
+            # A person reads the display just before typing, long after the prompt appears.
+            before_w = None if meter.worked_by_hand else self._monitor_w()
+            power_w = self.plausible(
+                self._following(meter.read_power_w), loss_up_to_db=loss_up_to_db
+            )
+            after_w = self._monitor_w()
+            return power_w, after_w and (after_w + (before_w or after_w)) / 2
 
         power_w, monitor_w = self.session.turns.share(state, read)
         return {key: power_w} | ({} if monitor_w is None else {monitor_key(key): monitor_w})
@@ -128,13 +133,7 @@ class Rig(Transitions):
             return None
         power_w = self.driver(name, PowerMeter).read_power_w()
         survey = self._surveyed(self.state) or Survey()
-        sent_dbm = Signal(self.bench, course, survey, self._known).levels_dbm().get(name, -math.inf)
-        level_dbm = w_to_dbm(max(power_w, 1e-18))
-        if sent_dbm > w_to_dbm(LEAST_W) and sent_dbm - level_dbm > MAX_PATH_LOSS_DB:
-            raise DoubtfulReading(
-                f"The monitor {name} reads {level_dbm:.1f} dBm where about {sent_dbm:.1f} dBm is "
-                "sent. Check its fibre, and the splitter's `shares`."
-            )
+        Signal(self.bench, course, survey, self._known).refuse_dark_monitor(power_w)
         return power_w
 
     def read_wavelength_nm(self, state: State) -> float:

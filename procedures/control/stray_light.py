@@ -5,14 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from drivers.errors import DoubtfulReading
 from procedures.control.course import Course
-from procedures.control.levels import STRONGEST_DBM, Survey
+from procedures.control.levels import MAX_PATH_LOSS_DB, STRONGEST_DBM, Survey
+from procedures.control.monitoring import LEAST_W
 from procedures.control.state import Target
 from procedures.equipment.declarations import Attenuator, Detector, Emitter, Source, Switch
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.equipment.light_path import LOOSE, LightPath
 from procedures.equipment.source_power import max_input_dbm
 from procedures.errors import PlanError
+from uncertainty.decibels import w_to_dbm
 
 BELOW_THE_SIGNAL_DB = 35.0  # 0.03 % at the worst, which both meters of a comparison see
 HARMLESS_DBM = -30.0
@@ -74,6 +77,15 @@ class Signal:
                     f"{source} could put {dbm:.1f} dBm on {name}, which is above its max_input, "
                     f"{limit_dbm:g} dBm. Lower the level, or state a lower `power` for {source}."
                 )
+
+    def refuse_dark_monitor(self, power_w: float) -> None:
+        name, level_dbm = self.course.monitor or "", w_to_dbm(max(power_w, 1e-18))
+        sent_dbm = self.levels_dbm().get(name, -math.inf)
+        if sent_dbm > w_to_dbm(LEAST_W) and sent_dbm - level_dbm > MAX_PATH_LOSS_DB:
+            raise DoubtfulReading(
+                f"The monitor {name} reads {level_dbm:.1f} dBm where about {sent_dbm:.1f} dBm is "
+                "sent. Check its fibre, and the splitter's `shares`."
+            )
 
     def tolerates(self, other: Instrument[Emitter], settings: Sequence[Target]) -> bool:
         """Whether another source may be on: it spoils no reading, and leaves by no loose fibre."""

@@ -12,9 +12,9 @@ from typing import Any
 
 from drivers.errors import DoubtfulReading
 from procedures.control import stray_light
-from procedures.control.course import Course, course_of, without_devices
+from procedures.control.course import Course, course_of, is_switched, without_devices
 from procedures.control.hand_joins import HandJoins
-from procedures.control.levels import STRONGEST_DBM, Levels, Survey
+from procedures.control.levels import MAX_PATH_LOSS_DB, STRONGEST_DBM, Levels, Survey
 from procedures.control.schedule import Schedule
 from procedures.control.state import State, Target
 from procedures.control.stray_light import Signal
@@ -28,7 +28,6 @@ from procedures.errors import PlanError
 from sequencer.prompts import Prompt
 from uncertainty.decibels import w_to_dbm
 
-MAX_PATH_LOSS_DB = 15.0  # beyond what the bench file tells
 WEAKEST_DBM = -20.0  # of a fixed source whose power is not declared
 
 
@@ -57,6 +56,7 @@ class Transitions(ABC):
         self._on_since: dict[str, float] = {}
         self._zeroed: set[str] = set()
         self._polarizer_deg: dict[str, float] = {}  # by source
+        self._proven: set[str] = set()  # sources whose light has been seen to arrive
         self._supply: list[str] | None = None
         self.state = State()
         self.progress: dict[str, Any] = {}  # of a long step; it outlasts a recovery, not a resume
@@ -93,7 +93,27 @@ class Transitions(ABC):
     def go(self, state: State) -> None:
         if state.level_dbm is not None and not self._surveyed(state):
             self._survey(self._anchor(state))
+            if not (state.hookup or state.through):
+                self._survey_ahead()
         self._reach(state)
+
+    def _survey_ahead(self) -> None:
+        """Each source that is to warm up early first shows that it is on its own port.
+
+        With several on from the start, a swapped fibre would give light of the wrong wavelength.
+        """
+        for name, source in list(self._sources.items()):
+            upcoming = self._schedule.next_use(name)
+            if name in self._proven or not (upcoming and source.declared.warm_up_s):
+                continue
+            plain = replace(upcoming, temperature_c=None, settings=())
+            at_meter = None if plain.hookup or plain.through else self._at_a_meter(plain)
+            if at_meter and self._needs_nobody(at_meter):
+                self._survey(plain)
+
+    def _needs_nobody(self, state: State) -> bool:
+        meter = self.bench.instruments[state.route or ""]
+        return not meter.driver.worked_by_hand and is_switched(self.bench, state)
 
     def ask_for_hookup_again(self) -> None:
         self._hands.doubt()
@@ -136,6 +156,7 @@ class Transitions(ABC):
         self._apply(list(dict.fromkeys(targets)))
 
     def _reach(self, state: State, survey: Survey | None = None) -> None:
+        """`survey` is given while one is being made, which needs no warm source."""
         course = self._course(state)
         if course.source:
             self._sources.setdefault(course.source.name, course.source)
@@ -147,7 +168,7 @@ class Transitions(ABC):
                 self._zeroed.add(meter)
         self.expected_dbm = None
         if course.source:
-            self._shine(state, course, survey or self._surveyed(state) or Survey())
+            self._shine(state, course, survey or self._surveyed(state) or Survey(), warm=not survey)
         else:
             self.block_light()
             cold = (name for name in self._sources if not self._is_worth_keeping_warm(name))
@@ -155,7 +176,7 @@ class Transitions(ABC):
             self._apply([*rest, *((name, "output", False) for name in cold)])
         self.state = state
 
-    def _shine(self, state: State, course: Course, survey: Survey) -> None:
+    def _shine(self, state: State, course: Course, survey: Survey, *, warm: bool) -> None:
         assert course.source
         source = course.source.name
 
@@ -180,7 +201,8 @@ class Transitions(ABC):
         self._apply([*own, *path, *rest])
         self._apply([each for part in targets() for each in part])  # once tuned, it may give less
         self._apply([(source, "output", True), *warming])
-        if (left_s := self._on_since[source] + course.source.declared.warm_up_s - self._now()) > 0:
+        left_s = self._on_since[source] + course.source.declared.warm_up_s - self._now()
+        if warm and left_s > 0:
             self._warm_up(source, left_s)
         self._apply(opening)
 
@@ -203,7 +225,7 @@ class Transitions(ABC):
             is_on, upcoming = self._is_on(name), self._schedule.next_use(name)
             start = self._start(upcoming) if upcoming and not is_on else []
             is_harmless = signal.tolerates(other, start)
-            if is_harmless and upcoming and (is_on or start):
+            if is_harmless and upcoming and name in self._proven and (is_on or start):
                 warming += start
             elif is_on or other.driver.has_link or not is_harmless:
                 stopping.append((name, "output", False))
@@ -213,7 +235,7 @@ class Transitions(ABC):
         """What switches a source on ahead of its turn, if that saves time."""
         course = self._course(upcoming)
         assert course.source
-        if not course.source.declared.warm_up_s:
+        if not (course.source.declared.warm_up_s and course.source.name in self._proven):
             return []
         with suppress(PlanError):  # it is refused when its step is reached
             drive = self._levels.drive(upcoming, course, Survey())
@@ -262,6 +284,7 @@ class Transitions(ABC):
         if at_meter is None and is_unknown:
             raise PlanError(f"no meter can find the power of {source.name}. Give its `power`.")
         if at_meter is None:
+            self._proven.add(source.name)  # as far as anything can show
             self._surveys.keep(state, course, Survey(course.loss_db, course.loss_db))
             return
         meter = at_meter.route or ""
@@ -284,6 +307,7 @@ class Transitions(ABC):
                 f"{meter} reads {level_dbm:.1f} dBm, {excess_db:.0f} dB less than is sent. "
                 "Check the fibres and connectors."
             )
+        self._proven.add(source.name)
         self._surveys.keep(
             state, course, Survey(round(excess_db + course.loss_db, 2), course.loss_db)
         )

@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Literal, Self, cast
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from drivers.kinds import RangingMeter
 from procedures import columns, grouping
@@ -19,6 +19,7 @@ from procedures.equipment.sizes import of_plan
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import ranges
+from procedures.meters.ranges import Ranges
 from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joined, joint_error_db
 from procedures.methods import substitution
 from procedures.methods.bands import Point, sweep
@@ -44,17 +45,6 @@ _KEYS = {
 }
 
 
-def _ranges(given: Any) -> Any:
-    if given in ("find", "ignore"):
-        return given
-    try:
-        return TypeAdapter(Levels).validate_python(given)
-    except ValidationError:
-        raise ValueError(
-            'give "find", "ignore", or the levels at which the range changes'
-        ) from None
-
-
 class MeterLinearity(substitution.MeterProcedure):
     name = "meter-linearity"
     title = "Non-linearity of the power meter"
@@ -75,9 +65,7 @@ class MeterLinearity(substitution.MeterProcedure):
     repeatability_db: LossSpread = 0.0  # half-width, for typed levels that have a single row
     levels_dbm: Levels = ()
     # Or the levels at which it changes range. By default "find", on a bench with [light] paths.
-    ranges: Annotated[
-        Literal["find", "ignore"] | tuple[float, ...] | None, PlainValidator(_ranges)
-    ] = None
+    ranges: Ranges = None
     highest_dbm: Level = 0.0
     lowest_dbm: Level = -40.0
     branches: tuple[str, str] = ("branch-a", "branch-b")
@@ -99,11 +87,8 @@ class MeterLinearity(substitution.MeterProcedure):
         if len(levels_dbm) < 2:
             raise PlanError("give the `levels` to compare at.")
         steps, lowest_dbm, highest_dbm = [], min(levels_dbm), max(levels_dbm)
-        for dbm in self.ranges if isinstance(self.ranges, tuple) else ():
-            if not lowest_dbm < dbm < highest_dbm:
-                raise PlanError(f"ranges: {dbm:g} dBm is not between its `levels`.")
-            sides = (round(dbm + sign * ranges.STATED_MARGIN_DB, 2) for sign in (1, -1))
-            levels_dbm |= {min(max(each, lowest_dbm), highest_dbm) for each in sides}
+        if isinstance(self.ranges, tuple):
+            levels_dbm |= ranges.sides_of_stated(self.ranges, lowest_dbm, highest_dbm)
         for name, title, level_dbm in self._order(levels_dbm):
             pair = self.substitution(context, self._nm(context), level_dbm, 1)
             read = partial(pair.read, level_dbm=level_dbm)

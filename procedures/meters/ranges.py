@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from drivers.kinds import RangingMeter
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
+from procedures.errors import PlanError
 from procedures.methods.substitution import Substitution
+from procedures.settings import Levels
 from sequencer.steps import Row
 from uncertainty.decibels import w_to_dbm
 
@@ -20,6 +25,30 @@ MAX_CHANGES = 30
 
 _RANGE_DB = 10.0  # for the forecast
 _SEARCH_READINGS = 9
+
+
+def _ranges(given: Any) -> Any:
+    if given in ("find", "ignore"):
+        return given
+    try:
+        return TypeAdapter(Levels).validate_python(given)
+    except ValidationError:
+        raise ValueError(
+            'give "find", "ignore", or the levels at which the range changes'
+        ) from None
+
+
+Ranges = Annotated[Literal["find", "ignore"] | tuple[float, ...] | None, PlainValidator(_ranges)]
+
+
+def sides_of_stated(
+    changes_dbm: Sequence[float], lowest_dbm: float, highest_dbm: float
+) -> set[float]:
+    for dbm in changes_dbm:
+        if not lowest_dbm < dbm < highest_dbm:
+            raise PlanError(f"ranges: {dbm:g} dBm is not between its `levels`.")
+    sides = (round(dbm + sign * STATED_MARGIN_DB, 2) for dbm in changes_dbm for sign in (1, -1))
+    return {min(max(each, lowest_dbm), highest_dbm) for each in sides}
 
 
 @dataclass(frozen=True)

@@ -175,8 +175,9 @@ class Meter(Part):
 
     def measure_w(self) -> float | None:
         """Takes its averaging time. None if over range."""
+        self.clock.sleep(self.averaging_s / 2)  # the middle stands for the mean
         signal_w = self.signal_w(*self.bench.beams_at(self.name))
-        self.clock.sleep(self.averaging_s)
+        self.clock.sleep(self.averaging_s / 2)
         reading_w = (
             signal_w * (1 + self.jitter(self.relative_noise))
             - self.zero_w

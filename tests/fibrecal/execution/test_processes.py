@@ -92,7 +92,7 @@ def test_after_a_kill_the_guardian_makes_it_safe_and_the_lock_is_free(soaking, i
 def test_a_kill_with_two_sources_on_leaves_both_off(serve, launch, until):
     folder = examples.folder("multi-band")
     bench = (folder / "bench.toml").read_text(encoding="utf-8")
-    rack = serve(bench)
+    rack = serve(text=bench)
     plan = (folder / "plan.toml").read_text(encoding="utf-8") + "repeats = 1000"
     Path("plan.toml").write_text(plan, encoding="utf-8")
     runner = launch(*RUN)
