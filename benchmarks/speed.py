@@ -11,9 +11,29 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import bench_hours, bench_time, demo, link, monte_carlo, scaling, start_up, steps
+from timing import (
+    bench_hours,
+    bench_time,
+    demo,
+    link,
+    monte_carlo,
+    scaling,
+    start_up,
+    steps,
+    validating,
+)
 
-BENCHMARKS = (bench_hours, steps, link, monte_carlo, start_up, bench_time, demo, scaling)
+BENCHMARKS = (
+    bench_hours,
+    steps,
+    link,
+    monte_carlo,
+    start_up,
+    bench_time,
+    demo,
+    validating,
+    scaling,
+)
 
 
 def main(names: list[str]) -> None:

@@ -37,6 +37,23 @@ T = TypeVar("T")
 BenchStep = Step[State, Rig]
 
 COVERAGE = 0.9545  # what k = 2 gives for a normal distribution
+MAX_STEPS, MAX_READINGS = 30_000, 200_000  # in one run, of all its devices
+
+
+@dataclass
+class Tally:
+    """Counts a run's steps as they are planned, so that far too many are refused at once."""
+
+    steps: int = 0
+    readings: int = 0
+
+    def count(self, step: BenchStep) -> None:
+        self.steps, self.readings = self.steps + 1, self.readings + len(step.states)
+        if self.steps > MAX_STEPS or self.readings > MAX_READINGS:
+            raise PlanError(
+                f"the run passes the limit of {MAX_STEPS:,} steps or {MAX_READINGS:,} readings. "
+                "Take fewer points or repeats, or split it."
+            )
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,7 @@ class Context:
     traceability_stated: bool = False  # the plan says in words how the results are traceable
     prefix: str = ""  # keeps this procedure's step ids apart from the others'
     sources: Sequence[Instrument[Emitter]] = ()  # that light this procedure's steps
+    tally: Tally = field(default_factory=Tally, compare=False)
 
     def step(
         self,
@@ -66,7 +84,8 @@ class Context:
         body: Callable[[Rig], list[Row]],
         **more: Any,
     ) -> BenchStep:
-        return Step(self.prefix + name, title, tuple(states), body, **more)
+        self.tally.count(step := Step(self.prefix + name, title, tuple(states), body, **more))
+        return step
 
     def results(self, name: str) -> list[Result]:
         return [result for each in self.earlier for result in each.results if result.name == name]

@@ -1,7 +1,12 @@
 """Propagation of distributions (JCGM 101), in memory that does not grow with the trials."""
 
 import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +22,7 @@ MAX_TRIALS = 10**10
 
 _BATCH = 2**14  # drawn and evaluated at once: small enough to stay in the processor's cache
 _BLOCK = 2**18  # sorted at once
+_MOST_THREADS = 4  # more would mostly wait for the interpreter
 
 
 @dataclass(frozen=True)
@@ -93,29 +99,60 @@ class Trials:
 def run_trials(model: Model, trials: int, seed: int) -> Trials:
     if not MIN_TRIALS <= trials <= MAX_TRIALS:
         raise ModelError(f"Monte Carlo takes from {MIN_TRIALS} to {MAX_TRIALS:.0e} trials")
-    sampler, count = Sampler(model, seed), len(model.measurands)
+    sampler, count = Sampler(model), len(model.measurands)
     estimates = np.array(model.at({}))[:, None]
     sums, products = np.zeros(count), np.zeros((count, count))
     distributions: list[Distribution] = []
-    for done in range(0, trials, _BLOCK):
-        block = np.empty((count, min(_BLOCK, trials - done)))
-        for start in range(0, block.shape[1], _BATCH):
-            batch = block[:, start : start + _BATCH]
-            for row, values in zip(batch, model.at(sampler.draw(batch.shape[1])), strict=True):
-                row[:] = values
-            with np.errstate(all="ignore"):
-                deviations = batch - estimates  # so that a large value costs no digits of u
-                sums += deviations.sum(axis=1)
-                # Not `@`: waking its threads for each batch costs more than the sum.
-                products += np.einsum("in,jn->ij", deviations, deviations)
-            _refuse_non_numbers(model, products)
-        block.sort()
-        distributions = distributions or [Distribution(row) for row in block]
-        for distribution, row in zip(distributions, block, strict=True):
+    for block in _in_order(partial(_block, model, sampler, estimates, trials, seed), trials):
+        sums, products = sums + block.sums, products + block.products
+        _refuse_non_numbers(model, products)
+        distributions = distributions or [Distribution(row) for row in block.ordered]
+        for distribution, row in zip(distributions, block.ordered, strict=True):
             distribution.add(row)
     covariance = (products - np.outer(sums / trials, sums)) / (trials - 1)
     means = (estimates[:, 0] + sums / trials).tolist()
     return Trials(model, trials, seed, means, covariance, distributions, sampler.unattained)
+
+
+@dataclass(frozen=True)
+class _Block:
+    ordered: Floats  # a row for each measurand
+    sums: Floats  # of the deviations from the estimates, so that a large value costs no digits of u
+    products: Floats
+
+
+def _block(
+    model: Model, sampler: Sampler, estimates: Floats, trials: int, seed: int, number: int
+) -> _Block:
+    """Each has a stream of its own, so the result does not depend on which core takes it."""
+    stream = np.random.SeedSequence(seed, spawn_key=(number,) if number else ())
+    random, count = np.random.Generator(np.random.SFC64(stream)), len(estimates)
+    block = np.empty((count, min(_BLOCK, trials - number * _BLOCK)))
+    sums, products = np.zeros(count), np.zeros((count, count))
+    for start in range(0, block.shape[1], _BATCH):
+        batch = block[:, start : start + _BATCH]
+        for row, values in zip(batch, model.at(sampler.draw(random, batch.shape[1])), strict=True):
+            row[:] = values
+        with np.errstate(all="ignore"):
+            deviations = batch - estimates
+            sums += deviations.sum(axis=1)
+            # Not `@`: waking its threads for each batch costs more than the sum.
+            products += np.einsum("in,jn->ij", deviations, deviations)
+        _refuse_non_numbers(model, products)
+    block.sort()
+    return _Block(block, sums, products)
+
+
+def _in_order(work: Callable[[int], _Block], trials: int) -> Iterator[_Block]:
+    """Only a few blocks are under way at a time, which bounds the memory."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        under_way = deque[Future[_Block]]()
+        for number in range(math.ceil(trials / _BLOCK)):
+            under_way.append(pool.submit(work, number))
+            if len(under_way) > threads:
+                yield under_way.popleft().result()
+        yield from (each.result() for each in under_way)
 
 
 def _refuse_non_numbers(model: Model, products: Floats) -> None:

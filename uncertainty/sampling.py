@@ -19,8 +19,7 @@ _HERMITE_TERMS = 30
 
 
 class Sampler:
-    def __init__(self, model: Model, seed: int) -> None:
-        self._random = np.random.Generator(np.random.SFC64(seed))
+    def __init__(self, model: Model) -> None:
         inputs = model.uncertain
         pairs = [pair for pair, r in model.correlations.items() if r and set(pair) <= set(inputs)]
         groups = linked_groups(inputs, pairs)
@@ -36,10 +35,10 @@ class Sampler:
         """Pairs whose distributions do not allow their correlation, with what is drawn instead."""
         return [pair for group in self._groups for pair in group.unattained]
 
-    def draw(self, count: int) -> dict[str, Floats]:
-        drawn = {each.name: _draw(each, self._random, count) for each in self._alone}
+    def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
+        drawn = {each.name: _draw(each, random, count) for each in self._alone}
         for group in self._groups:
-            drawn.update(group.draw(self._random, count))
+            drawn.update(group.draw(random, count))
         return drawn
 
 

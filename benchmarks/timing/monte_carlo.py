@@ -51,4 +51,4 @@ def measure(scratch: Path):
     taken = medians({"own": lambda: timed(by_fibrecal), "numpy": lambda: timed(by_hand)}, 9)
     measured = f"{taken['own'] * 1e3:.0f} ms against {taken['numpy'] * 1e3:.0f} ms"
     work = "Monte Carlo of GUM H.1, 10⁶ trials, against numpy"
-    yield Figure(work, measured, taken["own"] / taken["numpy"], at_most=1.3)
+    yield Figure(work, measured, taken["own"] / taken["numpy"], at_most=0.8)

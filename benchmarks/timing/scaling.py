@@ -1,10 +1,12 @@
 """Whole commands at the usual size and at ten times that."""
 
 import math
+import sys
+from functools import partial
 from pathlib import Path
 
 from fibrecal import examples
-from timing.figures import FIBRECAL, Figure, seconds_and_megabytes
+from timing.figures import FIBRECAL, Figure, medians, seconds_and_megabytes, seconds_of
 
 
 def simulated(scratch: Path, example: str, procedure: str) -> list:
@@ -34,11 +36,23 @@ def trace(scratch: Path, size: int) -> list:
     return [*FIBRECAL, "trace", table]
 
 
+def large_trace(scratch: Path):
+    command = trace(scratch / "large", 500_000)
+    loading = "import sys, numpy; numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1)"
+    rivals = {"own": command, "numpy": [sys.executable, "-c", loading, command[-1]]}
+    taken = medians({name: partial(seconds_of, each) for name, each in rivals.items()}, 5)
+    work = "A trace of 500,000 points, against a process that only loads it with numpy"
+    measured = f"{taken['own']:.2f} s against {taken['numpy']:.2f} s"
+    yield Figure(work, measured, taken["own"] / taken["numpy"], at_most=3)
+    megabytes = seconds_and_megabytes(command)[1]
+    yield Figure("Its memory, against 150 MB", f"{megabytes:.0f} MB", megabytes / 150, at_most=1)
+
+
 def measure(scratch: Path):
+    yield from large_trace(scratch)
     kinds = {
         "sweep points": (sweep, 10),
         "connectors": (batch, 100),
-        "trace points": (trace, 50_000),
     }
     for name, (command, usual) in kinds.items():
         small, large = (

@@ -25,4 +25,4 @@ def measure(scratch: Path):
     for name in own:
         measured = f"{taken[name] * 1e3:.0f} ms against {taken[fastest] * 1e3:.0f} ms"
         work = f"`fibrecal {name}`, against the fastest peer's import ({fastest})"
-        yield Figure(work, measured, taken[name] / taken[fastest], at_most=0.5)
+        yield Figure(work, measured, taken[name] / taken[fastest], at_most=0.35)

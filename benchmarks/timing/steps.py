@@ -72,6 +72,6 @@ def measure(scratch: Path):
     micros = {name: seconds / STEPS * 1e6 for name, seconds in medians(rivals, 5).items()}
     own = micros.pop("fibrecal")
     for name, theirs in micros.items():
-        limit = 1.5 if "SQLite" in name else 1
+        limit = 1.3 if "SQLite" in name else 1
         measured = f"{own:.0f} µs against {theirs:.0f} µs"
         yield Figure(f"One durable step, against {name}", measured, own / theirs, at_most=limit)

@@ -33,7 +33,8 @@ def _root(
     """
 
 
-def application() -> typer.Typer:
+def application(asked: str = "") -> typer.Typer:
+    """With only the command that is `asked` for, since setting each one up takes time."""
     app = typer.Typer(
         callback=_root,
         add_completion=False,
@@ -45,6 +46,7 @@ def application() -> typer.Typer:
         f"{commands.__name__}.{each.name}" for each in pkgutil.iter_modules(commands.__path__)
     )
     found = [command for module in modules for command in import_module(module).COMMANDS]
+    found = [command for command in found if command.__name__ == asked] or found
     for command in sorted(found, key=lambda command: command.__name__):
         app.command()(command)
     return app
@@ -54,7 +56,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         streams.harden()
     try:
-        application()(arguments, prog_name="fibrecal")
+        asked = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+        application(asked)(arguments, prog_name="fibrecal")
     except (Refused, Stopped) as error:
         print(error, file=sys.stderr)
         sys.exit(REFUSED if isinstance(error, Refused) else STOPPED)

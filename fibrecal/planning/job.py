@@ -25,11 +25,9 @@ from procedures.control.places import Device
 from procedures.equipment.instruments import Bench, Instrument
 from procedures.errors import PlanError
 from procedures.evaluating import screened_steps
-from procedures.procedure import BenchStep
+from procedures.procedure import BenchStep, Tally
 from procedures.settings import unknown
 from sequencer.clock import Clock
-
-MAX_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -153,11 +151,13 @@ class Job:
         ]
 
 
-def plan_job(plan: PlanFile, bench: BenchFile, day: date, tag: str = "") -> Job:
+def plan_job(
+    plan: PlanFile, bench: BenchFile, day: date, tag: str = "", tally: Tally | None = None
+) -> Job:
     steps: list[BenchStep] = []
     warnings: list[str] = []
     _refuse_unfit_particulars(plan, bench)
-    context = context_of(plan, bench, day, live=True)
+    context = replace(context_of(plan, bench, day, live=True), tally=tally or Tally())
     by_entry: dict[str, list[list[BenchStep]]] = {}  # an entry has steps for each port
     for prefix, procedure in plan.procedures.items():
         number = prefix.partition(".")[0]
@@ -169,7 +169,6 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date, tag: str = "") -> Job:
             own = screened_steps(procedure, replace(context, prefix=tag + prefix))
             by_entry.setdefault(number, []).append(ports.named(own, procedure, plan))
             steps += own
-            refuse_too_many(len(steps), plan)
             lit, lit_context = procedure.on_bench(context)
             warnings += lit.warnings(lit_context)
         context = replace(context, planned=(*context.planned, procedure))
@@ -180,13 +179,6 @@ def plan_job(plan: PlanFile, bench: BenchFile, day: date, tag: str = "") -> Job:
         plan.settings.preparation.check(bench.bench, outlook.instruments)
     used = instruments_used(plan, context, outlook.instruments)
     return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)), used, tag=tag)
-
-
-def refuse_too_many(steps: int, plan: PlanFile) -> None:
-    if steps > MAX_STEPS:
-        raise Refused(
-            f"{plan.inputs.name} has more than the limit of {MAX_STEPS} steps in one run. Split it."
-        )
 
 
 def _refuse_unfit_particulars(plan: PlanFile, bench: BenchFile) -> None:

@@ -15,7 +15,7 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.evaluation.sections import context_of, tested_by
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
-from fibrecal.planning.job import DeviceJob, Job, plan_job, refuse_too_many
+from fibrecal.planning.job import DeviceJob, Job, plan_job
 from fibrecal.store.job_details import Particulars
 from fibrecal.store.stored_run import PARTICULARS, TAG_END
 from procedures.control.dry_run import forecast
@@ -23,7 +23,7 @@ from procedures.control.places import Device
 from procedures.control.sharing import joined
 from procedures.equipment.declarations import Chamber
 from procedures.errors import PlanError
-from procedures.procedure import BenchStep
+from procedures.procedure import BenchStep, Tally
 from procedures.settings import unknown
 
 
@@ -37,7 +37,7 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
             raise Refused(f"{row.where}: {unknown('instrument', place, bench.bench.instruments)}")
     plans = [_plan_of(row, plan) for row in rows]
     places = [_place_of(row, own, bench, day) for row, own in zip(rows, plans, strict=True)]
-    sharing = Counter(places)
+    sharing, tally = Counter(places), Tally()
 
     @cache
     def bench_at(place: str | None) -> BenchFile:
@@ -47,12 +47,11 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
     devices: list[DeviceJob] = []
     for row, own, place in zip(rows, plans, places, strict=True):
         try:
-            job = plan_job(own, bench_at(place), day, row.name + TAG_END)
+            job = plan_job(own, bench_at(place), day, row.name + TAG_END, tally)
             _refuse_outside_the_chamber(job, place, bench)
         except Refused as error:
             raise Refused(f"{row.where} ({row.name}): {error}") from error
         devices.append(DeviceJob(Device(row.name, place, sharing[place] > 1 or not place), job))
-        refuse_too_many(sum(len(each.job.steps) for each in devices), plan)
     return _together(plan, bench, devices, table)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from procedures.control.course import Course
 from procedures.control.state import State
@@ -45,8 +45,17 @@ class Levels:
     highest_dbm: float  # in the plan
     limits: Callable[[Instrument, str], tuple[float, float]]
     greatest_dbm: Callable[[Instrument, float | None], float]
+    _drives: dict[object, Drive] = field(default_factory=dict)  # a run asks for few, very often
 
     def drive(self, state: State, course: Course, survey: Survey) -> Drive:
+        laser = course.source and course.source.as_a(Laser)
+        most_dbm = self.greatest_dbm(laser, state.wavelength_nm) if laser else None
+        key = (state, survey, most_dbm)
+        if key not in self._drives:
+            self._drives[key] = self._worked_out(state, course, survey)
+        return self._drives[key]
+
+    def _worked_out(self, state: State, course: Course, survey: Survey) -> Drive:
         assert course.source and state.level_dbm is not None
         source, level_dbm = course.source, state.level_dbm
         wanted_dbm = min(level_dbm, self._cap_dbm(state) - INPUT_MARGIN_DB) + survey.loss_db

@@ -128,10 +128,11 @@ class Transitions(ABC):
         self._anchors = {_comparison(state): state for state in reversed(states)}
 
     def _course(self, state: State) -> Course:
-        key = replace(state, settings=(), temperature_c=None)
-        if key not in self._courses:
-            self._courses[key] = course_of(self.bench, state)
-        return self._courses[key]
+        if (course := self._courses.get(state)) is None:
+            plain = replace(state, settings=(), temperature_c=None)
+            course = self._courses.get(plain) or course_of(self.bench, state)
+            self._courses[plain] = self._courses[state] = course
+        return course
 
     def _anchor(self, state: State) -> State:
         anchor = self._anchors.get(_comparison(state), state)

@@ -68,7 +68,16 @@ def test_the_seed_fixes_the_trials(budgets):
     assert run(5)["results"][0]["monte_carlo"]["u"] != run(6)["results"][0]["monte_carlo"]["u"]
 
 
-def test_memory_does_not_grow_with_the_trials(report_of):
+def test_the_number_of_cores_changes_nothing(budgets, mocker):
+    def on(cores):
+        mocker.patch("os.cpu_count", return_value=cores)
+        return budget(budgets / "mass.toml", monte_carlo=800_000).as_json()
+
+    assert on(1) == on(3)
+
+
+def test_memory_does_not_grow_with_the_trials(report_of, mocker):
+    mocker.patch("os.cpu_count", return_value=1)  # each core holds a block of trials
     peaks = []
     for count in (10**6, 10**7):
         tracemalloc.start()
