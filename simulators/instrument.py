@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 
 from simulators.part import Part
 
+_LINE_END = re.compile(rb"\r\n|[\r\n]")
+
 
 class HangUp(Exception):
     """The instrument closes this connection."""
@@ -68,7 +70,7 @@ class SimulatedInstrument:
 
     def next_message(self, received: bytearray) -> bytes | None:
         """Takes one whole message off the front of `received`, if there is one."""
-        if not (end := re.search(rb"\r\n|[\r\n]", received)):
+        if not (end := _LINE_END.search(received)):
             return None
         message = bytes(received[: end.start()])
         del received[: end.end()]

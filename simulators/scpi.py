@@ -48,21 +48,13 @@ class ScpiInstrument(SimulatedInstrument):
             self.report(ScpiError(-113, "Undefined header"))
 
     def respond(self, line: str, client: Client) -> str | None:
-        replies, path = [], ""
+        replies = []
         speaker: Any = type(self)
-        for text in filter(None, map(str.strip, line.split(";"))):
-            header, _, rest = " ".join(text.split()).partition(" ")
-            header = header.upper()
-            if header.startswith("*"):
-                header = f":{header}"
-            else:
-                header = header if header.startswith(":") else f"{path}:{header}"
-                path = header.rpartition(":")[0] if self.relative_headers else ""
+        for header, arguments in _commands(line, self.relative_headers):
             try:
                 handler, suffixes = _lookup(speaker, header)
-                arguments = [argument.strip() for argument in rest.split(",")] if rest else []
                 self.admit(header)
-                reply = handler(self, Command(suffixes, arguments))
+                reply = handler(self, Command(suffixes, list(arguments)))
             except ScpiError as error:
                 self.report(error)
                 break
@@ -161,3 +153,19 @@ def _lookup(instrument: Any, header: str) -> tuple[Handler, tuple[int | None, ..
         if match := pattern.fullmatch(header):
             return handler, tuple(int(suffix) if suffix else None for suffix in match.groups())
     raise ScpiError(-113, "Undefined header")
+
+
+@lru_cache(maxsize=4096)  # a run sends the same few lines thousands of times
+def _commands(line: str, relative_headers: bool) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """Each one's whole header, and its arguments."""
+    commands, path = [], ""
+    for text in filter(None, map(str.strip, line.split(";"))):
+        header, _, rest = " ".join(text.split()).partition(" ")
+        header = header.upper()
+        if header.startswith("*"):
+            header = f":{header}"
+        else:
+            header = header if header.startswith(":") else f"{path}:{header}"
+            path = header.rpartition(":")[0] if relative_headers else ""
+        commands.append((header, tuple(map(str.strip, rest.split(","))) if rest else ()))
+    return tuple(commands)

@@ -73,7 +73,7 @@ class Job:
     def check_limits(self, drivers: Mapping[str, Driver]) -> None:
         """Again, against what the connected instruments say about themselves."""
         with refusing(PlanError, where=self.plan.inputs.name):
-            forecast(self.bench.bench, self.steps, drivers)
+            forecast(self.bench.bench, _without_repeats(self.steps), drivers)
 
     def check_specification(self, identities: Mapping[str, Identity]) -> None:
         for each in self.devices:
@@ -179,6 +179,15 @@ def plan_job(
         plan.settings.preparation.check(bench.bench, outlook.instruments)
     used = instruments_used(plan, context, outlook.instruments)
     return Job(plan, bench, steps, outlook, list(dict.fromkeys(warnings)), used, tag=tag)
+
+
+def _without_repeats(steps: Iterable[BenchStep]) -> list[BenchStep]:
+    """Enough to meet every limit: a state that comes again breaks none."""
+    distinct: dict[object, BenchStep] = {}
+    for step in steps:
+        states = tuple(dict.fromkeys(step.states))
+        distinct.setdefault(states, replace(step, states=states, relies_on=()))
+    return list(distinct.values())
 
 
 def _refuse_unfit_particulars(plan: PlanFile, bench: BenchFile) -> None:
