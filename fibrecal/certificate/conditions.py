@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fibrecal import wording
 from fibrecal.certificate import result_tables
-from fibrecal.certificate.blocks import Block, Heading, Paragraph, fields, grid, joined
+from fibrecal.certificate.blocks import Block, Drawing, Heading, Paragraph, fields, grid, joined
 from fibrecal.certificate.content import Content
 from fibrecal.certificate.first_page import GAPS, MAX_DEPARTURE_CHARACTERS
 from fibrecal.store.issued import Ambient, Equipment, Section
@@ -170,6 +170,8 @@ def traceability(content: Content) -> Iterator[Block]:
                 ],
                 verbatim=True,
             )
+    if content.around.diagram and content.around.has_own_paths:
+        yield Drawing(content.around.diagram, "The light path")
 
 
 def afterwards(content: Content) -> Iterator[Block]:

@@ -62,6 +62,7 @@ def circumstances_of(
         departures,
         specification=_specification(evaluations),
         diagram=as_svg(run.bench.bench) if run.bench and run.header["live"] else "",
+        has_own_paths=bool(run.bench and run.bench.bench.light.is_declared),
         stated=_stated_conditions(run, next((each for each in used if each.name == name), None)),
     )
 

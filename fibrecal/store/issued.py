@@ -85,6 +85,7 @@ class Circumstances:
     stated: dict[str, str] = field(default_factory=dict)  # fibre, connector and the like
     specification: str = ""  # that the limits came from
     diagram: str = ""  # of the light path, in SVG
+    has_own_paths: bool = False  # the light path is not the usual chain, so the customer sees it
 
     @property
     def simulated(self) -> bool:

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 from drivers.conversation import PADDING
@@ -82,7 +82,7 @@ class Rig(Transitions):
 
     def go(self, state: State) -> None:
         """Moves to another of the step's states, or to a level between two that are alike."""
-        if state not in self._planned and not self._lies_between(state):
+        if state not in self._planned and not state.lies_between(self._planned):
             raise ValueError(f"the step did not plan for {state}")
         self.session.raise_if_stopping()
         super().go(state)
@@ -93,15 +93,6 @@ class Rig(Transitions):
             self._short_levels.add(level)
             text = f"The source reaches only {reached:.1f} dBm where {level:g} dBm was planned."
             self.session.event("warning", text)
-
-    def _lies_between(self, state: State) -> bool:
-        alike = (e for e in self._planned if replace(e, level_dbm=state.level_dbm) == state)
-        levels = [each.level_dbm for each in alike if each.level_dbm is not None]
-        return (
-            bool(levels)
-            and state.level_dbm is not None
-            and min(levels) <= state.level_dbm <= max(levels)
-        )
 
     def read_power_w(self, state: State, *, loss_up_to_db: float = 0.0) -> float:
         """Goes to `state`, and reads the meter that it routes the light to."""

@@ -1,6 +1,7 @@
 """How the bench must stand for a reading."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers.kinds import Polarization
@@ -37,3 +38,13 @@ class State:
     # test. The operator puts in those that stand in no path, just before the detector. The level
     # is that without them, unless a hookup puts them in.
     through: tuple[str, ...] = ()
+
+    def lies_between(self, states: Iterable["State"]) -> bool:
+        """Whether its level is between those of two that are otherwise like it."""
+        alike = (each for each in states if replace(each, level_dbm=self.level_dbm) == self)
+        levels = [each.level_dbm for each in alike if each.level_dbm is not None]
+        return (
+            self.level_dbm is not None
+            and bool(levels)
+            and min(levels) <= self.level_dbm <= max(levels)
+        )

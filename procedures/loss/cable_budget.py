@@ -64,6 +64,7 @@ class CableModel:
     length_km: float
     calibration_db: Mapping[str, Size]  # each meter's standard uncertainty
     undeclared: Mapping[str, str]  # by field of `stated`: the key that would declare it
+    window_nm: float = 0.0  # of a fixed source, which is off the wavelengths of any table
 
     def budget(self, ways: Sequence[Way]) -> Budget:
         """Of the mean over `ways`. An error that they share is one input."""
@@ -129,13 +130,17 @@ class CableModel:
             + connection("launch end")
             + connection("receive end")
         )
-        slope = value_at(stated.attenuation_slope, nm, "uncertainty.attenuation_slope")
-        curvature = value_at(stated.attenuation_curvature, nm, "uncertainty.attenuation_curvature")
+        slope = value_at(
+            stated.attenuation_slope, nm, "uncertainty.attenuation_slope", self.window_nm
+        )
+        curvature = value_at(
+            stated.attenuation_curvature, nm, "uncertainty.attenuation_curvature", self.window_nm
+        )
         offset_nm = within("source wavelength", "wavelength_nm", "source", "nm")
         variance = within(
             "spectral width", "spectral_width_nm", "source", "nm²", stated.spectral_width_nm**2
         )
-        launch_db = value_at(stated.launch_db, nm, "uncertainty.launch")
+        launch_db = value_at(stated.launch_db, nm, "uncertainty.launch", self.window_nm)
         return (
             launched
             - received

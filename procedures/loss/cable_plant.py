@@ -17,12 +17,14 @@ from procedures.equipment.declarations import Emitter, Meter
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.sizes import Size
 from procedures.equipment.sizes import stated as given
+from procedures.equipment.source_choice import window_at_nm
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss import batch
 from procedures.loss.batch import read_reference
 from procedures.loss.cable_budget import CableModel, CableUncertainty, CordGrade, Way
 from procedures.loss.cable_hookups import REFERENCE_MATINGS, Direction, Hookups, Method, Tested
 from procedures.methods.bands import plot
+from procedures.methods.lighting import accuracy_nm
 from procedures.methods.reading_model import in_db
 from procedures.procedure import BenchStep, Context, grouped, judge
 from procedures.results import At, Evaluation, Result, Table
@@ -253,6 +255,7 @@ class CablePlant(batch.Batch):
             return None
         u_db = {name: u for name, (_, u) in meters.items()}
         model = CableModel(stated, self.cords, matings, nm, length_km or 0.0, u_db, undeclared)
+        model = replace(model, window_nm=window_at_nm(context.bench, nm))
         ways = [self._way(row, meters, context, named=len(rows) > 1) for row in rows]
         budget, output_dbm = model.budget(ways), sum(way.output_dbm for way in ways) / len(ways)
         at: At = {
@@ -308,6 +311,8 @@ class CablePlant(batch.Batch):
         found = {(key, f"{key}_db"): _in_db(size) for key, size in relative.items()}
         if has_length:
             found["wavelength", "wavelength_nm"] = self.usual(context, "wavelength")
+            if fixed := self.fixed_source(context, nm):
+                found["wavelength", "wavelength_nm"] = accuracy_nm(fixed)
             found["attenuation_slope", "attenuation_slope"] = self.usual(
                 context, "attenuation_slope"
             )

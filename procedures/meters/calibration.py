@@ -14,7 +14,6 @@ from procedures.columns import rows_in_words
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.control.state import State
-from procedures.equipment.declarations import Source
 from procedures.equipment.sizes import Size, of_plan, stated
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
@@ -299,7 +298,7 @@ class MeterCalibration(substitution.MeterProcedure):
         slopes = Size(one.half_width + other.half_width, one.assumed or other.assumed)
         offset = of_plan(self, context.bench, self.name, "uncertainty.wavelength")
         source = "source wavelength, by spectral slope"
-        if not (fixed := context.sources[0].as_a(Source) if context.sources else None):
+        if not (fixed := self.fixed_source(context, nm)):
             return [offset.acting_by(slopes, source, "nm")]
         if offset.assumed:
             offset = accuracy_nm(fixed)

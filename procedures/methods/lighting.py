@@ -67,6 +67,10 @@ class LitProcedure(Procedure):
                 return replace(context, sources=[self._source(context, wavelength_nm)])
         return context
 
+    def fixed_source(self, context: Context, wavelength_nm: float) -> Instrument[Source] | None:
+        sources = self.lit_at(context, wavelength_nm).sources
+        return sources[0].as_a(Source) if sources else None
+
     def by_source(self, context: Context) -> list[Context]:
         return [replace(context, sources=[each]) for each in context.sources] or [context]
 
