@@ -1,102 +1,124 @@
-"""Memory over a simulated week, and the time that resuming takes as the journal grows.
+"""Whether time, memory and the page's response grow faster than the work.
 
-python benchmarks/reliability/scale.py [--days 7] [--steps 200]
+python benchmarks/reliability/scale.py [--devices 40] [--days 7]
+
+Each run is a process of its own. It is stopped before its last step, so that the page is timed on
+a live journal of full size, and is then resumed to its certificates.
 """
 
 import argparse
-import re
-import shutil
+import http.client
+import multiprocessing
 import statistics
 import tempfile
+import threading
 import time
-from collections.abc import Callable
-from contextlib import contextmanager, suppress
+import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
-import audit
 import psutil
+import tomli_w
 
 import fibrecal
-from fibrecal.execution.live import start
-from fibrecal.planning.loading import load_job
-from fibrecal.station.bench_source import open_bench
+from fibrecal import examples
+from fibrecal.web.guard import Access
+from fibrecal.web.server import Server
 
 SOAK_H = 2
-REPEATS = 5
+PLAN = """
+[[procedure]]
+name = "osa-power-reference"
+[[procedure]]
+name = "osa-temperature"
+temperatures = {temperatures}
+soak = "{soak_h} h"
+"""
 
 
-def watching(after_step: Callable):
+def files(home: Path, devices: int, soaks: int) -> tuple[Path, Path, Path]:
+    """The bench of the demo of several devices, with that many analyzers."""
+    demo = examples.folder("several-devices") / "bench.toml"
+    instruments = tomllib.loads(demo.read_text(encoding="utf-8"))["instruments"]
+    bench = {name: each for name, each in instruments.items() if not name.startswith("osa-")}
+    names = [f"osa-{n}" for n in range(1, devices + 1)]
+    bench |= {name: {**instruments["osa-a"], "address": f"TCPIP::{name}::INSTR"} for name in names}
+    ports = enumerate(["meter", "wavemeter", *names], start=1)
+    bench["switch"] = {"model": "jdsu-sb", "address": "COM9"}
+    bench["switch"]["ports"] = {name: {"port": port} for port, name in ports}
+    temperatures = [f"{10.05 + 25 * n / soaks:.2f} degC" for n in range(soaks - 2)]
+    texts = {
+        "plan.toml": PLAN.format(temperatures=temperatures, soak_h=SOAK_H),
+        "bench.toml": tomli_w.dumps({"instruments": bench}),
+        "devices.csv": "\n".join(["instrument", *names]),
+    }
+    for name, text in texts.items():
+        (home / name).write_text(text, encoding="utf-8")
+    return tuple(home / name for name in texts)
+
+
+def page_ms(folder: Path) -> float:
+    """Of the part that the page asks for three times a second."""
+    server, taken = Server(folder, "127.0.0.1", 0, Access()), []
+    threading.Thread(target=server.serve, daemon=True).start()
+    for _ in range(9):
+        began = time.process_time()
+        with closing(http.client.HTTPConnection(urlsplit(server.url).netloc)) as connection:
+            connection.request("GET", f"/parts/now/{folder.name}")
+            assert connection.getresponse().read()
+        taken.append(1000 * (time.process_time() - began))
+    server.stop()
+    return statistics.median(taken)
+
+
+def measured(devices: int, soaks: int) -> dict[str, float]:
+    process, resident = psutil.Process(), []
+
     @contextmanager
     def display(session):
-        session.listeners.append(lambda name, live: name == "step" and after_step(session, live))
+        def hear(name, live):
+            resident.append(process.memory_info().rss)
+            if name == "step" and live["steps_total"] - live["steps_done"] == devices:
+                session.request_stop("For the page.")
+
+        session.listeners.append(hear)
         yield
 
-    return display
-
-
-def simulate(home: Path, plan: str, after_step: Callable) -> Path:
-    home.mkdir()
-    (home / "plan.toml").write_text(plan, encoding="utf-8")
-    bench = audit.patient_bench(home)  # without its controller, a step is one pair of readings
-    text = re.sub(r"\[instruments.polarization][^[]*", "", bench.read_text(encoding="utf-8"))
-    bench.write_text(text, encoding="utf-8")
-    job = load_job(home / "plan.toml", bench)
-    with open_bench(job.bench, simulate=True) as source, suppress(fibrecal.Stopped):
-        start(job, source, home / "run", watching(after_step))
-    return home / "run"
-
-
-def memory_by_day(home: Path, days: int) -> None:
-    """Of the runner and its simulated bench together, after the last step of each day."""
-    count = days * 24 // SOAK_H
-    temperatures = ", ".join(f'"{10.05 + 25 * i / count:.1f} degC"' for i in range(count))
-    plan = f'[[procedure]]\nname = "osa-temperature"\ntemperatures = [{temperatures}]\n'
-    process, began, resident = psutil.Process(), time.time(), {}
-
-    def note(session, _):
-        resident[int((session.clock.now() - began) / 86400) + 1] = process.memory_info().rss
-
-    folder = simulate(home, f'{plan}soak = "{SOAK_H} h"', note)
-    assert fibrecal.open_run(folder).complete
-    for day in range(1, days + 1):
-        print(f"day {day}: {resident[day] / 2**20:.1f} MiB")
-    for path in sorted(folder.iterdir()):
-        print(f"{path.name}: {path.stat().st_size / 2**20:.1f} MiB")
-
-
-def resume_s(home: Path, steps: int) -> float:
-    """Processor time from calling `resume` to the first new step's commit."""
-    plan = f'[[procedure]]\nname = "osa-power-reference"\nrepeats = {steps + 2}\n'
-    folder = simulate(
-        home, plan, lambda session, live: live["steps_done"] == steps and session.request_stop("!")
-    )
-    ends, seconds = [], []
-
-    def first_step(session, _):
-        ends.append(time.process_time())
-        session.request_stop("!")
-
-    for number in range(REPEATS):
-        copy = shutil.copytree(folder, home / f"copy-{number}")
-        began = time.process_time()
+    with tempfile.TemporaryDirectory() as scratch:
+        (plan, bench, table), folder = files(Path(scratch), devices, soaks), Path(scratch, "run")
+        how, began = {"headless": True, "display": display}, time.process_time()
         with suppress(fibrecal.Stopped):
-            fibrecal.resume(copy, display=watching(first_step))
-        seconds.append(ends.pop() - began)
-    median_s, size = statistics.median(seconds), (folder / "journal.sqlite").stat().st_size
-    print(f"resume after {steps} steps ({size / 2**20:.1f} MiB): {median_s:.2f} s")
-    return median_s
+            fibrecal.run(plan, bench, folder, simulate=True, devices=table, **how)
+        seconds, page, began = time.process_time() - began, page_ms(folder), time.process_time()
+        run = fibrecal.resume(folder, **how)
+        assert len(run.devices) == devices
+        return {
+            "bench hours": run.status()["elapsed_s"] / 3600,
+            "readings": sum(map(len, run.rows.values())),
+            "processor seconds": seconds + time.process_time() - began,
+            "memory (MB)": max(*resident, process.memory_info().rss) / 1e6,
+            "page (ms)": page,
+        }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--devices", type=int, default=40)
     parser.add_argument("--days", type=int, default=7)
-    parser.add_argument("--steps", type=int, default=200, help="of a journal of the usual size")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        memory_by_day(Path(scratch, "week"), options.days)
-        usual_s = resume_s(Path(scratch, "usual"), options.steps)
-        tenfold_s = resume_s(Path(scratch, "tenfold"), 10 * options.steps)
-    print(f"ten times the journal takes {tenfold_s / usual_s:.1f} times as long")
+    options, a_day = parser.parse_args(), 24 // SOAK_H
+    pairs = {
+        f"4 and {options.devices} analyzers": [(4, 4), (options.devices, 4)],
+        f"1 and {options.days} days": [(1, a_day), (1, options.days * a_day)],
+    }
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        for name, sizes in pairs.items():
+            small, large = (pool.submit(measured, *each).result() for each in sizes)
+            for key, value in small.items():
+                growth = large[key] / value
+                print(f"| {name} | {key} | {value:.0f} | {large[key]:.0f} | {growth:.1f} |")
 
 
 if __name__ == "__main__":
