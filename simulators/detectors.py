@@ -1,7 +1,7 @@
 """Photodiode materials.
 
 Germanium's temperature coefficients follow the power-meter article cited in
-docs/procedures/meter-temperature.md. The other figures are merely plausible.
+docs/procedures/meters.md. The other figures are merely plausible.
 """
 
 import math

@@ -54,7 +54,7 @@ def test_links_lead_to_a_page_and_its_heading(page):
 
 def test_every_page_procedure_and_command_can_be_found():
     for page in PAGES.keys() - {"README.md"}:
-        assert f"({page})" in PAGES["README.md"]
+        assert f"({page}" in PAGES["README.md"]
     described = "".join(text for page, text in PAGES.items() if "procedures/" in page)
     assert not [name for name in catalogue.procedures() if name not in described]
     for name in typer.main.get_command(application()).commands:
@@ -95,6 +95,6 @@ def test_programs_run(page):
 
 @pytest.mark.slow
 def test_the_way_to_a_real_bench_works_as_far_as_it_needs_no_hardware(cli):
-    for command in commands("docs/first-bench.md")[:3]:
+    for command in commands("docs/guide/first-bench.md")[:3]:
         assert cli(*command).status == 0
     assert list(Path("runs").glob("*/certificate.html"))

@@ -1,4 +1,4 @@
-"""Vacuum wavelengths of reference lines. docs/procedures/osa-wavelength.md credits their sources.
+"""Vacuum wavelengths of reference lines. docs/procedures/osa.md credits their sources.
 
 An absorption line is its name, its wavelength in nm, and its expanded uncertainty in pm (k = 2).
 """

@@ -1,4 +1,4 @@
-"""Builds and installs the package that docs/adding-a-driver.md prints, and uses its driver."""
+"""Builds and installs the package that docs/extending.md prints, and uses its driver."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-GUIDE = (Path(__file__).parents[4] / "docs" / "adding-a-driver.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).parents[4] / "docs" / "extending.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
