@@ -391,7 +391,8 @@ class MeterLinearity(substitution.MeterProcedure):
         )
         bound_db = math.ceil(1e4 * max(abs(each.value) + each.U for each in points)) / 1e4
         low_dbm, high_dbm = points[-1].at["level_dbm"], at["level_dbm"]
+        whose = self.label if self.label == self.device and self.label else "this meter"
         evaluation.snippet = (
-            f"# For this meter in the bench file, from {low_dbm:.0f} to {high_dbm:.0f} dBm\n"
+            f"# For {whose} in the bench file, from {low_dbm:.0f} to {high_dbm:.0f} dBm\n"
             f'linearity = "{bound_db:.4f} dB"'
         )

@@ -40,6 +40,7 @@ def seen(monkeypatch):
     return found
 
 
+@pytest.mark.slow
 def test_the_outside_example_finds_its_3_percent_unattended(shared, cli):
     plan, bench = (shared / "examples/multi-band" / each for each in ("plan.toml", "bench.toml"))
     results = cli("run", plan, "--bench", bench, "--simulate", "--headless", "--json").json
@@ -129,6 +130,7 @@ def test_a_typed_exchange_gives_the_geometric_mean(cli, tmp_path):
             assert error == pytest.approx(math.sqrt(1.0305 * 9.2655 / 9) - 1)
 
 
+@pytest.mark.slow
 def test_swapped_sources_never_give_a_reading_at_the_wrong_wavelength(files, bench_with, plan_with):
     warm = {"warm_up": "5 min"}
     bench = bench_with(*SOURCES, "selector -> attenuator -> switch", *METERS, c_band=warm)
@@ -187,6 +189,7 @@ def test_without_paths_the_operator_changes_the_source(
     assert run.result("meter-error", "1310 nm").value == pytest.approx(0.03, abs=1.5e-3)
 
 
+@pytest.mark.slow
 def test_an_osas_wavelength_dependence_spans_two_lasers(simulated, bench_with, plan_with, errors):
     paths = (*SOURCES, *TAPPED, METERS[0], "switch:2 -> osa", "switch:3 -> wavemeter")
     second = {"name": "osa-wavelength-dependence", "wavelengths": BANDS}
@@ -223,6 +226,7 @@ def test_branches_that_stand_in_the_path_need_nobody(
     assert abs(errors(run, bench, "meter-error")[0]) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_cable_is_tested_with_two_sources_and_a_monitor(simulated, bench_with, plan_with, errors):
     hidden = {"ideal": True, "o-band": {"power_walk": "30 %"}}
     plan = plan_with("cable-plant", wavelengths=BANDS[:2], count=2)
@@ -265,7 +269,7 @@ def test_every_port_of_a_meter_is_on_one_certificate(simulated, bench_with, plan
 def test_linearity_tests_both_sides_of_each_range_change(
     simulated, bench_with, plan_with, errors, model
 ):
-    hidden = {"ideal": True, "device": {"range_steps": "0 %"}}
+    hidden = {"device": {"range_steps": "1 %"}, "meter": {"range_steps": "0 %", "linearity": "0 %"}}
     bench = bench_with(
         "laser -> attenuator -> switch", *METERS, device={"model": model}, simulation=hidden
     )
@@ -278,6 +282,7 @@ def test_linearity_tests_both_sides_of_each_range_change(
     for top_dbm in tops_dbm:
         assert any(0.15 < dbm - top_dbm < 1 for dbm in levels_dbm)
         assert any(0.15 < top_dbm - dbm < 1 for dbm in levels_dbm)
+    assert max(map(abs, errors(run, truth, "meter-linearity-point"))) < 0.03
     assert "tested on both sides" in run.sections[0].evaluation.state["range changes"]
 
 
