@@ -65,6 +65,8 @@ def spontaneous_change(
     source = sources_of(bench, used)[0]
     size = of_instrument(source, "laser", "spontaneous_emission")
     one, other = (_worsening(bench, source, dbm, highest_dbm) for dbm in (one_dbm, other_dbm))
+    if one == other:  # nothing is left out, so it is not an assumed size either
+        return Size(0.0)
     return size.times(abs(one - other) / (1.0 if size.assumed else max(one, other)))
 
 
