@@ -21,8 +21,10 @@ _PHRASES = {
 
 
 class HandOptions(DriverOptions):
-    kind: str | None = None  # by default, the instrument's name tells
-    description: str = "worked by hand"  # its make and model, for the certificate
+    kind: str | None = None
+    """What it is, such as "meter". It may be left out if the name holds it."""
+    description: str = "worked by hand"
+    """What it is, in words for the certificate."""
 
 
 class ByHand(Driver):

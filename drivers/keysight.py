@@ -45,10 +45,12 @@ def optional_flag(header: str) -> Flag:
 
 class SlotOptions(DriverOptions):
     slot: int = Field(1, ge=0, le=17)
+    """The module's slot in a mainframe, or the port's number on an N77xx."""
 
 
 class ChannelOptions(SlotOptions):
     channel: int = Field(1, ge=1, le=2)
+    """The input or switch within the module."""
 
 
 class Lightwave(ScpiDriver):

@@ -17,9 +17,11 @@ _PROFILE_ENDS_S = 0.5
 
 class WatlowOptions(DriverOptions):
     bus_address: int = Field(1, ge=1, le=247)
-    # The event output that its builder wired to start it. With none, it is started by hand.
+    """The controller's Modbus address."""
     run_event: int | None = Field(None, ge=1, le=8)
-    humidity_event: int | None = Field(None, ge=1, le=8)  # the one that enables humidity, if any
+    """The event output that starts the chamber. Without it, start the chamber by hand."""
+    humidity_event: int | None = Field(None, ge=1, le=8)
+    """The event output that enables humidity control, if there is one."""
 
     @model_validator(mode="after")
     def _events_differ(self) -> Self:

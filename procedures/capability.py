@@ -27,12 +27,18 @@ _UNITS = ("1", "nm", "1/K", "dB/h")
 class Capability(Settings):
     """One line of the scope. Each range is two values, the ends."""
 
-    quantity: Annotated[tuple[str, ...], Listed] = Field(min_length=1)  # results' names; * is any
+    quantity: Annotated[tuple[str, ...], Listed] = Field(min_length=1)
+    """The name of a result, or a list of names. A * stands for any text."""
     expanded: str
+    """The least U that may be reported, in any unit that fits the result."""
     wavelengths_nm: tuple[Wavelength, Wavelength] | None = None
+    """The ends of the accredited range of wavelength."""
     levels_dbm: tuple[Level, Level] | None = None
+    """The ends of the accredited range of level."""
     temperatures_c: tuple[Temperature, Temperature] | None = None
-    values: tuple[str, str] | None = None  # of the result itself, such as a loss
+    """The ends of the accredited range of temperature."""
+    values: tuple[str, str] | None = None
+    """The ends of the accredited range of the result itself."""
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from procedures.settings import Settings
+from procedures.settings import Settings, written
 from uncertainty.budget import DIVISORS, Term, coverage_factor
 from uncertainty.decision import Limits
 from uncertainty.quantities import convert, parse, split
@@ -16,8 +16,11 @@ class Tolerance(Settings):
     """Kept as text until a result's unit is known: ±0.4 dB is not symmetric in per cent."""
 
     within: str | None = None
+    """The limit on both sides. It is what a tolerance of one quantity stands for."""
     lower: str | None = None
+    """The lower limit."""
     upper: str | None = None
+    """The upper limit."""
 
     @model_validator(mode="before")
     @classmethod
@@ -61,7 +64,9 @@ def _listed(given: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)  # one may stand without the brackets
-Probability = Annotated[float, BeforeValidator(_probability)]
+Probability = Annotated[
+    float, BeforeValidator(_probability, written("%", {"type": ["string", "number"]}, unit="1"))
+]
 Tolerances = Annotated[tuple[Tolerance, ...], Listed]
 
 
@@ -71,12 +76,19 @@ class Spread(Settings):
     default_k: ClassVar[float | None] = None
 
     u: str | None = None
+    """A standard uncertainty."""
     expanded: str | None = None
+    """An expanded uncertainty, with its `k` or its `coverage`."""
     k: float | None = Field(None, gt=0)
+    """The coverage factor of `expanded`. A procedure's terms take 2 by default."""
     coverage: Probability | None = None
+    """The coverage probability of `expanded`, such as "95 %"."""
     half_width: str | None = None
+    """The half-width of the limits within which the error lies."""
     distribution: Literal["normal", "rectangular", "triangular", "arcsine"] | None = None
+    """The shape of the distribution. That of a half-width is rectangular by default."""
     dof: float | None = Field(None, ge=1)
+    """The degrees of freedom, which are infinite by default."""
 
     @property
     def sizes(self) -> list[str]:
@@ -118,7 +130,9 @@ class LabTerm(Spread):
     default_k = 2.0
 
     source: str = Field(min_length=1)
+    """The name of the term in the budget."""
     sensitivity: str = "1"
+    """A number, or a ratio such as "0.01 dB/K" if the term has a unit of its own."""
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from procedures.columns import AS_READ, AS_TYPED, Column
+from procedures.settings import WITH_UNIT, list_of, written
 from sequencer.steps import Row
 from uncertainty.decibels import DB_PER_FRACTION, w_to_dbm
 from uncertainty.quantities import QuantityError, convert, parse, split
@@ -51,7 +52,8 @@ def _steps(given: Any) -> DisplayStep:
     return DisplayStep(**found)
 
 
-DisplaySteps = Annotated[DisplayStep, PlainValidator(_steps)]
+_WRITTEN = written("a step with its unit, or a list", WITH_UNIT, list_of(WITH_UNIT))
+DisplaySteps = Annotated[DisplayStep, PlainValidator(_steps, _WRITTEN)]
 
 
 @dataclass(frozen=True)

@@ -108,11 +108,16 @@ class Procedure(Settings):
     device_key: ClassVar[str] = "device"  # the key, if it has it, that names what it calibrates
     law_exceptions: ClassVar[Mapping[str, str]] = {}  # the reason, by law; see docs/laws.md
 
-    label: str | None = None  # tells two uses of one procedure in a plan apart
+    label: str | None = None
+    """Tells two uses of one procedure in a plan apart."""
     readings: Attachment | None = None
-    own_headers: dict[str, str] = Field({}, alias="columns")  # by the column that each stands for
+    """A table of typed readings, for `fibrecal evaluate`."""
+    own_headers: dict[str, str] = Field({}, alias="columns")
+    """Your table's own headers, under the names of the columns that they stand for."""
     tolerance: Tolerances = ()
+    """The limit of the device's error, or one limit for each unit of the results."""
     terms: tuple[LabTerm, ...] = ()
+    """The laboratory's own terms, which join the budgets."""
 
     _specification: Specification | None = PrivateAttr(None)
 

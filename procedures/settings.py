@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -22,6 +23,11 @@ from procedures.errors import PlanError
 from uncertainty.quantities import parse
 
 MAX_POINTS = 10_000  # in one list or range
+
+# For the JSON Schemas. The pattern only asks for a number with something after it.
+FORM, UNIT = "x-form", "x-unit"
+TEXT = {"type": "string"}
+WITH_UNIT = {"type": "string", "pattern": r"[0-9].*[^0-9.,\s]\S*\s*$"}
 
 _UNIT_SUFFIX = re.compile(r"_(k_per_s|db_per_km|per_year|nm|um|km|dbm|db|w|s|c|k|deg|hpa)$")
 
@@ -60,8 +66,33 @@ class Settings(BaseModel):
         return table
 
 
+def written(form: str, *alternatives: dict[str, Any], unit: str | None = None) -> Any:
+    """The `json_schema_input_type` of a validator: what may be typed for it, also in words."""
+    schema = dict(alternatives[0]) if len(alternatives) == 1 else {"anyOf": list(alternatives)}
+    return Annotated[Any, WithJsonSchema({**schema, FORM: form} | ({UNIT: unit} if unit else {}))]
+
+
+def list_of(each: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": each}
+
+
+def table_of(*keys: str) -> dict[str, Any]:
+    """Of quantities, under just these keys."""
+    return {
+        "type": "object",
+        "properties": dict.fromkeys(keys, WITH_UNIT),
+        "required": list(keys),
+        "additionalProperties": False,
+    }
+
+
+def unit_in_words(unit: str) -> str:
+    return {"1": "%", "degC": "°C", "s": "s, min or h"}.get(unit, re.sub("^1/", "%/", unit))
+
+
 def quantity(unit: str) -> BeforeValidator:
-    return BeforeValidator(lambda text: parse(text, unit))
+    form = written(unit_in_words(unit), WITH_UNIT, unit=unit)
+    return BeforeValidator(lambda text: parse(text, unit), form)
 
 
 def series(unit: str, step_unit: str) -> BeforeValidator:
@@ -75,7 +106,9 @@ def series(unit: str, step_unit: str) -> BeforeValidator:
             raise ValueError(f"give from 1 to {MAX_POINTS} values")
         return tuple(parse(text, unit) for text in texts)
 
-    return BeforeValidator(expand)
+    forms = WITH_UNIT, list_of(WITH_UNIT), table_of("from", "to", "step")
+    words = f"{unit_in_words(unit)}: one, a list or a range"
+    return BeforeValidator(expand, written(words, *forms, unit=unit))
 
 
 def _range(table: dict[str, Any], unit: str, step_unit: str) -> tuple[float, ...]:
@@ -112,7 +145,9 @@ def by_wavelength(unit: str, *, signed: bool = True) -> PlainValidator:
             raise ValueError("give one value for each of one or more wavelengths")
         return tuple(pairs)
 
-    return PlainValidator(read)
+    forms = WITH_UNIT, {"type": "object", "additionalProperties": WITH_UNIT}
+    words = f"{unit_in_words(unit)}: one, or a table by wavelength"
+    return PlainValidator(read, written(words, *forms, unit=unit))
 
 
 def value_at(table: Spectral, wavelength_nm: float, what: str, slack_nm: float = 0.0) -> float:
@@ -149,7 +184,8 @@ def _attach(name: Any, info: ValidationInfo) -> AttachedFile:
     return AttachedFile(name, read(name))
 
 
-Attachment = Annotated[AttachedFile, PlainValidator(_attach)]
+FILE_NAME = written("file name", TEXT)
+Attachment = Annotated[AttachedFile, PlainValidator(_attach, FILE_NAME)]
 Wavelength = Annotated[float, Field(gt=0), quantity("nm")]
 WavelengthSpread = Annotated[float, Field(ge=0), quantity("nm")]
 Level = Annotated[float, quantity("dBm")]

@@ -22,10 +22,15 @@ _OF_POWER = ("1", "dB")
 
 class Limit(Settings):
     procedure: str
+    """The procedure whose results it limits."""
     wavelengths_nm: tuple[Wavelength, Wavelength] | None = None
+    """The ends of the range of wavelength in which it holds."""
     levels_dbm: tuple[Level, Level] | None = None
+    """The ends of the range of level in which it holds."""
     tolerance: Tolerance
-    plus: str | None = None  # widens the tolerance on each side
+    """The limit of the device's error."""
+    plus: str | None = None
+    """An amount that widens the tolerance on each side, such as "100 pW"."""
 
     @model_validator(mode="after")
     def _widens(self) -> Self:
@@ -70,8 +75,11 @@ class Limit(Settings):
 
 class Specification(Settings):
     model: str = Field(min_length=1, max_length=200)
-    source: str = Field(min_length=1, max_length=500)  # the document that the figures are from
+    """The model that it is for. Spaces, hyphens and letter case do not count."""
+    source: str = Field(min_length=1, max_length=500)
+    """The document that the figures come from. The certificate cites it."""
     limit: tuple[Limit, ...] = Field(min_length=1, max_length=MAX_LIMITS)
+    """The limits. Where two cover a point, the tighter holds."""
 
     @property
     def citation(self) -> str:

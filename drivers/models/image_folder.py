@@ -20,6 +20,7 @@ class ImageFolder(Driver):
 
     class Options(DriverOptions):
         folder: str
+        """The full path of the folder into which the test set saves its images."""
 
     @property
     def folder(self) -> Path:

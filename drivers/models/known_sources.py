@@ -4,7 +4,8 @@ from drivers.driver import Driver, DriverOptions, Identity
 
 
 class SourceOptions(DriverOptions):
-    description: str | None = None  # its make and model, for the certificate
+    description: str | None = None
+    """What it is, in words for the certificate."""
 
 
 class Unlinked(Driver):

@@ -23,8 +23,11 @@ class Served(Settings):
     """Written by `fibrecal simulate`, so that a run shares the simulated bench's clock."""
 
     speed: float = Field(gt=0)
+    """How many times faster than real time the simulated bench runs."""
     epoch: float
+    """When the simulated bench's clock started."""
     hands_port: int
+    """The port on which the simulated operator is reached."""
 
     def clock(self) -> AcceleratedClock:
         return AcceleratedClock(self.speed, self.epoch)
@@ -32,10 +35,15 @@ class Served(Settings):
 
 class PlannedFault(Settings):
     kind: str
+    """What goes wrong, such as "power-cycle" or "unplugged"."""
     instrument: str | None = None
+    """The instrument that it befalls. Faults of a line and "power-cycle" need one."""
     at_s: Annotated[float, Field(ge=0), quantity("s")] = 0.0
+    """When it strikes, in bench time from the first contact with an instrument."""
     lasts_s: Annotated[float, Field(gt=0, le=30 * 86400), quantity("s")] | None = None
+    """How long it lasts. Without this, a line's fault strikes once and any other stays."""
     command: str = ""
+    """A line's fault waits for a message that holds this text."""
 
     @field_validator("kind")
     @classmethod
@@ -53,10 +61,15 @@ class Simulation(Settings):
     model_config = ConfigDict(extra="allow")
 
     seed: int = 1
+    """The number from which the hidden errors are drawn."""
     ideal: bool = False
-    front: Literal["socket", "vxi11", "prologix"] = "socket"  # how GPIB instruments are reached
+    """Leaves only noise, the declared losses and the errors that are chosen here."""
+    front: Literal["socket", "vxi11", "prologix"] = "socket"
+    """How simulated GPIB instruments are reached, if messages are to go over loopback."""
     served: Served | None = None
+    """`fibrecal simulate` writes this table. Do not write it yourself."""
     fault: list[PlannedFault] = Field(default_factory=list, max_length=1000)
+    """Faults to rehearse."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,11 +82,17 @@ class Simulation(Settings):
 
 class BenchSettings(Settings):
     lab: Lab = Field(default_factory=Lab)
+    """The laboratory, as its certificates name it."""
     visa_library: str = "@py"
-    notify: Any = Field(default_factory=list, repr=False)  # one apprise URL, or a list
+    """The VISA to use: "@py" is built in, and "@ivi" is a vendor's. A path works too."""
+    notify: Any = Field(default_factory=list, repr=False)
+    """Where messages go: an apprise URL, { env = "NAME" }, or a list of either."""
     light: Layout = Field(default_factory=Layout)
+    """How the instruments are joined by fibre."""
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
+    """The instruments, each under a name that you choose."""
     simulation: Simulation = Field(default_factory=Simulation)
+    """The simulated bench. A table under an instrument's name chooses its hidden errors."""
 
 
 @dataclass(frozen=True)

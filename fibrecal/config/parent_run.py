@@ -12,7 +12,12 @@ from fibrecal.formats.inputs import Inputs
 from procedures.settings import unknown
 
 PROCEDURE = "meter-calibration"
-_KEYS = ("run", "label", "due", "drift")
+PARENT_KEYS = {
+    "run": "The folder of the run that calibrated this meter, relative to the bench file.",
+    "label": "Which calibration it is, if the run holds several of this meter.",
+    "due": "When the laboratory wants the meter calibrated again.",
+    "drift": "The half-width of its ageing in a year, counted from the day of the run.",
+}
 
 ReadParent = Callable[[Path], bytes]  # from a run's folder to the JSON that a journal keeps
 
@@ -34,8 +39,8 @@ def with_parent_certificate(
     if not (isinstance(named, dict) and "run" in named):
         return dict(table)
     try:
-        for key in named.keys() - _KEYS:
-            raise Refused(unknown("key", key, _KEYS))
+        for key in named.keys() - PARENT_KEYS.keys():
+            raise Refused(unknown("key", key, PARENT_KEYS))
         if not isinstance(named["run"], str):
             raise Refused("give the run's folder in quotes")
         calibrations = json.loads(inputs.read(named["run"], read_parent))

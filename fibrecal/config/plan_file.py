@@ -27,15 +27,24 @@ MAX_PORTS = 64
 
 
 class PlanSettings(Particulars):
-    as_found: Line = None  # the folder of the run before the adjustment
+    as_found: Line = None
+    """The folder of the run before an adjustment, which is printed beside this one."""
     reference: Reference = Field(default_factory=Reference)
+    """The reference conditions, which serve every procedure as defaults."""
     conditions: Conditions = Field(default_factory=Conditions)
+    """The room and the set-up. An ambient logger's readings replace those of the room."""
     preparation: Preparation = Field(default_factory=Preparation)
+    """The checklist, and the adjustments that an analyzer makes to itself first."""
     decision_rule: RuleName = "simple"
-    patience_s: Patience | None = None  # with an instrument that is away
-    on_fail: Literal["ask", "finish"] | None = None  # whether to offer to adjust and repeat
-    guard_band: float = Field(1.0, ge=0, le=10)  # as a multiple of U
+    """How a result near its limit is judged."""
+    patience_s: Patience | None = None
+    """How long to wait for an instrument that is away. A headless run waits 4 h by default."""
+    on_fail: Literal["ask", "finish"] | None = None
+    """Whether a device that fails may be adjusted and measured again in the same run."""
+    guard_band: float = Field(1.0, ge=0, le=10)
+    """The width of the guard band, as a multiple of U."""
     procedure: list[dict[str, Any]] = Field(min_length=1, max_length=MAX_PROCEDURES)
+    """The procedures, which run in this order."""
 
     @property
     def rule(self) -> DecisionRule:

@@ -106,46 +106,78 @@ Day = Annotated[datetime.date | None, BeforeValidator(_date)]
 
 class Lab(Settings):
     name: Line = None
+    """The laboratory's name. A certificate needs this."""
     address: Line = None
+    """The laboratory's address. A certificate needs this."""
     country: Annotated[Line, AfterValidator(_country)] = None
+    """The two letters of ISO 3166-1. Without them the DCC says ZZ."""
     contact: Line = None
+    """A further line of the letterhead."""
     accreditation: Line = None
+    """A line of the letterhead that names the accreditation."""
     logo: Annotated[Attachment, AfterValidator(_logo)] | None = Field(default=None, exclude=True)
+    """A PNG, JPEG or SVG file of up to 2 MiB."""
     accreditation_mark: Annotated[Attachment, AfterValidator(_logo)] | None = Field(
         default=None, exclude=True
     )
+    """An image like the logo. It is printed only with an accredited result."""
     footer: Annotated[Line, AfterValidator(_footer)] = None
-    paper: Annotated[Literal["A4", "Letter"] | None, BeforeValidator(_paper)] = None  # None: A4
+    """Up to four lines for the foot of every page."""
+    paper: Annotated[Literal["A4", "Letter"] | None, BeforeValidator(_paper)] = None
+    """The size of the paper, which is A4 by default."""
     decimal_comma: Annotated[bool | None, BeforeValidator(_tidied)] = None
+    """Prints the figures of the certificate and the record with a decimal comma."""
     capability: tuple[Capability, ...] = Field(default=(), exclude=True, max_length=500)
+    """The accredited scope, with one entry for each of its lines."""
 
 
 class Device(Settings):
     description: Line = None
+    """What the device is. A certificate needs this."""
     manufacturer: Line = None
+    """Who made it."""
     model: Line = None
+    """Its model, as the certificate prints it."""
     serial: Line = None
-    port: Line = None  # the input, channel or head that was calibrated
-    condition: Line = None  # on receipt
+    """Its serial number. A certificate needs this unless each result names its item."""
+    port: Line = None
+    """The input, channel or head that was calibrated."""
+    condition: Line = None
+    """The state in which it arrived."""
     received: Day = None
-    instrument: Name = None  # its name in the bench file, if the run connects to it
-    specification: Line = None  # a file of limits, or a folder with one for each model
+    """The day on which it arrived."""
+    instrument: Name = None
+    """Its name in the bench file. It then reports its own model and serial number."""
+    specification: Line = None
+    """A file of limits, or a folder with one such file for each model."""
 
 
 class Paperwork(Settings):
     number: Name = None
+    """The certificate's number, of up to 80 characters. It is a draft without one."""
     performed_by: Line = None
+    """Who did the work."""
     authorised_by: Line = None
-    order: Line = None  # the customer's reference
-    location: Line = None  # of the work, if that is not the laboratory
-    calibrated: Day = None  # when typed readings were taken
-    environment: Line = None  # in words, beside or in place of [conditions]
-    traceability: Prose = None  # in words, beside or in place of the bench's certificates
+    """Who authorises it. Leave this out to have the results reviewed first."""
+    order: Line = None
+    """The customer's reference."""
+    location: Line = None
+    """Where the work was done, if that was not at the laboratory."""
+    calibrated: Day = None
+    """The day on which typed readings were taken. Drift and due dates count to it."""
+    environment: Line = None
+    """The conditions in words. A certificate needs this if it has no temperature."""
+    traceability: Prose = None
+    """How the results are traceable. It is needed if no standard has a certificate."""
     sampling: Prose = None
-    external_results: Prose = None  # which results another laboratory provided
-    remarks: Prose = None  # opinions and interpretations
+    """The sampling plan."""
+    external_results: Prose = None
+    """Which results another laboratory provided."""
+    remarks: Prose = None
+    """Opinions and interpretations."""
     # Only where the customer asked for one (ISO/IEC 17025, 7.8.4.3): a date, or an interval.
     recalibration: Annotated[str | None, BeforeValidator(_recalibration)] = None
+    """A date or an interval such as "12 months", only if the customer asked for one."""
 
     def recalibration_day(self, calibrated: datetime.date | None) -> datetime.date | None:
         if not self.recalibration:
@@ -168,10 +200,15 @@ class Paperwork(Settings):
 
 class Particulars(Settings):
     title: Annotated[Line, AfterValidator(lambda title: title or "Calibration")] = "Calibration"
+    """The line that stands under "Calibration certificate"."""
     customer: Line = None
+    """The customer's name. A certificate needs this."""
     customer_contact: Line = None
+    """The customer's address or other contact. A certificate needs this."""
     device: Device = Device()
+    """The device that is calibrated."""
     certificate: Paperwork = Paperwork()
+    """The certificate's number, and what else it states."""
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", include=set(Particulars.model_fields))

@@ -35,10 +35,14 @@ _OUTCOMES: dict[How, str] = {
 class Preparation(Settings):
     """The plan's [preparation] table."""
 
-    confirmed: list[str] = Field(default=[], max_length=500)  # each as "instrument.item"
+    confirmed: list[str] = Field(default=[], max_length=500)
+    """Checklist items that need not be asked, each written as "instrument.item"."""
     alignment: How = "no"
+    """Whether and how the analyzer's optical alignment is run first."""
     wavelength_calibration: How = "no"
-    patch_cord: bool = True  # whether the analyzer's own source must be joined to its input
+    """Whether and how the analyzer's own wavelength calibration is run first."""
+    patch_cord: bool = True
+    """Give false if the analyzer switches its own source in, and needs no operator."""
 
     def wanted(self, *hows: How) -> list[Adjustment]:
         return [each for each in _ADJUSTMENTS if getattr(self, each) in hows]

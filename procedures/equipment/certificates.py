@@ -34,24 +34,40 @@ class Ancestor(Settings):
     """A standard further up the traceability chain."""
 
     description: str
+    """What this reference standard is."""
     serial: str | None = None
+    """Its serial number."""
     number: str | None = None
+    """The number of its certificate."""
     issuer: str | None = None
-    expanded: str | None = None  # as printed
+    """Who issued its certificate."""
+    expanded: str | None = None
+    """Its expanded uncertainty, as it is to be printed."""
 
 
 class Certificate(Settings):
     number: str
+    """The number of the certificate."""
     issuer: str | None = None
-    serial: str | None = None  # of the instrument that it is for
+    """Who issued it."""
+    serial: str | None = None
+    """The serial number that it is for. Any other instrument is refused."""
     date: datetime.date | None = None
+    """The day of the calibration."""
     due: datetime.date | None = None
+    """The last day on which it holds. Without this it is never overdue."""
     k: float = Field(2.0, gt=0)
-    drift_per_year: Fraction = 0.0  # half-width
-    chain: tuple[Ancestor, ...] = ()  # from the highest standard down to this one's parent
-    simulated: bool = False  # it comes from a simulated run
-    departures: tuple[str, ...] = ()  # of that run, which whatever rests on it repeats
-    aged_from: datetime.date | None = None  # the earliest that an undated run may have been
+    """The coverage factor of `expanded`."""
+    drift_per_year: Fraction = 0.0
+    """The half-width of the relative change in a year, counted from `date`."""
+    chain: tuple[Ancestor, ...] = ()
+    """The reference standards above this one, from the highest down."""
+    simulated: bool = False
+    """It comes from a simulated run, and cannot serve a real one."""
+    departures: tuple[str, ...] = ()
+    """Sentences that every certificate which rests on this one repeats."""
+    aged_from: datetime.date | None = None
+    """The day from which the drift counts, where `date` is not known."""
 
     @model_validator(mode="after")
     def _drift_has_a_start(self) -> Self:
@@ -75,7 +91,8 @@ class Certificate(Settings):
 
 
 class SpectralCertificate(Certificate):
-    wavelengths_nm: Wavelengths = ()  # at which it was calibrated
+    wavelengths_nm: Wavelengths = ()
+    """Where it was calibrated. A power meter's tables say so by default."""
 
     @property
     def certified_nm(self) -> list[float]:
@@ -95,11 +112,17 @@ class PowerCertificate(SpectralCertificate):
     """The true power is the reading times (1 + correction)."""
 
     expanded: Annotated[Spectral, by_wavelength("1", signed=False)]
+    """The relative expanded uncertainty."""
     correction: Annotated[Spectral, by_wavelength("1")] = 0.0
-    temperature_c: Temperature = 23.0  # of the meter when it was calibrated
-    level_dbm: Levels = ()  # at which it holds; of several, between the ends
-    connector: str | None = None  # and adapter, with which it was calibrated
-    interpolation: Annotated[float, Field(ge=0), quantity("1/nm")] | None = None  # half-width
+    """The true power is the reading times (1 + correction)."""
+    temperature_c: Temperature = 23.0
+    """The meter's temperature when it was calibrated."""
+    level_dbm: Levels = ()
+    """The level at which it holds, or the two ends of a range of levels."""
+    connector: str | None = None
+    """The connector and adapter with which the meter was calibrated."""
+    interpolation: Annotated[float, Field(ge=0), quantity("1/nm")] | None = None
+    """The half-width for each nanometre from the certified wavelengths."""
 
     @model_validator(mode="after")
     def _factor_is_positive(self) -> Self:
@@ -156,8 +179,11 @@ class WavelengthCertificate(SpectralCertificate):
     """`expanded` is relative or a length. The true wavelength is the reading plus `correction`."""
 
     expanded: Fraction
+    """The expanded uncertainty, in ppm or as a length."""
     expanded_nm: WavelengthSpread = Field(0.0, alias="expanded_length")
+    """A part of the expanded uncertainty that is a length, beside one in ppm."""
     correction_nm: Annotated[Spectral, by_wavelength("nm")] = 0.0
+    """The true wavelength is the reading plus this."""
 
     @model_validator(mode="before")
     @classmethod

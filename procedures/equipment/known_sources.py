@@ -50,10 +50,14 @@ GASES = {
 
 
 class KnownSource(Declaration):
-    wavelengths_nm: Wavelengths = ()  # in vacuum, as its own certificate gives them
-    expanded_nm: WavelengthSpread | None = None  # of those
+    wavelengths_nm: Wavelengths = ()
+    """Its lines in vacuum, in place of a table's."""
+    expanded_nm: WavelengthSpread | None = None
+    """The expanded uncertainty of its lines. That of a lamp is 2 pm by default."""
     k: float = Field(2.0, gt=0)
-    level_dbm: Level = -30.0  # roughly what the OSA shows; it sets the sensitivity
+    """The coverage factor of `expanded`."""
+    level_dbm: Level = -30.0
+    """Roughly what the analyzer shows. It sets the sensitivity."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -79,6 +83,7 @@ class KnownSource(Declaration):
 class FixedSource(KnownSource):
     kind = "fixed-source"
     lamp: Literal["krypton", "argon", "neon"] | None = None
+    """The gas of a spectral lamp, whose lines are then taken from a table."""
 
     @model_validator(mode="after")
     def _has_lines(self) -> Self:
@@ -95,7 +100,9 @@ class GasCell(KnownSource):
 
     kind = "gas-cell"
     gas: Literal["acetylene", "hcn"] | None = None
+    """The gas in the cell, whose lines are then taken from a table."""
     pressure_hpa: Annotated[float, Field(gt=0, le=1100), quantity("hPa")] | None = None
+    """The pressure in the cell."""
 
     @model_validator(mode="after")
     def _has_lines(self) -> Self:

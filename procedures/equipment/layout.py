@@ -25,8 +25,11 @@ Words = Annotated[str, Field(min_length=1, max_length=100)]
 
 class Path(Settings):
     path: str = Field(max_length=MAX_PATH_LENGTH)
+    """The parts in the order in which the light passes them."""
     fibre: Words | None = None
+    """The type of fibre from here onwards."""
     connector: Words | None = None
+    """The type of connector from here onwards."""
 
 
 def _as_table(given: Any) -> Any:
@@ -34,11 +37,14 @@ def _as_table(given: Any) -> Any:
 
 
 class Layout(Settings):
-    fibre: Words | None = None  # of every path that states none of its own
+    fibre: Words | None = None
+    """The type of fibre of every path that states none."""
     connector: Words | None = None
-    paths: tuple[Annotated[Path, BeforeValidator(_as_table)], ...] = Field(
+    """The type of connector of every path that states none."""
+    paths: tuple[Annotated[Path, BeforeValidator(_as_table, str | Path)], ...] = Field(
         default=(), max_length=MAX_PATHS
     )
+    """Which output is joined to which input, as in "laser -> attenuator -> switch"."""
 
 
 def light_path(layout: Layout, declared: Mapping[str, Declaration]) -> LightPath:

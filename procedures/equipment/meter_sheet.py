@@ -11,9 +11,16 @@ class MeterSheet(Settings):
     """Half-widths, unless signed."""
 
     linearity: Fraction = 0.0
-    saturation: Annotated[float, Field(ge=0), quantity("1/W")] = 0.0  # above 1 mW
-    temperature_offset_k: Annotated[float, Field(ge=0), quantity("K")] = 0.0  # from the room's
+    """The half-width of its change of gain over the levels in use."""
+    saturation: Annotated[float, Field(ge=0), quantity("1/W")] = 0.0
+    """The half-width of its loss of response for each milliwatt above the first."""
+    temperature_offset_k: Annotated[float, Field(ge=0), quantity("K")] = 0.0
+    """The half-width of its detector's temperature about the room's."""
     polarization: Fraction = 0.0
-    zero_w: Annotated[float, Field(ge=0), quantity("W")] = 0.0  # drift and noise after zeroing
+    """The half-width of its response as the polarization changes."""
+    zero_w: Annotated[float, Field(ge=0), quantity("W")] = 0.0
+    """The half-width of its drift and noise after zeroing."""
     temperature_coefficient: Annotated[Spectral, by_wavelength("1/K")] = 0.0
-    spectral_slope: Annotated[Spectral, by_wavelength("1/nm")] = 0.0  # of its responsivity
+    """The half-width of its change of response with temperature."""
+    spectral_slope: Annotated[Spectral, by_wavelength("1/nm")] = 0.0
+    """The half-width of its change of response with wavelength."""

@@ -18,6 +18,7 @@ Category = Annotated[str, Field(min_length=1, max_length=80)]  # in the laborato
 
 class LengthCertificate(Certificate):
     expanded_um: Length
+    """The expanded uncertainty of the certified length."""
 
     def expanded_in_words(self) -> str:
         return f"{self.expanded_um:g} µm (k = {self.k:g})"
@@ -27,9 +28,13 @@ class Mask(Settings):
     """`spacing` is between graduations, or the mean diameter of an annulus or a circle."""
 
     pattern: Literal["dots", "lines", "annulus", "circle"]
+    """What the mask shows. A calibration takes no circle."""
     spacing_um: Length
-    spacing_y_um: Length | None = None  # if it differs from that along x
-    pitch_um: Length | None = None  # of an array whose spacing spans several marks
+    """The distance between graduations, or the mean diameter of an annulus."""
+    spacing_y_um: Length | None = None
+    """The spacing along y, if it differs from that along x."""
+    pitch_um: Length | None = None
+    """The distance between neighbouring marks, where the spacing spans several."""
 
     @model_validator(mode="after")
     def _pitch_divides_the_spacing(self) -> Self:
@@ -59,9 +64,12 @@ class Mask(Settings):
 
 class Standard(Settings):
     serial: str = Field(min_length=1, max_length=80)
+    """The artefact's serial number."""
     certificate: LengthCertificate
+    """The artefact's calibration certificate. Its due date is checked."""
     # Ageing, temperature and cleanliness.
     transfer_um: LengthAllowance = Allowance(assumed="transfer")
+    """How far it may have changed since. Of a lower and an upper, the larger counts."""
 
     def terms(self, what: str, size_um: float, day: date) -> list[Term]:
         certificate = self.certificate
@@ -83,7 +91,8 @@ class Standard(Settings):
 
 
 class MaskStandard(Mask, Standard):
-    non_circularity: Fraction | None = None  # at most, of a ring that has one certified diameter
+    non_circularity: Fraction | None = None
+    """The most that an annulus with no `spacing_y` has."""
 
     @model_validator(mode="after")
     def _only_a_ring_is_out_of_round(self) -> Self:
@@ -108,8 +117,11 @@ class MaskStandard(Mask, Standard):
 
 class FibreStandard(Standard):
     diameter_um: Length
+    """The fibre's certified diameter."""
     non_circularity: Fraction | None = None
+    """The fibre's non-circularity, which must be below 0.5 %."""
     category: Category | None = None
+    """The fibre's category in your own words, such as "B-652.D"."""
 
     def described(self) -> dict[str, Any]:
         own = {"size_um": self.diameter_um, "non_circularity": self.non_circularity}

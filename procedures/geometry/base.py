@@ -49,14 +49,23 @@ class GeometryProcedure(Procedure):
     }
 
     edge: str | None = Field(None, max_length=200)
+    """For images, the threshold, by default "50 %". Otherwise the test set's criterion."""
     fit: str | None = Field(None, max_length=200)
+    """For images, "ellipse". Otherwise the test set's form fit."""
     rejection: str | None = Field(None, max_length=200)
+    """For images, in standard deviations, by default 3.5. Otherwise the set's filter."""
     pixel_size_um: Length | None = None
-    test_set: str | None = Field(None, max_length=80)  # its serial number
+    """The nominal size of a pixel at the fibre. By default it is the camera's."""
+    test_set: str | None = Field(None, max_length=80)
+    """The test set's serial number. By default it is the camera's."""
     camera: str | None = None
-    nominal_diameter_um: Length = USUAL_DIAMETER_UM  # of the fibres that the set measures
-    repeats: int = Field(10, ge=1, le=MAX_IMAGES)  # images at each prompt
-    display_step: DisplaySteps = DisplayStep()  # of typed lengths, and of non-circularity
+    """Which camera of the bench file is used."""
+    nominal_diameter_um: Length = USUAL_DIAMETER_UM
+    """That of the fibres measured. By default the calibration's, or 125 µm."""
+    repeats: int = Field(10, ge=1, le=MAX_IMAGES)
+    """The images at each prompt. If stated, it is also a table's least count of readings."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of typed lengths, of non-circularities, or a list of both."""
 
     def shots(self) -> list[Shot]:
         raise NotImplementedError
@@ -192,8 +201,11 @@ class OnCalibratedSet(GeometryProcedure):
     """Its factors come from a run, from a certificate, or from earlier in the plan."""
 
     calibration: NamedRun | None = None
+    """The folder of the run that calibrated the test set."""
     factors: TypedFactors | None = None
-    check: NamedRun | None = None  # a passed geometry-check that extends their due date
+    """The factors of another laboratory's certificate, for typed readings."""
+    check: NamedRun | None = None
+    """The folder of a passed check that extends the calibration."""
 
     @model_validator(mode="after")
     def _one_calibration(self) -> Self:

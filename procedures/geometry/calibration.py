@@ -51,11 +51,16 @@ class GeometryCalibration(GeometryProcedure):
     )
 
     mask: MaskStandard | None = None
+    """The certified mask, which gives the scaling factors."""
     fibre: FibreStandard | None = None
+    """The certified fibre, which gives the offset."""
     linearity: LinearityMask | None = None
-    category: Category | None = None  # of the fibres that the set measures
+    """A fine mask, which shows how the scale varies over the field."""
+    category: Category | None = None
+    """The category of the fibres that the test set measures."""
     # With only a mask or a fibre, how large the offset that is not determined may be (5.1, note 2).
     uncorrected_offset_um: LengthAllowance | None = None
+    """How large the offset may be, where one artefact alone is used."""
 
     @model_validator(mode="after")
     def _artefacts_are_suitable(self) -> Self:

@@ -22,7 +22,8 @@ MAX_PROMPTS = 5
 
 class Camera(Declaration):
     kind = "camera"
-    pixel_size_um: Length  # nominal, at the fibre
+    pixel_size_um: Length
+    """The nominal size of a pixel at the fibre."""
 
 
 @dataclass(frozen=True)

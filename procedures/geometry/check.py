@@ -36,9 +36,13 @@ class GeometryCheck(OnCalibratedSet):
     columns = (headers.SPECIMEN, *headers.COMMON, *headers.DIAMETER, *headers.SPACINGS)
 
     fibre: FibreStandard | None = None
+    """The working standard, if it is a fibre."""
     mask: MaskStandard | None = None
+    """The working standard, if it is a mask."""
     operational: Operational = Field(default_factory=Operational)
-    extension: Extension | None = None  # of the calibration, if the check passes
+    """What routine work adds to the uncertainty."""
+    extension: Extension | None = None
+    """The period by which a pass extends the calibration, such as "6 months"."""
 
     @model_validator(mode="after")
     def _one_standard(self) -> Self:

@@ -55,7 +55,9 @@ class ConcentricityBias(OnCalibratedSet):
     one_sided = True
 
     serial: str = Field("test fibre", max_length=80)
+    """The serial number of the fibre."""
     positions: int = Field(3, ge=3, le=36)
+    """In how many rotations the fibre is read."""
 
     def shots(self) -> list[Shot]:
         artefact = {"serial": self.serial, "size_um": self.nominal_diameter_um}

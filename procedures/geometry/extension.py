@@ -40,7 +40,7 @@ def _period(given: Any) -> Period:
     raise ValueError('give whole days, weeks, months or years, up to 5 years, such as "6 months"')
 
 
-Extension = Annotated[Period, PlainValidator(_period)]
+Extension = Annotated[Period, PlainValidator(_period, str)]
 
 
 def granted(until: date, factors: Factors) -> dict[str, Any]:

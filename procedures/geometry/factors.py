@@ -164,15 +164,25 @@ class TypedFactors(Settings):
     """From the certificate of a set that was calibrated elsewhere."""
 
     scale_x: float = Field(ge=SCALE_RANGE[0], le=SCALE_RANGE[1])
+    """The scaling factor along x."""
     scale_y: float = Field(ge=SCALE_RANGE[0], le=SCALE_RANGE[1])
+    """The scaling factor along y."""
     u_scale: Annotated[Fraction, Field(gt=0)]
+    """The relative standard uncertainty of the scaling factor."""
     offset_um: Annotated[float, quantity("um")]
+    """The offset."""
     u_offset_um: Length
+    """The standard uncertainty of the offset."""
     fibre_diameter_um: Length
+    """The diameter of the fibre with which the set was calibrated."""
     fibre_category: Category | None = None
+    """The category of that fibre."""
     edge: str = Field(min_length=1)
+    """The edge criterion with which the set was calibrated."""
     fit: str = Field(min_length=1)
+    """The form fit with which the set was calibrated."""
     certificate: Certificate
+    """The certificate that states these factors."""
 
     def factors(self) -> Factors:
         return Factors(
@@ -193,4 +203,4 @@ def _named_run(name: Any, info: ValidationInfo) -> Source:
     return Source.of_run((info.context or {})["read_run"](name))
 
 
-NamedRun = Annotated[Source, PlainValidator(_named_run)]
+NamedRun = Annotated[Source, PlainValidator(_named_run, str)]

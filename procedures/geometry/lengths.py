@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator
 
 from procedures.equipment.assumed import assumed
 from procedures.errors import PlanError
-from procedures.settings import Settings, quantity
+from procedures.settings import WITH_UNIT, Settings, quantity, table_of, unit_in_words, written
 from uncertainty.budget import DIVISORS, Term
 from uncertainty.decision import Limits
 from uncertainty.quantities import parse
@@ -54,7 +54,9 @@ def allowance(unit: str) -> PlainValidator:
         distribution = "normal" if "u" in table else "rectangular"
         return Allowance(max(map(abs, sizes)) / DIVISORS[distribution], distribution)
 
-    return PlainValidator(read)
+    forms = WITH_UNIT, table_of("half_width"), table_of("u"), table_of("lower", "upper")
+    words = f"{unit_in_words(unit)}: a half-width, or a table with `u`, or with `lower` and `upper`"
+    return PlainValidator(read, written(words, *forms))
 
 
 def are_deviations(limits: Limits, nominal_um: float) -> bool:

@@ -45,7 +45,9 @@ class LinearityMask(Mask):
     """Method a) moves a small ring about. Method b) reads each interval of an array."""
 
     serial: str = Field(min_length=1, max_length=80)
+    """The mask's serial number."""
     certificate: LengthCertificate | None = None
+    """The mask's certificate. An array of dots or lines needs one."""
 
     @model_validator(mode="after")
     def _an_array_is_calibrated(self) -> Self:

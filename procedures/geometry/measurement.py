@@ -57,14 +57,23 @@ class GeometryMeasurement(OnCalibratedSet):
     varies = (SERIAL,)
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
-    mask: Mask | None = None  # the items are masks of this nominal form, not fibres
-    category: Category | None = None  # of the fibres, where no column gives it
+    """The names to prompt for. A table's `item` column must then hold them all."""
+    mask: Mask | None = None
+    """The nominal pattern and spacing, if the items are masks and not fibres."""
+    category: Category | None = None
+    """The category of the fibres, where no column gives it."""
     operational: Operational = Field(default_factory=Operational)
+    """What routine work adds to the uncertainty."""
     concentricity_bias: NamedRun | None = None
+    """The run that holds this bias, if not this one or the calibration's."""
     non_circularity_bias: NamedRun | None = None
+    """The run that holds this bias, if not this one or the calibration's."""
     correct_concentricity: bool = True
+    """Subtracts the bias from readings that have angles."""
     max_concentricity_um: Length | None = None
-    working_standard: bool = False  # prints the lines that a geometry-check needs
+    """The upper limit of the concentricity error."""
+    working_standard: bool = False
+    """Prints the lines that a later `geometry-check` needs."""
 
     @model_validator(mode="after")
     def _items_differ(self) -> Self:

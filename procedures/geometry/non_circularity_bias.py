@@ -55,10 +55,15 @@ class NonCircularityBias(OnCalibratedSet):
     one_sided = True
 
     serial: str = Field("test artefact", max_length=80)
-    mask: Mask | None = None  # an annulus or a circle, in place of a fibre
+    """The serial number of the artefact."""
+    mask: Mask | None = None
+    """The annulus or circle, if the artefact is not a fibre."""
     positions: int = Field(6, ge=3, le=36)
-    calibrated_below: Fraction | None = None  # u_cal, which chooses method B
-    certificate: Certificate | None = None  # that says so
+    """In how many rotations the artefact is read."""
+    calibrated_below: Fraction | None = None
+    """The artefact's certified limit of non-circularity. It chooses method B."""
+    certificate: Certificate | None = None
+    """The certificate that states that limit."""
 
     @model_validator(mode="after")
     def _artefact_is_round(self) -> Self:

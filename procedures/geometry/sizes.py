@@ -25,9 +25,13 @@ class Operational(Settings):
     """For what differs from the calibration: cleave, cleanliness, temperature."""
 
     diameter_um: LengthAllowance = Allowance(assumed="operational.diameter")
+    """The allowance on a diameter."""
     spacing_um: LengthAllowance = Allowance(assumed="operational.spacing")
+    """The allowance on a mask's spacing."""
     concentricity_um: LengthAllowance = Allowance(assumed="operational.concentricity")
+    """The allowance on a concentricity error."""
     non_circularity: RatioAllowance = Allowance(assumed="operational.non_circularity")
+    """The allowance on a non-circularity."""
 
 
 @dataclass(frozen=True)

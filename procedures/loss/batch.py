@@ -56,14 +56,23 @@ class Batch(LitProcedure):
     law_exceptions: ClassVar[Mapping[str, str]] = {"pooling": AT_ANY_LEVEL}
 
     items: tuple[str, ...] = Field((), max_length=MAX_POINTS)
-    count: int | None = Field(None, ge=1, le=MAX_POINTS)  # in place of items: numbers them
+    """The names of the items."""
+    count: int | None = Field(None, ge=1, le=MAX_POINTS)
+    """How many items there are, if they are only to be numbered."""
     level_dbm: Level | None = None
+    """The level at the meter. By default it is that of [reference]."""
     meter: str | None = None
-    output_meter: str | None = None  # a second meter
+    """The meter, where the bench has several."""
+    output_meter: str | None = None
+    """A second meter, at the far end."""
     reference_lasts_s: Duration = 1800.0
-    reference_every: int | None = Field(None, ge=1)  # items
+    """How long a reference reading serves."""
+    reference_every: int | None = Field(None, ge=1)
+    """After how many items the reference reading is taken again."""
     review: Literal["failures", "each", "never"] = "failures"
-    display_step: DisplaySteps = DisplayStep()  # of the meters
+    """When the operator is offered another attempt."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of the meter's display. By default the readings show it."""
 
     @model_validator(mode="after")
     def _items_are_clear(self) -> Self:

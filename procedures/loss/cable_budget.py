@@ -22,21 +22,36 @@ SpectralLoss = Annotated[Spectral, by_wavelength("dB", signed=False)]
 class CableUncertainty(Settings):
     """Half-widths of rectangular distributions, unless marked. What is None has a default."""
 
-    source_stability_db: LossSpread | None = None  # from an earlier source-stability
-    wavelength_nm: WavelengthSpread = 0.0  # of the source's centre, about the nominal
-    attenuation_slope: Annotated[Spectral, by_wavelength("dB/km/nm")] = 0.0  # the fibre's
-    spectral_width_nm: WavelengthSpread = 0.0  # the source's, root mean square
-    attenuation_curvature: Annotated[Spectral, by_wavelength("dB/km/nm^2")] = 0.0  # the fibre's
+    source_stability_db: LossSpread | None = None
+    """The half-width of the source's power at each reading, with retuning."""
+    wavelength_nm: WavelengthSpread = 0.0
+    """The half-width of the source's wavelength."""
+    attenuation_slope: Annotated[Spectral, by_wavelength("dB/km/nm")] = 0.0
+    """The slope of the fibre's attenuation with wavelength."""
+    spectral_width_nm: WavelengthSpread = 0.0
+    """The source's r.m.s. width. It counts only if it is stated."""
+    attenuation_curvature: Annotated[Spectral, by_wavelength("dB/km/nm^2")] = 0.0
+    """The curvature of the fibre's attenuation with wavelength."""
     launch_db: SpectralLoss = 0.0
-    linearity_db: LossSpread | None = None  # from the bench file
+    """The half-width of the loss with the launch. It is assumed for multimode only."""
+    linearity_db: LossSpread | None = None
+    """The half-width of the meter's linearity. By default the bench file gives it."""
     noise_db: LossSpread = 0.0
+    """The half-width of the noise of each reading."""
     resolution_db: LossSpread = 0.0
+    """The half-width of the rounding of each reading."""
     uniformity_db: LossSpread = 0.0
-    polarization_db: LossSpread | None = None  # from the bench file
-    meter_calibration_db: LossSpread | None = None  # standard; from the two certificates
-    mating_db: LossSpread = 0.0  # each time that a connection is made
-    reference_cord_db: LossSpread = 0.0  # one cord's connection against the mean for its grade
+    """The half-width of the detector's response over its area."""
+    polarization_db: LossSpread | None = None
+    """The half-width of the meter's response. By default the bench file gives it."""
+    meter_calibration_db: LossSpread | None = None
+    """The standard uncertainty of each of two meters, if not as certified."""
+    mating_db: LossSpread = 0.0
+    """The half-width of the loss each time that a connection is made."""
+    reference_cord_db: LossSpread = 0.0
+    """The half-width of one reference-grade cord about the mean of its grade."""
     standard_cord_db: LossSpread = 0.0
+    """The half-width of one standard-grade cord about the mean of its grade."""
 
     def cord_db(self, grade: CordGrade) -> float:
         return self.reference_cord_db if grade == "reference" else self.standard_cord_db

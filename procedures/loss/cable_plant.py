@@ -52,9 +52,13 @@ class Allowances(Settings):
     """What the cabling's specification allows."""
 
     cable: Annotated[Spectral, by_wavelength("dB/km", signed=False)]
+    """The loss allowed for each kilometre. A figure holds within 10 nm of its wavelength."""
     connection_db: LossSpread
-    end_connection_db: LossSpread | None = None  # to a test cord, if less than `connection`
+    """The loss allowed for each connection."""
+    end_connection_db: LossSpread | None = None
+    """The loss allowed at a test cord, if it differs from `connection`."""
     splice_db: LossSpread | None = None
+    """The loss allowed for each splice."""
 
     def per_km(self, wavelength_nm: float) -> float | None:
         """Never interpolated: between two windows lies the water peak."""
@@ -86,16 +90,27 @@ class CablePlant(batch.Batch):
     guard_banded = True
 
     fibre: Literal["single-mode", "multimode"] = "single-mode"
+    """The type of fibre under test."""
     tested: Tested = "link"
-    reference: Method | None = None  # by default one-cord for a link, three-cord for a channel
+    """What is tested. A channel includes its equipment cords."""
+    reference: Method | None = None
+    """The reference method. By default a link takes one cord, and a channel three."""
     cords: CordGrade = "reference"
+    """The grade of the test cords."""
     wavelengths_nm: Wavelengths = ()
+    """Each is read at every connection. By default it is that of [reference]."""
     both_directions: bool = False
+    """Tests all fibres from A to B, and after a new reference from B to A."""
     length_km: Annotated[float, Field(ge=0), quantity("km")] | None = None
-    connections: int | None = Field(None, ge=2, le=1000)  # with the two at its ends
+    """The length of the cable."""
+    connections: int | None = Field(None, ge=2, le=1000)
+    """How many there are, with both ends. By default a link has 2, and a channel 4."""
     splices: int = Field(0, ge=0, le=10_000)
+    """How many splices there are."""
     limit: Allowances | None = None
+    """The allowances from which each fibre's limit is calculated."""
     uncertainty: CableUncertainty = Field(default_factory=CableUncertainty)
+    """The sizes of the sources of uncertainty."""
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:

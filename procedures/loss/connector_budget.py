@@ -24,16 +24,27 @@ class ConnectorUncertainty(Settings):
     """Half-widths of rectangular distributions, except the three marked as standard."""
 
     repeatability: Fraction = 0.0
-    meter_polarization: Fraction | None = None  # by default from the bench file
+    """The half-width of one reading. A larger scatter of the repeats replaces it."""
+    meter_polarization: Fraction | None = None
+    """The half-width of the meter's response, if not as in the bench file."""
     display_resolution: Fraction = 0.0
-    linearity: Fraction | None = None  # standard; by default from the bench file
+    """The half-width of the rounding. By default the display step gives it."""
+    linearity: Fraction | None = None
+    """The standard uncertainty of the meter's linearity, if not as in the bench file."""
     uniformity: Fraction = 0.0
-    source_stability: Fraction | None = None  # by default from an earlier source-stability
+    """The half-width of the detector's response over its area, with reflections."""
+    source_stability: Fraction | None = None
+    """The half-width of the source's power at each reading."""
     pdl: Fraction = 0.0
+    """The half-width of a connection's polarization-dependent loss."""
     mating: Fraction = 0.0
+    """The half-width of the loss each time that a connection is made."""
     reference_connector: Fraction = 0.0
-    input_meter: Fraction | None = None  # standard; with two meters, by default their certificates
+    """The half-width of one reference connector against another."""
+    input_meter: Fraction | None = None
+    """The standard uncertainty of the first of two meters, if not as certified."""
     output_meter: Fraction | None = None
+    """The standard uncertainty of the second of two meters, if not as certified."""
 
     def terms(
         self,

@@ -44,12 +44,18 @@ class InsertionLoss(batch.Batch):
         columns.power("output"),
     )
 
-    ask_serial: bool = False  # the operator types or scans each connector's name
+    ask_serial: bool = False
+    """The operator types or scans each name. A repeated one is flagged."""
     wavelength_nm: Wavelength | None = None
+    """The wavelength. By default it is that of [reference]."""
     against_reference_connector: bool = False
-    repeats: int = Field(1, ge=1, le=1000)  # readings of each power
-    grade: connector_grades.GradeName | None = None  # judges the batch as a whole
+    """Ascribes the loss to one connector, and not to the connection."""
+    repeats: int = Field(1, ge=1, le=1000)
+    """How often each power is read, without mating again."""
+    grade: connector_grades.GradeName | None = None
+    """The grade against which the batch as a whole is judged too."""
     uncertainty: ConnectorUncertainty = Field(default_factory=ConnectorUncertainty)
+    """The sizes of the sources of uncertainty."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         items = self.names("C")

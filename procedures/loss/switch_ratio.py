@@ -51,12 +51,18 @@ class SwitchRatio(LitProcedure):
     varies = (grouping.LEVEL, grouping.RANGE, *grouping.PORTS)
     law_exceptions: ClassVar[Mapping[str, str]] = {"pooling": AT_ANY_LEVEL}
 
-    ports: tuple[str, ...] = ()  # by default all but the meter's
+    ports: tuple[str, ...] = ()
+    """The detectors or cords whose ports are measured. By default all but the meter's."""
     wavelengths_nm: Wavelengths = ()
+    """The wavelengths. By default there is only that of [reference]."""
     level_dbm: Level | None = None
+    """The level at the detectors. By default it is that of [reference]."""
     repeats: int = Field(5, ge=3, le=100)
+    """How often each port is connected and read."""
     meter: str | None = None
-    display_step: DisplaySteps = DisplayStep()  # of the meter
+    """The meter, where the bench has several."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of the meter's display. By default the readings show it."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         meter = context.bench.find(Meter, self.meter)

@@ -13,7 +13,7 @@ from procedures.equipment.instruments import Instrument
 from procedures.errors import ReadingsError
 from procedures.procedure import Context, Procedure, judged_by_error
 from procedures.results import At, Evaluation, Plot, Series
-from procedures.settings import Fraction, Settings, Wavelength, WavelengthSpread
+from procedures.settings import FILE_NAME, Fraction, Settings, Wavelength, WavelengthSpread
 from sequencer.steps import Row
 from uncertainty.budget import Term
 from uncertainty.rounding import round_result
@@ -46,9 +46,13 @@ class SpectrumUncertainty(Settings):
     """Half-widths."""
 
     centre_nm: WavelengthSpread = 0.0
+    """The half-width of the spectrum's centre."""
     width_nm: WavelengthSpread = 0.0
-    responsivity: Fraction = 0.0  # over the source's band, against that at the set wavelength
-    shape: Fraction = 0.0  # what the spectrum's uncertain form does to the factor
+    """The half-width of the spectrum's width."""
+    responsivity: Fraction = 0.0
+    """The half-width of the relative responsivity over the source's band."""
+    shape: Fraction = 0.0
+    """The half-width of the correction for an LED that is not Gaussian, or an uneven OSA."""
 
 
 class BroadSource(Procedure):
@@ -61,11 +65,16 @@ class BroadSource(Procedure):
     }
     columns = (columns.wavelength(), columns.quantity("responsivity", "A/W", positive=True))
 
-    wavelength_nm: Wavelength  # that the meter is set to
-    trace: Annotated[SavedSpectrum, PlainValidator(_spectrum)] | None = None
+    wavelength_nm: Wavelength
+    """The wavelength that the meter is set to."""
+    trace: Annotated[SavedSpectrum, PlainValidator(_spectrum, FILE_NAME)] | None = None
+    """A saved trace of the source's spectrum."""
     centre_nm: Wavelength | None = None
-    width_nm: Wavelength | None = None  # at half the maximum, of a Gaussian
+    """The centre of a Gaussian spectrum, in place of a trace."""
+    width_nm: Wavelength | None = None
+    """The full width of that spectrum at half its height."""
     uncertainty: SpectrumUncertainty = Field(default_factory=SpectrumUncertainty)
+    """The sizes of the sources of uncertainty."""
 
     @model_validator(mode="after")
     def _has_one_spectrum(self) -> Self:

@@ -52,11 +52,16 @@ BAND_EDGE_FROM_NM = 1500.0
 class CalibrationUncertainty(Settings):
     """Half-widths."""
 
-    temperature_k: Annotated[float, Field(ge=0), quantity("K")] = 0.0  # of each detector
-    wavelength_nm: WavelengthSpread = 0.0  # of the source
-    connection: Fraction = 0.0  # what reconnecting does not average out
+    temperature_k: Annotated[float, Field(ge=0), quantity("K")] = 0.0
+    """The half-width of each detector's temperature, in place of its own figure."""
+    wavelength_nm: WavelengthSpread = 0.0
+    """The half-width of the source's wavelength. A fixed source has its `accuracy`."""
+    connection: Fraction = 0.0
+    """The half-width of mating a connector again, in place of each meter's own."""
     reflections: Fraction = 0.0
+    """The half-width of interference at an input, in place of each meter's own."""
     display_resolution: Fraction = 0.0
+    """The half-width of the rounding. By default the display step gives it."""
 
 
 class MeterCalibration(substitution.MeterProcedure):
@@ -75,13 +80,19 @@ class MeterCalibration(substitution.MeterProcedure):
     varies = (grouping.LEVEL, grouping.RANGE)
 
     wavelengths_nm: Wavelengths = ()
+    """The wavelengths. By default there is only that of [reference]."""
     level_dbm: Level | None = None
+    """The level at the detectors. By default it is that of [reference]."""
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=1000)
-    max_spread: Fraction | None = None  # of one comparison from the mean; beyond it, all are redone
-    reference_u: Fraction | None = None  # takes the place of the reference's certificate
-    # By default where a splitter feeds both meters, and its ratio is not known.
+    """How often the device is read at each wavelength."""
+    max_spread: Fraction | None = None
+    """A series is taken again if a comparison lies further than this from its mean."""
+    reference_u: Fraction | None = None
+    """The reference meter's standard uncertainty, in place of its certificate's."""
     by_exchange: bool | None = Field(None, alias="exchange")
+    """Whether the fibres are exchanged. By default they are only behind a splitter."""
     uncertainty: CalibrationUncertainty = Field(default_factory=CalibrationUncertainty)
+    """The sizes of the sources of uncertainty."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm

@@ -59,17 +59,27 @@ class MeterLinearity(substitution.MeterProcedure):
     varies = (grouping.RANGE,)
 
     by: Literal["comparison", "superposition"] = "comparison"
+    """The method."""
     wavelength_nm: Wavelength | None = None
+    """The wavelength. By default it is that of [reference]."""
     reference_level_dbm: Level | None = None
-    passes: int = Field(4, ge=2, le=100)  # through the levels, down and up in turn
-    repeatability_db: LossSpread = 0.0  # half-width, for typed levels that have a single row
+    """The level at which the gain counts as right, if not that of [reference]."""
+    passes: int = Field(4, ge=2, le=100)
+    """How often the levels are gone through, down and up in turn."""
+    repeatability_db: LossSpread = 0.0
+    """The half-width of a typed level that has only one row."""
     levels_dbm: Levels = ()
-    # Or the levels at which it changes range. By default "find", on a bench with [light] paths.
+    """The levels of a comparison."""
     ranges: Ranges = None
+    """Whether a comparison looks for the changes of range, or the levels where they are."""
     highest_dbm: Level = 0.0
+    """The highest level of a superposition."""
     lowest_dbm: Level = -40.0
+    """The lowest level of a superposition."""
     branches: tuple[str, str] = ("branch-a", "branch-b")
-    interference_db: LossSpread = 0.0  # half-width, on each sum of the two branches
+    """The two attenuators that serve a superposition as shutters."""
+    interference_db: LossSpread = 0.0
+    """The half-width of each sum of a superposition."""
 
     @model_validator(mode="after")
     def _keys_fit_the_method(self) -> Self:

@@ -38,7 +38,10 @@ def _ranges(given: Any) -> Any:
         ) from None
 
 
-Ranges = Annotated[Literal["find", "ignore"] | tuple[float, ...] | None, PlainValidator(_ranges)]
+Ranges = Annotated[
+    Literal["find", "ignore"] | tuple[float, ...] | None,
+    PlainValidator(_ranges, Literal["find", "ignore"] | Levels),
+]
 
 
 def sides_of_stated(

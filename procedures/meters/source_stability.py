@@ -51,12 +51,19 @@ class SourceStability(LitProcedure):
     varies = (grouping.ROOM_TEMPERATURE, grouping.LEVEL, grouping.RANGE)
 
     duration_s: Annotated[Duration, Field(gt=0)] = 3600.0
+    """How long the source is logged. It should be at least twice the window."""
     interval_s: Annotated[Duration, Field(ge=0.5)] = 10.0
-    window_s: Annotated[Duration, Field(gt=0)] = 1800.0  # how long other work keeps a reference
+    """The time between readings. Keep it above the time that a reading takes."""
+    window_s: Annotated[Duration, Field(gt=0)] = 1800.0
+    """How long other measurements keep a reference reading."""
     wavelength_nm: Wavelength | None = None
+    """The wavelength. By default it is that of [reference]."""
     level_dbm: Level | None = None
+    """The level at the detectors. By default it is that of [reference]."""
     meter: str | None = None
-    display_step: DisplaySteps = DisplayStep()  # of the meter
+    """The meter, where the bench has several."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of the meter's display. By default the readings show it."""
 
     @model_validator(mode="after")
     def _has_enough_readings(self) -> Self:

@@ -56,14 +56,21 @@ class MeterTemperature(substitution.MeterProcedure):
     }
 
     temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
+    """Visited in order. With the reference temperature they must span 2 K or more."""
     wavelengths_nm: Wavelengths = ()
+    """The wavelengths. By default there is only that of [reference]."""
     level_dbm: Level | None = None
+    """The level at the detectors. By default it is that of [reference]."""
     repeats: int = Field(3, ge=1, le=100)
+    """How many comparisons are made at each temperature and wavelength."""
     soak_s: Annotated[Duration, Field(le=48 * 3600)] = 7200.0
+    """How long the air must stay within the band before the readings."""
     band_k: Annotated[float, Field(ge=0.1, le=5), quantity("K")] = BAND_K
+    """How far the air may be from the set point."""
     time_constant_s: Annotated[Duration, Field(gt=0)] = Field(
         default_factory=lambda: assumed("meter-temperature", "time_constant")
     )
+    """The most that the device's thermal time constant could be."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [*super().equipment_used(context), context.bench.find(declarations.Chamber)]

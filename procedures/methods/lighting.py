@@ -34,8 +34,8 @@ def _named(given: Any) -> Named:
 
 
 class LitProcedure(Procedure):
-    # By default the bench chooses. A table names sources for some wavelengths only.
-    source: Annotated[Named, PlainValidator(_named)] = None
+    source: Annotated[Named, PlainValidator(_named, str | dict[str, str])] = None
+    """The source, or sources by wavelength. By default the bench chooses."""
 
     @model_validator(mode="after")
     def _sources_are_for_its_wavelengths(self) -> Self:

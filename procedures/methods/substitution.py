@@ -63,9 +63,12 @@ class Substitution:
 
 class MeterProcedure(LitProcedure):
     measures = "power"
-    device: str | None = None  # the meter under test; by default the only one besides `meter`
-    meter: str | None = None  # the reference
-    display_step: DisplaySteps = DisplayStep()  # of the meter under test
+    device: str | None = None
+    """The meter under test, or a list of its ports. By default it is the only other meter."""
+    meter: str | None = None
+    """The reference meter. By default it is the one named "meter", or the only other."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of the device's display. By default the readings show it."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         references = (self.reference_meter(each) for each in self.by_source(context))

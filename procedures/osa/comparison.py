@@ -68,7 +68,8 @@ class Comparison:
 
 class PowerProcedure(OsaProcedure):
     measures = "power"
-    meter: str | None = None  # only where the bench has several
+    meter: str | None = None
+    """The reference meter, where the bench has several."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [*super().equipment_used(context), *self.reference_meter(context).instruments]

@@ -21,11 +21,16 @@ MEDIUM = "wavelength medium"
 class OsaProcedure(LitProcedure):
     device_key = "osa"
 
-    osa: str | None = None  # only where the bench has several
-    resolution_nm: Wavelength | None = None  # by default that of [reference]
-    span_nm: Wavelength | None = None  # by default these two are chosen to suit equation 39
+    osa: str | None = None
+    """The analyzer, where the bench has several."""
+    resolution_nm: Wavelength | None = None
+    """The analyzer's resolution. By default it is that of [reference]."""
+    span_nm: Wavelength | None = None
+    """The span. By default it is 20 times the resolution, and at least 2 nm."""
     points: int | None = Field(None, ge=11)
-    display_step: DisplaySteps = DisplayStep()  # of the OSA
+    """The samples of a sweep. By default they are the fewest that suit, from 501 up."""
+    display_step: DisplaySteps = DisplayStep()
+    """The last digit of the analyzer's display. By default the readings show it."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [context.bench.find(Osa, self.osa)]

@@ -34,9 +34,13 @@ class PowerLinearity(comparison.PowerProcedure):
     varies = (grouping.LEVEL, grouping.RANGE)
 
     levels_dbm: Levels = (0.0, -10.0, -20.0, -30.0, -40.0)
+    """Five levels or more."""
     wavelength_nm: Wavelength | None = None
-    reference_level_dbm: Level | None = None  # by default that of [reference]
-    repeats: int = Field(3, ge=1, le=100)  # at each level
+    """The wavelength. By default it is that of [reference]."""
+    reference_level_dbm: Level | None = None
+    """The level to which the others are referred, if not that of [reference]."""
+    repeats: int = Field(3, ge=1, le=100)
+    """How many comparisons are made at each level."""
 
     @field_validator("levels_dbm")
     @classmethod

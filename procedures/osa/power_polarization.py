@@ -55,11 +55,16 @@ class PowerPolarization(comparison.PowerProcedure):
         "further row can only widen the swing.",
     }
 
-    wavelengths_nm: Wavelengths = ()  # by default that of [reference]
+    wavelengths_nm: Wavelengths = ()
+    """The wavelengths. By default there is only that of [reference]."""
     level_dbm: Level | None = None
+    """The level at the detectors. By default it is that of [reference]."""
     way: Literal["scan", "mueller"] = Field("scan", alias="method")
-    states: int | None = Field(None, ge=12, le=2000)  # of a scan
-    repeats: int = Field(3, ge=2, le=100)  # of the four Mueller states
+    """Whether many states are scanned, or four known ones are read."""
+    states: int | None = Field(None, ge=12, le=2000)
+    """The states of a scan. By default there are 40, or 100 if the states are unknown."""
+    repeats: int = Field(3, ge=2, le=100)
+    """How often the four states of the Mueller method are read."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         controller = context.bench.need(declarations.PolarizationController)

@@ -33,9 +33,13 @@ class PowerReference(comparison.PowerProcedure):
     columns = (columns.power("reference"), columns.power("osa"), columns.group("repeat"))
 
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
-    wavelength_nm: Wavelength | None = None  # by default those of [reference]
+    """How many comparisons are made."""
+    wavelength_nm: Wavelength | None = None
+    """The wavelength. By default it is that of [reference]."""
     level_dbm: Level | None = None
-    reference_u: Fraction | None = None  # takes the place of the meter's certificate
+    """The level at the detectors. By default it is that of [reference]."""
+    reference_u: Fraction | None = None
+    """The reference meter's standard uncertainty, in place of its certificate's."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         wavelength_nm, level_dbm = self._condition(context)

@@ -42,10 +42,15 @@ class PowerWavelength(comparison.PowerProcedure):
     varies = (grouping.LEVEL, grouping.RANGE)
 
     wavelengths_nm: Wavelengths = ()
+    """Two wavelengths or more."""
     level_dbm: Level | None = None
-    repeats: int = Field(2, ge=1, le=100)  # at each wavelength
-    reference_u: Fraction | None = None  # takes the place of the meter's certificate
-    changes_nm: Wavelengths = ()  # of grating or detector, besides those in the bench file
+    """The level at the detectors. By default it is that of [reference]."""
+    repeats: int = Field(2, ge=1, le=100)
+    """How many comparisons are made at each wavelength."""
+    reference_u: Fraction | None = None
+    """The reference meter's standard uncertainty, in place of its certificate's."""
+    changes_nm: Wavelengths = ()
+    """Where the analyzer changes its grating or detector."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         if len(wavelengths_nm := list(dict.fromkeys(self.wavelengths_nm))) < 2:

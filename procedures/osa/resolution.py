@@ -58,11 +58,16 @@ class Resolution(SourceProcedure):
         "between samples. The values agree."
     }
 
-    resolutions_nm: Wavelengths = ()  # several settings, in place of `resolution`
-    repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)  # at each setting
+    resolutions_nm: Wavelengths = ()
+    """The settings to test. By default it is the one `resolution`."""
+    repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
+    """How often the width is read at each setting."""
     wavelength_nm: Wavelength | None = None
-    dither_nm: Annotated[WavelengthSpread, Field(le=10)] = 0.0  # the laser moves this far each way
-    linewidth_nm: WavelengthSpread = 0.0  # the most that the source's own width can be
+    """The wavelength. By default it is that of [reference]."""
+    dither_nm: Annotated[WavelengthSpread, Field(le=10)] = 0.0
+    """The laser steps across ± this. By default it is 1 nm, where that is possible."""
+    linewidth_nm: WavelengthSpread = 0.0
+    """The most that the source's own width can be."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         if self.dither_nm and getattr(self.light(context), "kind", None) != "laser":

@@ -98,7 +98,8 @@ class Survey:
 class SourceProcedure(OsaProcedure):
     """A procedure that takes its light from a laser, a fixed source or a gas cell."""
 
-    level_dbm: Level | None = None  # of the laser; by default that of [reference]
+    level_dbm: Level | None = None
+    """The level from the laser. By default it is that of [reference]."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [*super().equipment_used(context), self.light(context)]
@@ -175,9 +176,12 @@ class SourceProcedure(OsaProcedure):
 class WavelengthProcedure(SourceProcedure):
     """One that also needs to know the source's wavelength."""
 
-    wavemeter: str | None = None  # only where the bench has several
-    reference_u: WavelengthSpread | None = None  # takes the place of the reference's certificate
-    medium: Literal["vacuum", "air"] | None = None  # of the OSA's typed readings
+    wavemeter: str | None = None
+    """The wavelength meter, where the bench has several."""
+    reference_u: WavelengthSpread | None = None
+    """The reference's standard uncertainty, in place of the bench file's."""
+    medium: Literal["vacuum", "air"] | None = None
+    """The medium of typed readings of the analyzer. Those in air are converted."""
 
     def equipment_used(self, context: Context) -> list[Instrument | None]:
         return [*super().equipment_used(context), self.measuring(context)]

@@ -27,7 +27,7 @@ from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, S
 from procedures.procedure import BenchStep, Context
 from procedures.results import At, Evaluation, Result
 from procedures.screening import Repeats
-from procedures.settings import Temperatures, Wavelength, quantity
+from procedures.settings import TEXT, Temperatures, Wavelength, quantity, written
 from sequencer.steps import Row
 from uncertainty.decibels import fraction_to_db
 from uncertainty.quantities import parse
@@ -42,6 +42,7 @@ _TITLES = {
 }
 _OF_EACH_READING = ("display step", "zero and noise")
 _UNITS = {POWER: "1", WAVELENGTH: "nm"}
+_SOAK = written("a time, or a word", TEXT, unit="s")
 
 
 def _soak_s(text: Any) -> float | None:
@@ -65,10 +66,15 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
     }
 
     temperatures_c: Annotated[Temperatures, Field(max_length=200)] = ()
-    soak_s: Annotated[float | None, PlainValidator(_soak_s)] = STANDARD_SOAK_S  # None: until stable
+    """The temperatures, which are visited in this order."""
+    soak_s: Annotated[float | None, PlainValidator(_soak_s, _SOAK)] = STANDARD_SOAK_S
+    """How long the air must stay within the band, up to 48 h, or "until-stable"."""
     band_k: Annotated[float, Field(ge=0.1, le=5), quantity("K")] = BAND_K
+    """How far the air may be from the set point."""
     wavelength_nm: Wavelength | None = None
-    repeats: int = Field(5, ge=1, le=100)  # at each temperature
+    """The wavelength. By default it is that of [reference]."""
+    repeats: int = Field(5, ge=1, le=100)
+    """How many readings are taken at each temperature."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         self.refuse_air()

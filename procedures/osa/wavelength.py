@@ -33,6 +33,7 @@ class _Sighted(WavelengthProcedure):
     units = ("nm",)
     varies = (grouping.WAVELENGTH, grouping.LEVEL, grouping.RANGE)  # `reference` tells the first
     repeats: int
+    """How many readings are taken at each wavelength."""
 
     def warnings(self, context: Context) -> list[str]:
         return super().warnings(context) + self.reference_warnings(context)
@@ -90,7 +91,8 @@ class WavelengthReference(_Sighted):
     columns = (columns.wavelength("reference"), columns.wavelength("osa"))
 
     repeats: int = Field(LEAST_REPEATS, ge=LEAST_REPEATS, le=MAX_POINTS)
-    wavelength_nm: Wavelength | None = None  # by default that of [reference]; or the nearest line
+    wavelength_nm: Wavelength | None = None
+    """The wavelength. By default it is that of [reference]."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         return self._steps(context, [self.wavelength_nm or context.reference.wavelength_nm])
@@ -145,9 +147,11 @@ class WavelengthDependence(_Sighted):
     method = f"{STANDARD}, 7.3.1"
     columns = (columns.wavelength("reference"), columns.wavelength("osa"), columns.group("point"))
 
-    wavelengths_nm: Wavelengths = ()  # by default, every line of a fixed source or a gas cell
+    wavelengths_nm: Wavelengths = ()
+    """The wavelengths. By default they are all lines of a lamp or a gas cell."""
     repeats: int = Field(4, ge=1, le=100)  # at each wavelength
-    changes_nm: Wavelengths = ()  # of grating or detector, besides those in the bench file
+    changes_nm: Wavelengths = ()
+    """Where the analyzer changes its grating or detector."""
 
     def steps(self, context: Context) -> list[BenchStep]:
         light, wavelengths_nm = self.known_source(context), list(self.wavelengths_nm)

@@ -17,7 +17,8 @@ _PAUSE_AFTER_SETTING_S = 0.5
 
 
 class EspecOptions(DriverOptions):
-    bus_address: int | None = Field(None, ge=1, le=16)  # for RS-485
+    bus_address: int | None = Field(None, ge=1, le=16)
+    """The chamber's number on an RS-485 line."""
 
 
 class EspecP300(Paced, Chamber):

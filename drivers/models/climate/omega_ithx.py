@@ -18,7 +18,8 @@ _QUERIES = {
 
 
 class OmegaOptions(DriverOptions):
-    probe: Literal["first", "second", "barometer"] = "first"  # "barometer" is the iBTHX
+    probe: Literal["first", "second", "barometer"] = "first"
+    """Which probe is read. An iBTHX has a "barometer"."""
 
 
 class OmegaIthx(AmbientLogger):

@@ -13,6 +13,7 @@ _TARGET_2, _SENSOR_2, _LOWEST_2, _UNITS_2, _NO_SENSOR, _PERCENT_RH = 319, 610, 6
 class F4Options(WatlowOptions):
     # A serial-to-Ethernet converter passes RTU frames on as they are; a gateway translates them.
     framing: Literal["rtu", "tcp"] = "rtu"
+    """Give "tcp" if the controller stands behind a Modbus TCP gateway."""
 
 
 class WatlowF4(Watlow):

@@ -25,7 +25,8 @@ _LOOPS_AT, _SEVERAL_LOOPS, _CASCADES = slice(11, 12), {*"234"}, {*"6789ABC"}
 class F4tOptions(WatlowOptions):
     run_event: int | None = Field(None, ge=1, le=4)
     humidity_event: int | None = Field(None, ge=1, le=4)
-    limit_module: int | None = Field(None, ge=1, le=6)  # the slot of its limit controller
+    limit_module: int | None = Field(None, ge=1, le=6)
+    """The slot of the limit controller, if that is to be watched."""
 
 
 class WatlowF4T(Watlow):

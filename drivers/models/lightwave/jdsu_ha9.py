@@ -25,6 +25,7 @@ _ATTENUATION: dict[str, Any] = {
 
 class Ha9Options(DriverOptions):
     command_set: Literal["ha9", "scpi"] = "ha9"
+    """The command set that was chosen at power-up."""
 
 
 class JdsuHa9(JdsuDriver, Attenuator):

@@ -31,6 +31,7 @@ class _Correction(Setting[tuple[float, ...]]):
 
 class NewportOptions(DriverOptions):
     channel: int = Field(1, ge=1, le=2)
+    """The input that is read."""
 
 
 class Newport1936(ScpiDriver, RangingMeter):

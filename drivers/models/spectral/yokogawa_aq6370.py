@@ -33,7 +33,9 @@ def _is_recent(osa: RemoteOsa) -> bool:
 
 class LoginOptions(DriverOptions):
     user: str = Field("anonymous", pattern=r"^[ !#-~]{1,32}$")
+    """The login name on port 10001."""
     password: str = Field("", pattern=r"^[ -~]{0,32}$", repr=False)
+    """The password, or { env = "NAME" } to take it from an environment variable."""
 
 
 class YokogawaAq6370(ScpiDriver, RemoteOsa):

@@ -1,6 +1,5 @@
 """Starts a laboratory's own files from an example."""
 
-import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from fibrecal import examples
 from fibrecal.cli import options
+from fibrecal.cli.commands.schema import FOLDER as SCHEMAS
 from fibrecal.errors import Refused
 from fibrecal.formats.output import writing
 
@@ -30,7 +30,9 @@ def init(
     baud: options.Baud = None,
     visa_library: options.VisaLibrary = "@py",
 ) -> None:
-    """Write a commented bench.toml and plan.toml."""
+    """Write a commented bench.toml and plan.toml, and their schemas for an editor."""
+    from fibrecal.tools.schemas.files import file_of, write_schemas
+
     files = sorted(file for file in examples.folder(example).iterdir() if file.is_file())
     for file in files:
         if (folder / file.name).exists():
@@ -39,18 +41,24 @@ def init(
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for file in files:
-            if bench and file.name == "bench.toml":
-                (folder / file.name).write_text(bench, encoding="utf-8")
-            else:
-                shutil.copyfile(file, folder / file.name)
-    both = f"{folder / 'plan.toml'} --bench {folder / 'bench.toml'}"
+            text = bench if bench and file.name == "bench.toml" else file.read_text("utf-8")
+            if file.suffix == ".toml":
+                kind = "bench" if file.stem.endswith("bench") else "plan"
+                text = f"#:schema ./{SCHEMAS}/{file_of(kind)}\n{text}"
+            (folder / file.name).write_text(text, encoding="utf-8")
+    write_schemas(folder / SCHEMAS)
+    both = f"{_quoted(folder / 'plan.toml')} --bench {_quoted(folder / 'bench.toml')}"
     for address in lacking:
         print(f"Not everything at {address} was recognised; bench.toml says what to do.")
     print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Try:")
-    table = "".join(f" --devices {each}" for each in folder.glob(examples.DEVICES))
+    table = "".join(f" --devices {_quoted(each)}" for each in folder.glob(examples.DEVICES))
     print(f"  fibrecal check {both}" if bench else f"  fibrecal run {both}{table} --simulate")
     if lacking:
         raise typer.Exit(1)
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def _identified(addresses: list[str], baud: int | None, visa_library: str) -> tuple[str, list[str]]:

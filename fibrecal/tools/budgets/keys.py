@@ -29,12 +29,19 @@ Numbers = Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_ROWS)]
 
 class MeasurandKeys(Settings):
     name: str = Field(min_length=1, max_length=100)
+    """The name of the result."""
     model: str
+    """The formula that gives it from the inputs."""
     unit: str = "1"
+    """The unit of the result. Without one it is a plain number."""
     k: float | None = Field(None, gt=0, le=1000)
+    """A fixed coverage factor, which is 2 by default."""
     coverage: Probability | None = None
+    """A coverage probability such as "95 %", in place of k."""
     tolerance: Tolerance | None = None
-    nominal: str | None = None  # what the tolerance counts from
+    """The limits that the result is judged against."""
+    nominal: str | None = None
+    """The value from which the tolerance counts, in place of zero."""
 
     @model_validator(mode="after")
     def _keys_belong_together(self) -> Self:
@@ -62,13 +69,21 @@ class MeasurandKeys(Settings):
 
 class InputKeys(Spread):
     description: str = ""
+    """What the input is."""
     unit: str | None = None
+    """The unit of any of its numbers that have none."""
     value: str | None = None
+    """The estimate. With no uncertainty, the input is a constant."""
     readings: Numbers | None = None
+    """Repeated readings, or { table = "file.csv", column = "name" }."""
     pooled_sd: str | None = None
-    n: int | None = Field(None, ge=1, le=10**9)  # how many readings `value` is the mean of
+    """The standard deviation of one reading, known from earlier work."""
+    n: int | None = Field(None, ge=1, le=10**9)
+    """How many readings the value is the mean of. It goes with `pooled_sd`."""
     lower: str | None = None
+    """The least that the input can be."""
     upper: str | None = None
+    """The most that the input can be."""
 
     @field_validator("readings", mode="before")
     @classmethod
@@ -153,8 +168,11 @@ class InputKeys(Spread):
 
 class CorrelationKeys(Settings):
     between: tuple[str, ...] = Field(min_length=2, max_length=MAX_INPUTS)
+    """The inputs. With more than two, the coefficient holds for every pair."""
     r: float | None = Field(None, ge=-1, le=1)
+    """The correlation coefficient."""
     simultaneous: bool = False
+    """Takes the coefficient from the inputs' readings, which were taken together."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -169,13 +187,21 @@ class FitKeys(Settings):
     """y = intercept + slope (x − x0). The two names become inputs."""
 
     intercept: str
+    """The name that the line's value at x0 gets as an input."""
     slope: str
+    """The name that the line's slope gets as an input."""
     x: Numbers
+    """The points' x values, which count as exact."""
     y: Numbers
+    """The points' y values."""
     x_unit: str | None = None
+    """The unit of x, if its numbers have none."""
     y_unit: str | None = None
+    """The unit of y, if its numbers have none."""
     x0: str | None = None
+    """The x from which the line counts, which is 0 by default."""
     u_y: Annotated[Numbers, Listed] | None = None
+    """The standard uncertainty of all points or of each. It makes the fit a weighted one."""
 
     def line(self) -> Line:
         x_unit, y_unit = unit_of(self.x_unit, self.x[0]), unit_of(self.y_unit, self.y[0])
@@ -196,20 +222,33 @@ class FitKeys(Settings):
 
 class MonteCarloKeys(Settings):
     trials: int | None = None
+    """How many trials are drawn, from 100 to 10¹⁰."""
     seed: int = Field(default=1, ge=0)
+    """The number from which the trials are drawn."""
     coverage: Probability = 0.95
-    digits: int | None = Field(default=None, ge=1, le=4)  # of u that the validation must confirm
+    """The coverage probability of the intervals."""
+    digits: int | None = Field(default=None, ge=1, le=4)
+    """How many significant digits of u the validation must confirm."""
 
 
 class BudgetKeys(Settings):
     title: str = ""
+    """The heading of the printed budget."""
     measurand: Annotated[
         tuple[MeasurandKeys, ...], Field(min_length=1, max_length=MAX_MEASURANDS), Listed
     ]
+    """What is calculated. Each measurand may use those before it."""
     inputs: dict[str, InputKeys] = Field(default_factory=dict, max_length=MAX_INPUTS)
+    """The input quantities, under the names that the models use."""
     correlation: Annotated[tuple[CorrelationKeys, ...], Field(max_length=5000), Listed] = ()
+    """Inputs that are correlated."""
     fit: Annotated[tuple[FitKeys, ...], Field(max_length=10), Listed] = ()
+    """Straight lines, each of which makes two correlated inputs."""
     small_sample_factors: bool = False
+    """Widens the scatter of 2 to 9 readings by the factors of DKD-3."""
     decision_rule: RuleName = "simple"
-    guard_band: float = Field(1.0, ge=0, le=10)  # as a multiple of U
+    """How a result near its limit is judged."""
+    guard_band: float = Field(1.0, ge=0, le=10)
+    """The width of the guard band, as a multiple of U."""
     monte_carlo: MonteCarloKeys = Field(default_factory=MonteCarloKeys)
+    """The settings of the Monte Carlo check."""
