@@ -98,7 +98,8 @@ class Troubled:
                 self._kill(runner)
                 at_the_end -= bool(kills and kills[-1].moment == "certificates")
             runner.join(PATIENCE_S)
-            if runner.exitcode is None or (runner.exitcode > 1 and "abort" not in self._said()):
+            was_stopped = (runner.exitcode or 0) < 0 or "abort" in self._said()
+            if runner.exitcode is None or not (was_stopped or self._is_reported()):
                 runner.kill()
                 self._fail(f"it ended with {runner.exitcode}: {self._said()}")
                 return
@@ -188,7 +189,7 @@ class Troubled:
         return ""
 
     def _said(self) -> str:
-        return (self._home / "said.txt").read_text("utf-8", "replace").splitlines()[-1]
+        return (self._home / "said.txt").read_text("utf-8", "replace").rstrip().split("\n")[-1]
 
     def _fail(self, why: str) -> None:
         self.outcome.audit.failures.append(why)
