@@ -20,7 +20,9 @@ def naming(names: Collection[str]) -> re.Pattern[str]:
     return re.compile(rf"(?<![\w.-])(?:{either})(?![\w-])")
 
 
-def own_plan(plan: Inputs, whole: Mapping[str, Any], row: Mapping[str, Any]) -> Inputs:
+def own_plan(
+    plan: Inputs, whole: Mapping[str, Any], row: Mapping[str, Any], places: Collection[str]
+) -> Inputs:
     """`whole` are the particulars that hold for all. Each procedure is pointed at the device."""
     table = merged(merged(toml.load(plan), _stated(whole)), row)
     place, known = table.get("device", {}).get("instrument"), catalogue.procedures()
@@ -28,6 +30,9 @@ def own_plan(plan: Inputs, whole: Mapping[str, Any], row: Mapping[str, Any]) -> 
         procedure = known[entry["name"]]
         if place and procedure.device_key in procedure.known_keys():
             entry[procedure.device_key] = place
+    if confirmed := table.get("preparation", {}).get("confirmed"):
+        others = tuple(f"{each}." for each in places if each != place)
+        table["preparation"]["confirmed"] = [e for e in confirmed if not e.startswith(others)]
     return _rewritten(plan, table)
 
 

@@ -111,6 +111,7 @@ def _own_entries(
     own: DeviceJob, job: Job, entries: Sequence[Entry], begun: float
 ) -> Iterator[Entry]:
     others = naming({each.device.place or "" for each in job.devices} - {own.device.place, ""})
+    by_name = naming({each.device.name for each in job.devices} - {own.device.name})
     ended = max(each.time for each in entries if each.kind == "step")
     before = {each.name: each for each in entries if each.kind == "sample" and each.time < begun}
     for entry in entries:
@@ -127,6 +128,9 @@ def _own_entries(
             yield replace(entry, data={"text": "The instruments were put back as found."})
         elif entry.name == "safe" and others.search(entry.data["text"]):
             yield replace(entry, data={"text": "The bench is safe."})
+        elif entry.name == "stopped" and by_name.search(entry.data["text"]):
+            if is_meanwhile:
+                yield replace(entry, data={"text": "The run stopped."})
         elif not others.search(entry.data["text"]) and (
             is_meanwhile or entry.name in _OF_THE_WHOLE_RUN or "steps" in entry.data
         ):

@@ -31,11 +31,11 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
     if plan.settings.as_found:
         raise toml.refusal(plan.inputs, "as_found", "it is of one device, so leave out --devices")
     rows = read_devices(table)
-    for row in rows:
-        place = row.particulars.get("device", {}).get("instrument")
+    stated = [row.particulars.get("device", {}).get("instrument", "") for row in rows]
+    for row, place in zip(rows, stated, strict=True):
         if place and place not in bench.bench.instruments:
             raise Refused(f"{row.where}: {unknown('instrument', place, bench.bench.instruments)}")
-    plans = [_plan_of(row, plan) for row in rows]
+    plans = [_plan_of(row, plan, set(stated)) for row in rows]
     places = [_place_of(row, own, bench, day) for row, own in zip(rows, plans, strict=True)]
     sharing, tally = Counter(places), Tally()
 
@@ -55,12 +55,12 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
     return _together(plan, bench, devices, table)
 
 
-def _plan_of(row: DeviceRow, plan: PlanFile) -> PlanFile:
+def _plan_of(row: DeviceRow, plan: PlanFile, places: set[str]) -> PlanFile:
     whole = plan.settings.as_json()
     for table, key in (("device", "serial"), ("certificate", "number")):  # never another's
         whole[table][key] = ""
     toml.validated(Particulars, row.particulars, Inputs("devices", row.where, b""))
-    own = read_plan(own_plan(plan.inputs, whole, row.particulars))
+    own = read_plan(own_plan(plan.inputs, whole, row.particulars, places))
     plan.inputs.named |= {k: v for k, v in own.inputs.named.items() if k != PARTICULARS}
     return own
 

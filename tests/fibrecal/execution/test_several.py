@@ -248,3 +248,12 @@ def test_the_shared_example_takes_a_ninth_of_the_standards_day_for_each(shared, 
         level, line = (own.result(f"osa-{each}-reference") for each in ("power", "wavelength"))
         assert abs(level.value - power) < level.U
         assert line.value == pytest.approx(nm, abs=0.01)
+
+
+def test_a_plan_confirms_each_devices_checklist_and_hands_on_only_its_own():
+    write(QUICK, BENCH, TWO)
+    items = list(fibrecal.check("plan.toml", "bench.toml", devices="devices.csv").checklist)
+    assert any(item.startswith("osa-a.") for item in items)
+    whole = run(f"[preparation]\nconfirmed = {items}\n{QUICK}", headless=True)
+    assert b"NOT CONFIRMED" not in (whole.folder / "journal.sqlite").read_bytes()
+    assert b"osa-a" not in (whole.devices["osa-b"].folder / "journal.sqlite").read_bytes()
