@@ -10,7 +10,7 @@ from pydantic import Field
 from fibrecal import catalogue
 from fibrecal.config.as_found import read_as_found
 from fibrecal.config.run_digest import digest
-from fibrecal.config.specifications import read_specification
+from fibrecal.config.specifications import read_specification, with_only
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.store.issued import AsFound
@@ -20,6 +20,7 @@ from procedures.conditions import Conditions, Reference
 from procedures.control.preparation import Preparation
 from procedures.procedure import Procedure
 from procedures.settings import Patience, unknown
+from procedures.specification import Specification
 from uncertainty.decision import DecisionRule, RuleName
 
 MAX_PROCEDURES = 200
@@ -59,6 +60,12 @@ class PlanFile:
     as_found: AsFound | None = None
     awaits_model: bool = False  # its specification is looked up once the device has told it
     ports: tuple[str, ...] = ()  # the inputs of a device that has several
+    specification: Specification | None = None
+
+    @property
+    def own_inputs(self) -> Inputs:
+        name, found = self.settings.device.specification, self.specification
+        return with_only(found, name, self.inputs) if name and found else self.inputs
 
     def for_model(self, model: str | None) -> "PlanFile":
         """With the limits of the specification that it names, if it names one."""
@@ -66,7 +73,7 @@ class PlanFile:
             return self
         found = read_specification(name, self.settings.device.model or model, self.inputs)
         held = {prefix: each.held_to(found) for prefix, each in self.procedures.items()}
-        return replace(self, procedures=held, awaits_model=found is None)
+        return replace(self, procedures=held, awaits_model=found is None, specification=found)
 
 
 def read_plan(inputs: Inputs, particulars: Mapping[str, Any] | None = None) -> PlanFile:

@@ -1,6 +1,7 @@
 """The specification that a plan names: one file, or a folder with a file for each model."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from fibrecal import catalogue
@@ -33,6 +34,14 @@ def read_specification(name: str, model: str | None, plan: Inputs) -> Specificat
         reason = unknown("model", model, [each.model for each in every.values()])
         raise toml.refusal(plan, KEY, f"{name} has no file for this device: {reason}")
     return next(iter(fitting.values()))
+
+
+def with_only(found: Specification, name: str, plan: Inputs) -> Inputs:
+    """A run folder goes to a customer, so it keeps none of the folder's other files."""
+    if isinstance(kept := json.loads(plan.read(name, None)), str):
+        return plan
+    own = {file: text for file, text in kept.items() if _specification(file, text) == found}
+    return replace(plan, named={**plan.named, name: json.dumps(own).encode()})
 
 
 def _copy(path: Path) -> bytes:

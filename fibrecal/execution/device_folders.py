@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from drivers.driver import Identity
 from fibrecal.config.device_files import naming
 from fibrecal.formats.output import writing
 from fibrecal.issuing.editions import issue
@@ -21,6 +22,8 @@ from sequencer.session import Session
 
 _NOT_COPIED = ("run", "input", FOUND)
 _OF_THE_WHOLE_RUN = ("departure", "safe", "unsafe", "put back", "not put back")  # events
+_WITHHELD = "[withheld]"
+_LEAST_DIGITS = 5  # a shorter number may be a wavelength or a count of steps
 
 
 def write_device_folders(job: Job, session: Session) -> dict[str, str]:
@@ -85,12 +88,11 @@ def _write(own: DeviceJob, job: Job, whole: Journal, entries: list[Entry], now: 
         "expected_s": sum(own.job.forecast.seconds.values()),
         "among_others": True,
     }
+    identities = {e.name: Identity(**e.data) for e in entries if e.kind == "instrument"}
     with writing(draft):
         shutil.rmtree(draft, ignore_errors=True)
         try:
-            with new_journal(
-                draft, begun, header, [own.job.plan.inputs, own.job.bench.inputs]
-            ) as journal:
+            with new_journal(draft, begun, header, own.job.inputs(identities)) as journal:
                 with journal.together():
                     for entry in _own_entries(own, job, entries, begun):
                         content = whole.content(entry) if entry.kind == "image" else None
@@ -112,6 +114,7 @@ def _own_entries(
 ) -> Iterator[Entry]:
     others = naming({each.device.place or "" for each in job.devices} - {own.device.place, ""})
     by_name = naming({each.device.name for each in job.devices} - {own.device.name})
+    private = naming(_private_words(job, own))
     ended = max(each.time for each in entries if each.kind == "step")
     before = {each.name: each for each in entries if each.kind == "sample" and each.time < begun}
     for entry in entries:
@@ -131,10 +134,34 @@ def _own_entries(
         elif entry.name == "stopped" and by_name.search(entry.data["text"]):
             if is_meanwhile:
                 yield replace(entry, data={"text": "The run stopped."})
-        elif not others.search(entry.data["text"]) and (
-            is_meanwhile or entry.name in _OF_THE_WHOLE_RUN or "steps" in entry.data
-        ):
-            yield replace(entry, data=_own_details(entry.data, own.device.name))
+        elif is_meanwhile or entry.name in _OF_THE_WHOLE_RUN or "steps" in entry.data:
+            # An order or an override holds for this device, whichever others its reason names.
+            must_stay = entry.data.keys() & {"steps", "finding"}
+            if must_stay or not others.search(entry.data["text"]):
+                text = {"text": private.sub(_WITHHELD, entry.data["text"])}
+                yield replace(
+                    entry, data=_own_details(entry.data, own.device.name) | {"text": text}
+                )
+
+
+def _private_words(job: Job, own: DeviceJob) -> set[str]:
+    """What tells of another device or customer. A short number or a plain word does not."""
+
+    def words(each: DeviceJob) -> set[str]:
+        given = each.job.plan.settings
+        found = (each.device.name, each.device.place, given.customer, given.certificate.number)
+        return {text for text in found if text}
+
+    mine = " ".join(words(own))
+    return {
+        text
+        for each in job.devices
+        for text in words(each)
+        if len(text) > 1
+        and not (text.isdecimal() and len(text) < _LEAST_DIGITS)
+        and not (text.isalpha() and text.islower())
+        and not (text in mine and naming([text]).search(mine))
+    }
 
 
 def _own_details(data: dict[str, Any], device: str) -> dict[str, Any]:

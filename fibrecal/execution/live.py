@@ -127,7 +127,7 @@ def start(job: Job, source: BenchSource, folder: Path, display: Display = nullco
             "expected_s": job.seconds,
             **({"devices": [each.device.name for each in job.devices]} if job.devices else {}),
         }
-        inputs = [job.plan.inputs, job.bench.inputs, *filter(None, [job.table])]
+        inputs = job.inputs(found.identities)
         identities = {name: asdict(identity) for name, identity in found.identities.items()}
         with new_journal(folder, source.clock.now(), header, inputs, identities) as journal:
             execute(job, source, found, journal, display, opening)

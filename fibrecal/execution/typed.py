@@ -58,7 +58,7 @@ def record_typed(plan: PlanFile, bench: BenchFile | None, folder: Path) -> Run:
     simulated = any(each.evaluation.simulated for each in sections)
     check_paperwork([plan.settings.certificate], folder, simulated=simulated)
     header = {"live": False, "simulated": False, "seed": None, "steps": list(rows)}
-    inputs, now = [plan.inputs, *([bench.inputs] if bench else [])], time.time()
+    inputs, now = [plan.own_inputs, *([bench.inputs] if bench else [])], time.time()
     with new_journal(folder, now, header, inputs) as journal:
         for step, readings in rows.items():
             journal.append(now, "step", step, {"attempt": 1, "rows": readings})

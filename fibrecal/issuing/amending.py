@@ -156,8 +156,9 @@ def _changed_particulars(
     table = merged(merged(old, {"lab": lab.model_dump(mode="json", exclude_none=True)}), changes)
     checked = toml.validated(_WithLab, table, Inputs("plan", "--set", b"", Path()))
     new = checked.model_dump(mode="json")
-    if new["device"]["instrument"] != old["device"]["instrument"]:
-        raise Refused("--set: device.instrument cannot be changed after the run.")
+    for key in ("instrument", "specification"):  # the steps and the limits came from these
+        if new["device"][key] != old["device"].get(key):
+            raise Refused(f"--set: device.{key} cannot be changed after the run.")
     if run.header["live"] and checked.certificate.calibrated:
         raise Refused("--set: certificate.calibrated is for typed readings; a run has its dates.")
     checked.certificate.refuse_early_recalibration(checked.certificate.calibrated or run.day)

@@ -81,8 +81,17 @@ class Job:
             if each.device.place in identities or not (there and there.driver.has_link):
                 each.job.check_specification(identities)
         if not self.devices:
-            context = context_of(self.plan, self.bench, date.today(), live=True)
-            with_specification(self.plan, context, identities)
+            self._specified(identities)
+
+    def _specified(self, identities: Mapping[str, Identity]) -> PlanFile:
+        context = context_of(self.plan, self.bench, date.today(), live=True)
+        return with_specification(self.plan, context, identities)
+
+    def inputs(self, identities: Mapping[str, Identity]) -> list[Inputs]:
+        """What its journal keeps."""
+        if self.table:
+            return [self.plan.inputs, self.bench.inputs, self.table]
+        return [self._specified(identities).own_inputs, self.bench.inputs]
 
     def objection_to(self, identity: Identity, *, rehearsal: bool) -> str | None:
         """Why an instrument that has just been put in its place cannot be this job's device."""

@@ -30,12 +30,19 @@ from procedures.settings import unknown
 def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> Job:
     if plan.settings.as_found:
         raise toml.refusal(plan.inputs, "as_found", "it is of one device, so leave out --devices")
+    if len(plan.ports) > 1:
+        raise Refused(
+            f"{plan.inputs.name} calibrates several inputs of one meter ({', '.join(plan.ports)}), "
+            "and a row of --devices has one. Run each such meter by itself, or name one input."
+        )
     rows = read_devices(table)
     stated = [row.particulars.get("device", {}).get("instrument", "") for row in rows]
     for row, place in zip(rows, stated, strict=True):
         if place and place not in bench.bench.instruments:
             raise Refused(f"{row.where}: {unknown('instrument', place, bench.bench.instruments)}")
-    plans = [_plan_of(row, plan, set(stated)) for row in rows]
+    customers = {row.particulars.get("customer") for row in rows}
+    usual = plan.settings.customer or (customers.pop() if len(customers) == 1 else None)
+    plans = [_plan_of(row, plan, set(stated), usual) for row in rows]
     places = [_place_of(row, own, bench, day) for row, own in zip(rows, plans, strict=True)]
     sharing, tally = Counter(places), Tally()
 
@@ -55,8 +62,11 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
     return _together(plan, bench, devices, table)
 
 
-def _plan_of(row: DeviceRow, plan: PlanFile, places: set[str]) -> PlanFile:
+def _plan_of(row: DeviceRow, plan: PlanFile, places: set[str], customer: str | None) -> PlanFile:
+    """The plan's contact and order are those of `customer`, and of no other."""
     whole = plan.settings.as_json()
+    if row.particulars.get("customer", customer) != customer:
+        whole["customer_contact"] = whole["certificate"]["order"] = ""
     for table, key in (("device", "serial"), ("certificate", "number")):  # never another's
         whole[table][key] = ""
     toml.validated(Particulars, row.particulars, Inputs("devices", row.where, b""))

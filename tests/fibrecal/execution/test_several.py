@@ -100,6 +100,43 @@ def test_each_folder_stands_alone_and_names_no_other(cli):
         assert not re.search(re.escape(word.encode()) + rb"(?!\w)", everything)
 
 
+def stored_bytes(own):
+    return b"".join(each.read_bytes() for each in own.folder.iterdir())
+
+
+def test_the_plans_contact_and_other_specifications_reach_no_other_customer():
+    Path("limits").mkdir()
+    for model, source in (("M-1", "Alder contract"), ("M-2", "Birch contract")):
+        limit = '[[limit]]\nprocedure = "meter-calibration"\ntolerance = "5 %"\n'
+        text = f'model = "{model}"\nsource = "{source}"\n{limit}'
+        Path("limits", f"{model}.toml").write_text(text, encoding="utf-8")
+    plan = 'customer = "Alder"\ncustomer_contact = "Alder Street"\ncertificate.order = "Alder 7"\n'
+    plan += f'device.specification = "limits"\n{METER_PLAN}'
+    table = "instrument,model,customer\ndut-1,M-1,\ndut-2,M-2,Birch\n"
+    first, second = run(plan, on_a_switch(2)[0], table).devices.values()
+    assert first.particulars["customer_contact"] == "Alder Street"
+    assert b"Birch" not in stored_bytes(first)
+    assert b"Alder" not in stored_bytes(second)
+    assert (second.verdict, fibrecal.verify(second.folder).differences) == ("pass", [])
+    with pytest.raises(fibrecal.Refused, match="specification cannot be changed"):
+        fibrecal.amend(second.folder, particulars={"device": {"specification": "other.toml"}})
+
+
+def test_an_override_stays_with_each_device_whoever_its_reason_names():
+    bench = on_a_switch(2)[0].replace("2099", "2020")
+    table = "instrument,customer\ndut-1,Alder\ndut-2,Birch\n"
+    whole = run(METER_PLAN, bench, table, override="Birch needs dut-2 today")
+    first, second = (texts(each, "departure")[0] for each in whole.devices.values())
+    assert first.endswith("reason: [withheld] needs [withheld] today")
+    assert second.endswith("reason: Birch needs dut-2 today")
+
+
+def test_no_input_of_a_meter_is_left_out_in_silence():
+    plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
+    with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):
+        run(plan, on_a_switch(2)[0], "serial\nS-1\nS-2\n")
+
+
 def test_the_commands_show_each_device_and_a_fail_sets_the_status(cli):
     write(QUICK.replace("0.2 nm", "0.06 nm"), BENCH, TWO)
     files = ("plan.toml", "--bench", "bench.toml", "--devices", "devices.csv")
