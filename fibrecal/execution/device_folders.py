@@ -138,10 +138,8 @@ def _own_entries(
             # An order or an override holds for this device, whichever others its reason names.
             must_stay = entry.data.keys() & {"steps", "finding"}
             if must_stay or not others.search(entry.data["text"]):
-                text = {"text": private.sub(_WITHHELD, entry.data["text"])}
-                yield replace(
-                    entry, data=_own_details(entry.data, own.device.name) | {"text": text}
-                )
+                data = _own_details(entry.data, own.device.name)
+                yield replace(entry, data=data | {"text": private.sub(_WITHHELD, data["text"])})
 
 
 def _private_words(job: Job, own: DeviceJob) -> set[str]:
