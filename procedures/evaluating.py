@@ -94,8 +94,8 @@ def _tell_standing(evaluation: Evaluation, procedure: Procedure, context: Contex
     evaluation.departures += evaluation.beyond_certificates
     evaluation.results = all_within_scope(evaluation.results, context.scope, context.rule)
     evaluation.departures += dict.fromkeys(
-        f"The U of {each.name.removesuffix('-point')} is as wide as its tolerance, so a pass "
-        "does not show that the device meets it."
+        f"{procedure.title}: U is as wide as the tolerance, so a pass does not show that the "
+        "device meets it."
         for each in evaluation.results
         if each.verdict == "pass"
         and each.limits

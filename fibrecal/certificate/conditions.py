@@ -7,6 +7,7 @@ from fibrecal import wording
 from fibrecal.certificate import result_tables
 from fibrecal.certificate.blocks import Block, Drawing, Heading, Paragraph, fields, grid, joined
 from fibrecal.certificate.content import Content
+from fibrecal.certificate.equipment_names import kind_of
 from fibrecal.certificate.first_page import GAPS, MAX_DEPARTURE_CHARACTERS
 from fibrecal.store.issued import Ambient, Equipment, Section
 
@@ -16,18 +17,6 @@ AMBIENT = {
     "pressure_hpa": ("Air pressure", "hPa"),
 }
 _MAX_RESUMPTIONS = 2
-_KINDS = {
-    "meter": "power meter",
-    "wavemeter": "wavelength meter",
-    "osa": "optical spectrum analyzer",
-    "polarization": "polarization controller",
-    "chamber": "climatic chamber",
-    "ambient": "ambient logger",
-    "switch": "optical switch",
-    "gas-cell": "gas cell",
-    "source": "light source",
-    "laser": "tunable laser",
-}
 _SOURCES = ("laser", "source", "gas-cell", "fixed-source")
 # An optical result says little without these, so the reader is told if nobody stated one.
 _ESSENTIAL = ("fibre", "connector", "source type")
@@ -207,13 +196,6 @@ def in_words(ambient: Ambient | None, unit: str) -> str:
 
 def settings(state: Mapping[str, str]) -> str:
     return "; ".join(f"{name}: {value}" for name, value in state.items())
-
-
-def kind_of(equipment: Equipment) -> str:
-    """In a customer's words. An artefact's name is its description."""
-    if equipment.kind == "artefact":
-        return equipment.name
-    return _KINDS.get(equipment.kind, equipment.kind.replace("-", " "))
 
 
 def described(equipment: Equipment) -> str:

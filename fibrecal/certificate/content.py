@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from fibrecal import results_json, wording
+from fibrecal.certificate.equipment_names import in_customers_words
 from fibrecal.store.issued import Circumstances, Section
 from fibrecal.store.job_details import Lab, Particulars
 from fibrecal.store.stored_run import StoredRun
@@ -195,7 +196,7 @@ def content_of(run: StoredRun) -> Content:
         verdict=run.verdict,
         around=around,
         states=states,
-        departures=list(dict.fromkeys(departures)),
+        departures=list(dict.fromkeys(in_customers_words(text, around) for text in departures)),
         interruptions=_interruptions(run, events),
         resumptions=[event.data["text"] for event in events if event.name == "resumed"],
         readings={

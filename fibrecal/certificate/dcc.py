@@ -11,6 +11,7 @@ from fibrecal import wording
 from fibrecal.certificate import conditions, first_page
 from fibrecal.certificate.blocks import joined, printable
 from fibrecal.certificate.content import NOT_GIVEN, UNCERTAINTY, Content, coverage
+from fibrecal.certificate.equipment_names import kind_of
 from fibrecal.certificate.result_tables import name_of
 from fibrecal.certificate.units import dsi, split_key
 from fibrecal.store.issued import Equipment, Section
@@ -156,7 +157,7 @@ def _equipment(equipment: Equipment) -> Element:
         "expanded": "Expanded uncertainty",
     }
     return DCC.measuringEquipment(
-        _name(conditions.kind_of(equipment)),
+        _name(kind_of(equipment)),
         _text("description", joined(*(f"Traceable through: {link}" for link in chain), by="\n")),
         _plain("model", equipment.model),
         _list(

@@ -81,7 +81,7 @@ def wrong_serials(
         if not (serial and identity.serial) or (rehearsal and not serial.upper().startswith("SIM")):
             continue
         if not identity.has_serial(serial):
-            text = f"The {name} has the serial number {identity.serial}, not {serial} as declared."
+            text = f"The serial number of {name!r} is {identity.serial}, not {serial} as declared."
             yield Finding(f"{name}/serial/{serial}", text)
 
 

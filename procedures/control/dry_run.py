@@ -66,6 +66,7 @@ class _DryRun(Transitions):
         self._values: dict[tuple[str, str], Any] = {}
         self._taken_at_s: dict[str, float] = {}
         self._uses: dict[str, int] = {}
+        self._joint: Sequence[State] = ()  # of the step under way, if it is several devices'
         self.elapsed_s = 0.0
         self.asked: list[str] = []
         self.touched: set[str] = set()
@@ -78,6 +79,7 @@ class _DryRun(Transitions):
 
     def take(self, step: Step[State, Any]) -> None:
         self._enter(step.states)
+        self._joint = step.states if step.joint else ()
         for state in step.states:
             self.go(state)
             monitor, read = (
@@ -127,8 +129,12 @@ class _DryRun(Transitions):
         return ""
 
     def _zero(self, meter: str) -> None:
-        self._touch(meter, f"Zero {meter} by hand.")
-        self.elapsed_s += getattr(self.bench.instruments[meter].driver, "zero_s", 0.0)
+        meters = self._zeroed_with(meter, self._joint)
+        for name in meters:
+            self._touch(name, f"Zero {name} by hand.")
+        self._zeroed.update(meters)
+        drivers = (self.bench.instruments[name].driver for name in meters)
+        self.elapsed_s += max(getattr(each, "zero_s", 0.0) for each in drivers)
 
     def _survey_reading_w(self, meter: str) -> float:
         self.elapsed_s += self._reading_s(self.bench.instruments[meter])

@@ -19,7 +19,6 @@ from drivers.errors import (
 from drivers.kinds import AmbientLogger, Laser, PowerMeter, WavelengthMeter
 from drivers.settings import Number
 from procedures.control.connections import Connections
-from procedures.control.course import is_switched
 from procedures.control.levels import Survey
 from procedures.control.monitoring import monitor_key
 from procedures.control.operator import carry_out
@@ -359,7 +358,7 @@ class Rig(Transitions):
         return self.session.ask(prompt)
 
     def _zero(self, meter: str) -> None:
-        meters = self._zeroed_with(meter)
+        meters = self._zeroed_with(meter, self._planned if self.session.live.get("joint") else ())
         for name in meters[1:]:
             self._darken(name)
         finishing = [self.driver(name, PowerMeter).begin_zero() for name in meters]
@@ -367,17 +366,6 @@ class Rig(Transitions):
             finish()
             self._zeroed.add(name)
             self.session.event("zeroed", f"{name} was zeroed in the dark.")
-
-    def _zeroed_with(self, meter: str) -> list[str]:
-        """Devices that are taken together zero together, one in each mainframe at a time."""
-        by_address = {self.bench.instruments[meter].declared.address: meter}
-        planned = self._planned if self.session.live.get("joint") else ()
-        for state in sorted(planned, key=lambda each: each.route or ""):
-            other = self.bench.instruments.get(state.route or "")
-            is_due = other and other.kind == "meter" and other.name not in self._zeroed
-            if other and is_due and other.driver.has_link and is_switched(self.bench, state):
-                by_address.setdefault(other.declared.address, other.name)
-        return list(by_address.values())
 
     def _survey_reading_w(self, meter: str) -> float:
         power_w = self.driver(meter, PowerMeter).read_power_w()

@@ -36,6 +36,7 @@ def joined(group: Sequence[AnyStep], bench: Bench) -> tuple[list[AnyStep], AnySt
     soaks = any(state.temperature_c is not None for state in group[0].states)
     whole = replace(
         group[0],
+        joint=group[0].id,
         states=tuple(state for each in parties for state in _in_turn(each, common)),
         extra_s=max(s.extra_s for s in group) if soaks else sum(s.extra_s for s in group),
         asks=tuple(text for step in group for text in step.asks),

@@ -111,6 +111,16 @@ class Transitions(ABC):
             if at_meter and self._needs_nobody(at_meter):
                 self._survey(plain)
 
+    def _zeroed_with(self, meter: str, joint: Iterable[State]) -> list[str]:
+        """Devices that are taken together zero together, one in each mainframe at a time."""
+        by_address = {self.bench.instruments[meter].declared.address: meter}
+        for state in sorted(joint, key=lambda each: each.route or ""):
+            other = self.bench.instruments.get(state.route or "")
+            is_due = other and other.kind == "meter" and other.name not in self._zeroed
+            if other and is_due and other.driver.has_link and is_switched(self.bench, state):
+                by_address.setdefault(other.declared.address, other.name)
+        return list(by_address.values())
+
     def _needs_nobody(self, state: State) -> bool:
         meter = self.bench.instruments[state.route or ""]
         return not meter.driver.worked_by_hand and is_switched(self.bench, state)

@@ -21,19 +21,17 @@ from procedures.equipment.source_choice import window_at_nm
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss import batch
 from procedures.loss.batch import read_reference
+from procedures.loss.cable_allowances import Allowances
 from procedures.loss.cable_budget import CableModel, CableUncertainty, CordGrade, Way
 from procedures.loss.cable_hookups import REFERENCE_MATINGS, Direction, Hookups, Method, Tested
+from procedures.loss.cable_rows import ends_of, fact_of, item_of, with_its_facts
 from procedures.methods.bands import plot
 from procedures.methods.lighting import accuracy_nm
 from procedures.methods.reading_model import in_db
 from procedures.procedure import BenchStep, Context, grouped, judge
 from procedures.results import At, Evaluation, Result, Table
 from procedures.settings import (
-    LossSpread,
-    Settings,
-    Spectral,
     Wavelengths,
-    by_wavelength,
     quantity,
 )
 from sequencer.prompts import Prompt
@@ -44,33 +42,7 @@ from uncertainty.decision import Limits
 from uncertainty.rounding import round_result
 
 _KEYS = ("reference_w", "output_w")
-_WINDOW_NM = 10.0  # a limit for a nominal wavelength holds for a source that is nearer than this
 _MOST_DB_PER_KM = 1.0  # tells a long link from a broken one, where there is no limit
-
-
-class Allowances(Settings):
-    """What the cabling's specification allows."""
-
-    cable: Annotated[Spectral, by_wavelength("dB/km", signed=False)]
-    """The loss allowed for each kilometre. A figure holds within 10 nm of its wavelength."""
-    connection_db: LossSpread
-    """The loss allowed for each connection."""
-    end_connection_db: LossSpread | None = None
-    """The loss allowed at a test cord, if it differs from `connection`."""
-    splice_db: LossSpread | None = None
-    """The loss allowed for each splice."""
-
-    def per_km(self, wavelength_nm: float) -> float | None:
-        """Never interpolated: between two windows lies the water peak."""
-        if not isinstance(self.cable, tuple):
-            return self.cable
-        nm, db = min(self.cable, key=lambda pair: abs(pair[0] - wavelength_nm))
-        return db if abs(nm - wavelength_nm) < _WINDOW_NM else None
-
-    def lacking(self, found_nm: Sequence[float]) -> list[float]:
-        """The wavelengths that have a limit, and none of these near them."""
-        listed_nm = [nm for nm, _ in self.cable] if isinstance(self.cable, tuple) else []
-        return [nm for nm in listed_nm if all(abs(nm - each) >= _WINDOW_NM for each in found_nm)]
 
 
 class CablePlant(batch.Batch):
@@ -165,7 +137,7 @@ class CablePlant(batch.Batch):
         for nm, own in at_each.items():
             for row in own:
                 row["wavelength_nm"] = nm
-        fibres = {name: _with_its_facts(own) for name, own in grouped(readings, "item").items()}
+        fibres = {name: with_its_facts(own) for name, own in grouped(readings, "item").items()}
         groups = [
             same
             for fibre in fibres.values()
@@ -192,13 +164,13 @@ class CablePlant(batch.Batch):
             evaluation.departures += batch.reference_jumps(series)
         if self.uncertainty.source_stability_db is None:
             evaluation.departures += self.stability_departures(context)
-        dark = [_item(same[0]) for same, result in found if result is None]
+        dark = [item_of(same[0]) for same, result in found if result is None]
         batch.report_doubts(evaluation, self.name, dark)
         return evaluation
 
     def _not_judged(self, wavelengths_nm: Iterable[float]) -> list[str]:
         return [
-            f"limit.cable has no figure for {nm:g} nm, so the losses there are not judged."
+            f"The cable has no limit for {nm:g} nm, so the losses there are not judged."
             for nm in wavelengths_nm
             if self.limit and self.limit.per_km(nm) is None
         ]
@@ -208,17 +180,17 @@ class CablePlant(batch.Batch):
         judged, planned_nm = self.limit or self.is_judged, list(self.wavelengths_nm)
         if judged and not planned_nm:
             planned_nm = found_nm + (self.limit.lacking(found_nm) if self.limit else [])
-        ways = {_ends(row) for own in fibres.values() for row in own}
+        ways = {ends_of(row) for own in fibres.values() for row in own}
         wanted = {"AB", "BA"} if self.both_directions else ways if judged else set()
-        is_mixed = all(len({_ends(row) for row in own}) == 1 for own in fibres.values())
+        is_mixed = all(len({ends_of(row) for row in own}) == 1 for own in fibres.values())
         missing = []
         for name, own in fibres.items():
             measured = grouped(own, "wavelength_nm")
             missing += grouping.WAVELENGTH.unmeasured(planned_nm, measured, f" for {name}")
             missing += [
-                f"{_item(same[0])} has no reading from {' to '.join(ends)}."
+                f"{item_of(same[0])} has no reading from {' to '.join(ends)}."
                 for same in measured.values()
-                for ends in sorted(wanted - {_ends(row) for row in same})
+                for ends in sorted(wanted - {ends_of(row) for row in same})
                 if self.both_directions or not is_mixed
             ]
         return missing
@@ -251,13 +223,13 @@ class CablePlant(batch.Batch):
 
     def _result(self, rows: Sequence[Row], context: Context) -> Result | None:
         """Of one fibre at one wavelength, from a row for each direction. None if it is dark."""
-        if len(rows) > len({_ends(row) for row in rows}):
+        if len(rows) > len({ends_of(row) for row in rows}):
             raise ReadingsError(
-                f"{_item(rows[0])} has {len(rows)} rows. Give one for each `direction`."
+                f"{item_of(rows[0])} has {len(rows)} rows. Give one for each `direction`."
             )
         nm, matings = rows[0]["wavelength_nm"], REFERENCE_MATINGS[self._method()]
         length_km, meters = (
-            _fact(rows, "length_km", self.length_km),
+            fact_of(rows, "length_km", self.length_km),
             self._calibrations(context, nm),
         )
         stated, undeclared = self._stated(context, nm, has_length=length_km is not None)
@@ -282,7 +254,7 @@ class CablePlant(batch.Batch):
         singly = (self._result([row], context) for row in rows) if len(rows) > 1 else ()
         if any(each and batch.is_gain(each) for each in singly):
             at["with_a_gain"] = True
-        result = self.result(context, budget.value, budget.terms, item=_item(rows[0]), at=at)
+        result = self.result(context, budget.value, budget.terms, item=item_of(rows[0]), at=at)
         compared = Compared.of_loss(output_dbm, budget.value, ("Reference", "Output"))
         result = replace(result, compared=compared)
         if limit_db is not None:
@@ -291,11 +263,11 @@ class CablePlant(batch.Batch):
 
     def _limit_db(self, allowed: Allowances, rows: Sequence[Row], length_km: float) -> float | None:
         usual = 2 if self.tested == "link" else 4
-        inner = (_fact(rows, "connections", self.connections or usual) or 0) - 2
-        splices = _fact(rows, "splices", self.splices) or 0
+        inner = (fact_of(rows, "connections", self.connections or usual) or 0) - 2
+        splices = fact_of(rows, "splices", self.splices) or 0
         if inner < 0:
             raise ReadingsError(
-                f"{_item(rows[0])}: `connections` counts both ends, so is 2 or more."
+                f"{item_of(rows[0])}: `connections` counts both ends, so is 2 or more."
             )
         if splices and allowed.splice_db is None:
             raise PlanError("there are splices, so `limit` needs an allowance for each `splice`.")
@@ -362,7 +334,7 @@ class CablePlant(batch.Batch):
     def _way(
         self, row: Row, meters: dict[str, tuple[float, Size]], context: Context, *, named: bool
     ) -> Way:
-        letters, stated = _ends(row), self.uncertainty
+        letters, stated = ends_of(row), self.uncertainty
         at_end = dict(zip("AB", self.meter_readings(context), strict=True))
         random_db = Term.within("", math.hypot(stated.mating_db, stated.noise_db)).u
         scatter = batch.known_scatter([row], random_db / DB_PER_FRACTION)
@@ -387,12 +359,15 @@ class CablePlant(batch.Batch):
     ) -> None:
         lines = []
         for rows in (each for each in groups if len(each) == 2):
-            there, back = (self._result([row], context) for row in sorted(rows, key=_ends))
+            there, back = (self._result([row], context) for row in sorted(rows, key=ends_of))
             assert there and back, "neither is dark"
-            lines.append([_item(rows[0]), *(round_result(e.value, e.U)[0] for e in (there, back))])
+            lines.append(
+                [item_of(rows[0]), *(round_result(e.value, e.U)[0] for e in (there, back))]
+            )
             if abs(there.value - back.value) > there.U + back.U:
                 evaluation.departures.append(
-                    f"The two directions of {_item(rows[0])} differ by more than their uncertainty."
+                    f"The two directions of {item_of(rows[0])} differ by more than their "
+                    "uncertainty."
                 )
         if lines:
             header = ("Fibre", "A to B (dB)", "B to A (dB)")
@@ -412,40 +387,6 @@ _NO_LOSS = {"reference_w": 1.0, "output_w": 1.0}
 
 def _in_db(relative: Size) -> Size:
     return replace(relative, half_width=fraction_to_db(relative.half_width))
-
-
-def _item(row: Row) -> str:
-    return f"{row['item']}, {row['wavelength_nm']:g} nm"
-
-
-def _ends(row: Row) -> str:
-    """Where the light starts and ends: "AB" or "BA"."""
-    letters = "".join(filter(str.isalpha, row.get("direction", "AB").upper().replace("TO", "")))
-    if letters not in ("AB", "BA"):
-        raise ReadingsError(f'{_item(row)}: write the direction as "A to B" or "B to A".')
-    return letters
-
-
-def _with_its_facts(rows: list[Row]) -> list[Row]:
-    """A fibre's length and counts may be typed once, and hold for all its rows."""
-    facts = {}
-    for key in ("length_km", "connections", "splices"):
-        if not (typed := [row[key] for row in rows if key in row]):
-            continue
-        if max(typed) - min(typed) > 0.01 * abs(max(typed)):
-            what = key.removesuffix("_km")
-            raise ReadingsError(f"{rows[0]['item']}: give one {what}, and not below zero.")
-        facts[key] = min(typed)
-    return [{**row, **facts} for row in rows]
-
-
-def _fact(rows: Sequence[Row], key: str, planned: float | None) -> float | None:
-    """A fibre's length or count: as its typed rows agree on it, or else as the plan says."""
-    typed: set[float] = {row[key] for row in rows if key in row}
-    if len(typed) > 1 or any(value < 0 for value in typed):
-        what = key.removesuffix("_km")
-        raise ReadingsError(f"{_item(rows[0])}: give one {what}, and not below zero.")
-    return next(iter(typed), planned)
 
 
 def _read_fibre(states: Sequence[State], labels: Row, reference: str, rig: Rig) -> list[Row]:

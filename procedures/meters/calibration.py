@@ -222,7 +222,9 @@ class MeterCalibration(substitution.MeterProcedure):
                     f"At {item} there are {count} comparisons, where five are usual."
                 )
             if any(map(self._scatters_too_much, exchange.arrangements(own))):
-                evaluation.departures.append(f"At {item} the comparisons exceed max_spread.")
+                evaluation.departures.append(
+                    f"At {item} the comparisons differ by more than the plan allows."
+                )
                 if self.is_judged:
                     evaluation.unmeasured.append(f"The comparisons at {item} must be redone.")
         for nm in dict.fromkeys(wavelengths_nm) if self.level_dbm is not None else ():

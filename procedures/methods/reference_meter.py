@@ -147,8 +147,8 @@ class ReferenceMeter:
             )
         if self.arms.other and not self.exchanged and self._port(*self.arms.other[-1]) is None:
             missing.append(
-                f"The switch is uncharacterised: the loss of its port for {self.other} is not "
-                "known, so it is not corrected, and widens the uncertainty. Run switch-ratio."
+                "The switch is uncharacterised: no switch ratio was measured for the port of "
+                f"{self.other!r}, so its loss is not corrected, and widens the uncertainty."
             )
         return missing
 

@@ -131,6 +131,22 @@ def test_an_override_stays_with_each_device_whoever_its_reason_names():
     assert second.endswith("reason: Birch needs dut-2 today")
 
 
+def test_departures_name_instruments_as_a_customer_would():
+    bench = on_a_switch(1)[0].replace("2099", "2020")
+    bench = bench.replace('port = 2, loss = "0 dB", u = "0.001 dB"', "port = 2")
+    own = run(METER_PLAN, bench, "instrument\ndut-1\n", override="agreed").devices["dut-1"]
+    page = (own.folder / "certificate.html").read_text(encoding="utf-8")
+    assert f"PM-1 of the power meter {own.identities['reference'].serial} is overdue" in page
+    assert "for the port of the item" in page
+
+
+def test_the_estimate_has_meters_zero_together():
+    bench, table = on_a_switch(6)
+    took_s = run(METER_PLAN, bench, table).status()["elapsed_s"]
+    expected_s = fibrecal.check("plan.toml", "bench.toml", devices="devices.csv").seconds
+    assert expected_s == pytest.approx(took_s, rel=0.25)
+
+
 def test_no_input_of_a_meter_is_left_out_in_silence():
     plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
     with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):

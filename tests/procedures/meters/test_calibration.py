@@ -93,7 +93,7 @@ def test_a_series_that_scatters_is_redone_and_at_last_flagged(simulated, example
     plan = '[[procedure]]\nname = "meter-calibration"\nmax_spread = "1 ppm"\n'
     run, _ = simulated(plan, example("chain"))
     assert [entry.data["attempt"] for entry in run.entries("step")] == [1, 2, 3]
-    assert any("exceed max_spread" in text for text in run.sections[0].evaluation.departures)
+    assert any("than the plan allows" in text for text in run.sections[0].evaluation.departures)
 
 
 def test_missing_sources_are_named(cli, tmp_path):
