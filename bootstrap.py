@@ -3,6 +3,7 @@
 python bootstrap.py demo    run the demo; any other fibrecal command works too
 python bootstrap.py test    run the tests; further arguments go to pytest
 python bootstrap.py lint    run ruff, mypy and import-linter
+python bootstrap.py docs    build the manual in site/, and fail on a broken link
 """
 
 import hashlib
@@ -56,9 +57,15 @@ def main(arguments: list[str]) -> None:
             ["ruff", "check"],
             ["ruff", "format", "--check"],
             ["mypy"],
+            ["mypy", "--platform", "win32", "--cache-dir", ".mypy_cache/win32"],
             ["lint-imports"],
         ):
             call([SCRIPTS / tool, *rest], ROOT)
+    elif arguments[0] == "docs":
+        install("docs")
+        strictly = ["--quiet", "--fail-on-warning", "--fresh-env", "--doctree-dir", "build/docs"]
+        call([PYTHON, "-m", "sphinx", *strictly, "docs", "site"], ROOT)
+        print(f"Open {ROOT / 'site' / 'index.html'} in a browser.")
     else:
         install("images")
         call([PYTHON, "-m", "fibrecal", *arguments])

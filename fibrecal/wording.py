@@ -1,6 +1,7 @@
 """Results as people read them, alike on the terminal, the page and the certificate."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,11 @@ REPORT = (
 )
 OUTSIDE_SCOPE = "outside the accredited scope"
 NOT_TRACEABLE = "not traceable"
+
+
+def quoted(path: object) -> str:
+    """As it must stand in a command that is to be pasted into a terminal."""
+    return str(path) if re.fullmatch(r"[\w./\\:~+-]+", str(path)) else f'"{path}"'
 
 
 def title(results: Iterable["Result"]) -> str:

@@ -43,7 +43,15 @@ def write_report(run: StoredRun, formats: Sequence[str]) -> list[Path]:
             files[name] = signed  # a signature is appended to the document that it signs
         else:
             keep_signed(folder / name)
-    return [write_whole(folder / name, data) for name, data in files.items()]
+    written, refusals = [], []
+    for name, data in files.items():  # one that is open in another program holds up no other
+        try:
+            written.append(write_whole(folder / name, data))
+        except Refused as error:
+            refusals.append(error)
+    if refusals:
+        raise refusals[0]
+    return written
 
 
 def folder_of(run: StoredRun) -> Path:

@@ -17,6 +17,7 @@ from fibrecal.station.bench_source import BenchSource
 from fibrecal.station.logs import RUN_LOG, Log, logged
 from fibrecal.station.make_safe import Rescue, within_reach
 from fibrecal.version import __version__
+from fibrecal.wording import quoted
 from procedures.control.connections import Connections
 from procedures.control.put_back import keep_found, put_back
 from procedures.errors import PlanError, ReadingsError
@@ -74,12 +75,13 @@ def execute(
             _issue_what_is_finished(job, session)
             session.event_if_possible("stopped", reason)
             unsafe = "" if safety.reached else f"{safety.text} "
-            raise Stopped(f"{unsafe}{reason} Continue with `fibrecal resume {folder}`.") from error
+            advice = f"Continue with `fibrecal resume {quoted(folder)}`."
+            raise Stopped(f"{unsafe}{reason} {advice}") from error
         log.write("complete: the results are issued")
     if not safety.reached:
         raise Stopped(
-            f"{safety.text} The readings are complete; `fibrecal report {folder}` gives the "
-            "certificate."
+            f"{safety.text} The readings are complete; "
+            f"`fibrecal report {quoted(folder)}` gives the certificate."
         )
 
 

@@ -29,6 +29,7 @@ from fibrecal.store.job_details import MAX_LINE, Lab, Particulars, merged
 from fibrecal.store.numbers import refuse_if_used
 from fibrecal.store.stored_run import number_of
 from fibrecal.version import __version__
+from fibrecal.wording import quoted
 from procedures.errors import PlanError, ReadingsError
 from sequencer.journal import Journal
 
@@ -275,9 +276,14 @@ def _append(run: Run, name: str, edition: _Edition) -> Run:
         for name in (RESULTS_FILE, *FILE_NAMES.values()):  # none may pass for the new edition
             with suppress(OSError):
                 (run.folder / name).unlink()
+        old = "".join(
+            f" The old {FILE_NAMES[form]} is still there: do not send it."
+            for form in forms_present(changed)
+        )
         raise Stopped(
             f"The change is in the journal, but its files are not written: {error} Then run "
-            f"`fibrecal report {run.folder} --format {','.join(dict.fromkeys(forms))}`."
+            f"`fibrecal report {quoted(run.folder)} --format {','.join(dict.fromkeys(forms))}`."
+            + old
         ) from error
     return changed
 

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from drivers.links.address import adapter_of, serial_port_of
 from fibrecal.errors import Refused
+from fibrecal.wording import quoted
 from procedures.equipment.instruments import Bench
 
 GUARDIAN_WAIT_S = 60.0
@@ -74,7 +75,7 @@ def _in_use(name: str, place: Path) -> str:
     if (run := note.get("run")) and note.get("purpose") == "a run":
         return (
             f"{name} is in use by the run {run}. Wait for it, or stop it with "
-            f"`fibrecal abort {run}`."
+            f"`fibrecal abort {quoted(run)}`."
         )
     return f"{name} is in use by {note.get('purpose', 'another process')}. Wait for it to end."
 

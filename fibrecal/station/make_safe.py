@@ -10,6 +10,7 @@ from fibrecal.errors import Refused
 from fibrecal.station.bench_lock import bench_held, last_runs
 from fibrecal.station.logs import RUN_LOG, Log
 from fibrecal.station.notifying import Notifier
+from fibrecal.wording import quoted
 from procedures.control.connections import Connections, safe_goal
 from procedures.control.put_back import (
     Returned,
@@ -51,7 +52,7 @@ class Rescue:
     def __call__(self, fate: str) -> None:
         safety = _force(self.bench, self.clock)
         _record(self.folder, self.clock, {"stopped": fate, safety.event: safety.text}, "guardian")
-        advice = f"Continue with `fibrecal resume {self.folder}`."
+        advice = f"Continue with `fibrecal resume {quoted(self.folder)}`."
         notifier = Notifier(self.notify, self.folder, simulated=self.simulated)
         notifier.announce("has stopped", f"{fate} {safety.text} {advice}")
         put_back_after(self.folder, self.bench, self.clock, safety, "guardian")

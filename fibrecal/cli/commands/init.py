@@ -10,6 +10,7 @@ from fibrecal.cli import options
 from fibrecal.cli.commands.schema import FOLDER as SCHEMAS
 from fibrecal.errors import Refused
 from fibrecal.formats.output import writing
+from fibrecal.wording import quoted
 
 _LAB = """\
 # Add each standard's certificate and data-sheet figures; the manual lists the keys.
@@ -47,18 +48,14 @@ def init(
                 text = f"#:schema ./{SCHEMAS}/{file_of(kind)}\n{text}"
             (folder / file.name).write_text(text, encoding="utf-8")
     write_schemas(folder / SCHEMAS)
-    both = f"{_quoted(folder / 'plan.toml')} --bench {_quoted(folder / 'bench.toml')}"
+    both = f"{quoted(folder / 'plan.toml')} --bench {quoted(folder / 'bench.toml')}"
     for address in lacking:
         print(f"Not everything at {address} was recognised; bench.toml says what to do.")
     print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Try:")
-    table = "".join(f" --devices {_quoted(each)}" for each in folder.glob(examples.DEVICES))
+    table = "".join(f" --devices {quoted(each)}" for each in folder.glob(examples.DEVICES))
     print(f"  fibrecal check {both}" if bench else f"  fibrecal run {both}{table} --simulate")
     if lacking:
         raise typer.Exit(1)
-
-
-def _quoted(path: Path) -> str:
-    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def _identified(addresses: list[str], baud: int | None, visa_library: str) -> tuple[str, list[str]]:

@@ -1,6 +1,7 @@
 """How far a run has come."""
 
 from fibrecal.cli import options
+from fibrecal.wording import quoted
 
 
 def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
@@ -30,7 +31,7 @@ def status(folder: options.RunFolder, as_json: options.Json = False) -> None:
             print(safety.data["text"])
         elif run.header["live"] and run.header["seed"] is None:
             print("The bench may not be safe. See `fibrecal safe`.")
-        print(f"Continue with `fibrecal resume {folder}`.")
+        print(f"Continue with `fibrecal resume {quoted(folder)}`.")
     elif now["state"] != "complete" and "title" in (live := Control(folder).published()):
         print(f"{live['title']}; about {wording.duration(live['remaining_s'])} left")
         if live.get("outage"):

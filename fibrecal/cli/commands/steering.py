@@ -9,6 +9,7 @@ import typer
 from fibrecal.cli import options
 from fibrecal.errors import Refused, Stopped
 from fibrecal.formats.output import writing
+from fibrecal.wording import quoted
 
 if TYPE_CHECKING:
     from sequencer.control import Control
@@ -30,7 +31,8 @@ def pause(folder: options.RunFolder) -> None:
     with writing(folder):
         _running(folder).request("pause")
     print(
-        f"The run pauses, at the latest after this step. Go on with `fibrecal continue {folder}`."
+        "The run pauses, at the latest after this step. "
+        f"Go on with `fibrecal continue {quoted(folder)}`."
     )
 
 
@@ -80,7 +82,9 @@ def abort(folder: options.RunFolder) -> None:
         raise Stopped("The run has stopped, with the bench's state unknown. Use `fibrecal safe`.")
     if last.name == "unsafe":
         raise Stopped(last.data["text"])
-    after = "had finished." if run.complete else f"can be resumed: `fibrecal resume {folder}`."
+    after = (
+        "had finished." if run.complete else f"can be resumed: `fibrecal resume {quoted(folder)}`."
+    )
     print(f"{last.data['text']} The run {after}")
 
 
@@ -111,7 +115,11 @@ def _running(folder: Path) -> "Control":
     from sequencer.control import Control
 
     if (state := open_run(folder).status()["state"]) in ("complete", "interrupted"):
-        advice = f" Continue it with `fibrecal resume {folder}`." if state == "interrupted" else ""
+        advice = (
+            f" Continue it with `fibrecal resume {quoted(folder)}`."
+            if state == "interrupted"
+            else ""
+        )
         raise Refused(f"{folder} is not running: it is {state}.{advice}")
     return Control(folder)
 

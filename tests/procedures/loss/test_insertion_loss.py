@@ -1,4 +1,3 @@
-import json
 import math
 
 import pytest
@@ -39,12 +38,25 @@ def typed(cli, tmp_path):
     return evaluate
 
 
-def test_the_reference_example_is_reproduced(cli, shared):
-    folder = shared / "examples" / "insertion-loss"
-    expected = json.loads((folder / "expected.json").read_text("utf-8"))["results"]
-    found = cli("evaluate", folder / "plan.toml", "--json").json["results"]
-    for result, row in zip(found, expected, strict=True):
-        assert {key: result[key] for key in row} == pytest.approx(row, abs=1e-7)
+# The half-widths of IEC TR 62627-04, Tables 1 to 3, in dB. `typed` adds that of mating.
+REPORTED = [
+    f"uncertainty.{key}={db} dB"
+    for db, keys in {
+        0.005: ("repeatability", "meter_polarization", "display_resolution", "linearity"),
+        0.01: ("source_stability", "pdl"),
+        0.02: ("uniformity",),
+        0.1: ("reference_connector",),
+    }.items()
+    for key in keys
+]
+
+
+def test_every_connector_gets_the_reports_uncertainty(typed):
+    losses_db = [0.05, 0.21, 0.48]
+    found = typed(losses_db, "against_reference_connector=true", *REPORTED).json["results"]
+    for result, loss_db in zip(found, losses_db, strict=True):
+        figures = [result[key] for key in ("value", "u", "k", "U")]
+        assert figures == pytest.approx([loss_db, 0.0672759, 2, 0.1335255], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -53,11 +65,7 @@ def test_the_reference_example_is_reproduced(cli, shared):
     ids=["table 5", "table 6"],
 )
 def test_the_reports_budget_by_group(typed, against_reference, device, combined, expanded_db):
-    sizes_db = dict.fromkeys(
-        ("repeatability", "meter_polarization", "display_resolution", "linearity"), 0.005
-    ) | {"uniformity": 0.02, "source_stability": 0.01, "pdl": 0.01, "reference_connector": 0.1}
-    stated = [f"uncertainty.{key}={db} dB" for key, db in sizes_db.items()]
-    outcome = typed([0.1], f"against_reference_connector={against_reference}", *stated)
+    outcome = typed([0.1], f"against_reference_connector={against_reference}", *REPORTED)
     (result,) = outcome.json["results"]
     percent = 100 * (10 ** (result["u"] / 10) - 1)
     assert (percent, result["U"]) == pytest.approx((combined, expanded_db), abs=6e-5)

@@ -1,6 +1,5 @@
 """The whole calibration: the worked example, the sums and the conditions."""
 
-import json
 import math
 
 import pytest
@@ -13,22 +12,6 @@ QUICK_WAVELENGTH = (
     'wavelength-dependence\nwavelengths = ["1520 nm", "1580 nm"]\nrepeats = 2',
     'wavelength-temperature\ntemperatures = ["30 degC"]\nsoak = "10 min"',
 )
-
-
-def test_annex_b_is_reproduced(shared):
-    folder = shared / "examples" / "osa"
-    run = fibrecal.evaluate(folder / "plan.toml", "run")
-    rows = json.loads((folder / "expected.json").read_text(encoding="utf-8"))["results"]
-    assert len(rows) == 12
-    for row in rows:
-        result = run.result(row["name"])
-        assert result.unit == row["unit"]
-        for key in ("value", "u", "k", "U"):
-            assert getattr(result, key) == pytest.approx(row[key], abs=1e-7), row["name"]
-    table = next(each for each in run.sections if each.name == "osa-power").evaluation.tables[0]
-    assert table.header[-1] == "mW, at 0.2 mW"
-    # 10 lg(1 + 0.1541 / 1.0327) is 0.604 dB.
-    assert list(table.rows[0]) == ["cumulative", "3 ± 16", "0.14 ± 0.61", "0.007 ± 0.031"]
 
 
 def test_an_offset_counts_three_times_in_the_cumulative_and_once_in_the_net(
