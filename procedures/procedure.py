@@ -106,6 +106,7 @@ class Procedure(Settings):
     # differ in any other are evaluated apart.
     varies: ClassVar[Collection[Condition]] = ()
     device_key: ClassVar[str] = "device"  # the key, if it has it, that names what it calibrates
+    further: ClassVar[Mapping[str, str]] = {}  # results that have limits of their own, by key
     law_exceptions: ClassVar[Mapping[str, str]] = {}  # the reason, by law; see docs/laws.md
 
     label: str | None = None
@@ -135,6 +136,7 @@ class Procedure(Settings):
         if not self._specification or self._tolerated(unit):
             return []
         own = [each for each in self._specification.limit if each.procedure == self.name]
+        own = [each for each in own if each.result is None]
         return [each for each in own if _fitting([unit], partial(each.limits, one_sided=False))]
 
     @property

@@ -26,6 +26,7 @@ class At(TypedDict, total=False):
     dither_nm: float
     level_dbm: float
     reference_level_dbm: float
+    setting_db: float  # of an attenuator
     temperature_c: float
     reference_temperature_c: float
     end: str  # of a range over polarization: "highest" or "lowest"
@@ -33,6 +34,7 @@ class At(TypedDict, total=False):
     assumed: list[str]  # the keys whose values nobody stated or measured
     tested: Any  # the points behind a total, or what a cable test covers
     device: str | None
+    source: str | None
     port: str
     serial: str | None
     fibre: str

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from procedures.criteria import Tolerance
-from procedures.settings import Level, Settings, Wavelength
+from procedures.settings import Level, LossSpread, Settings, Wavelength
 from uncertainty.decibels import db_to_ratio, dbm_to_w, ratio_to_db
 from uncertainty.decision import Limits
 from uncertainty.quantities import QuantityError, parse
@@ -16,17 +16,21 @@ from uncertainty.quantities import QuantityError, parse
 MAX_LIMITS = 500
 
 # A point that was set to the end of a range is never measured exactly there.
-_SLACK = {"wavelength_nm": 0.5, "level_dbm": 0.5}
+_SLACK = {"wavelength_nm": 0.5, "level_dbm": 0.5, "setting_db": 1e-6}
 _OF_POWER = ("1", "dB")
 
 
 class Limit(Settings):
     procedure: str
     """The procedure whose results it limits."""
+    result: str | None = None
+    """A key of that procedure's `limits`, such as "pdl". By default it limits the main result."""
     wavelengths_nm: tuple[Wavelength, Wavelength] | None = None
     """The ends of the range of wavelength in which it holds."""
     levels_dbm: tuple[Level, Level] | None = None
     """The ends of the range of level in which it holds."""
+    settings_db: tuple[LossSpread, LossSpread] | None = None
+    """The ends of the range of an attenuator's settings in which it holds."""
     tolerance: Tolerance
     """The limit of the device's error."""
     plus: str | None = None
@@ -40,7 +44,8 @@ class Limit(Settings):
 
     def covers(self, at: Mapping[str, Any]) -> bool:
         """A result that does not say where it holds is covered only by a limit for everywhere."""
-        for key, ends in (("wavelength_nm", self.wavelengths_nm), ("level_dbm", self.levels_dbm)):
+        ranges = self.wavelengths_nm, self.levels_dbm, self.settings_db
+        for key, ends in zip(_SLACK, ranges, strict=True):
             if ends and (key in at.get("assumed", ()) or at.get(key) is None):
                 return False
             if ends and not min(ends) - _SLACK[key] <= at[key] <= max(ends) + _SLACK[key]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.hidden import Vector
+from simulators.hidden import Hidden, Vector
 
 Samples = NDArray[np.float64]
 
@@ -22,6 +22,7 @@ class Light:
     spontaneous: float = 0.0  # of a laser: the share of the power that lies outside its line
     coherence: float = 0.0  # the visibility of its fringes between surfaces millimetres apart
     width_nm: float = 0.0  # at half its height, of a bell-shaped spectrum
+    side_mode: float = 0.0  # of a laser: the power of the strongest, over the line's
 
     @property
     def dbm(self) -> float:
@@ -37,7 +38,9 @@ class Light:
     def times(self, factor: float) -> "Light":
         """Without `replace`, which is slow."""
         rest = self.stokes, self.lines, self.continuum, self.spontaneous, self.coherence
-        return Light(self.power_w * factor, self.wavelength_nm, *rest, self.width_nm)
+        return Light(
+            self.power_w * factor, self.wavelength_nm, *rest, self.width_nm, self.side_mode
+        )
 
     def less(self, loss_db: float) -> "Light":
         return self.times(10 ** (-loss_db / 10))
@@ -57,6 +60,11 @@ def interfering(beams: Iterable[Light], fringe: Callable[[], float]) -> list[Lig
         else:
             by_source[beam.wavelength_nm] = beam
     return list(by_source.values())
+
+
+def side_mode(hidden: Hidden) -> float:
+    usual_db = 100.0 if hidden.ideal else float(hidden.generator("side mode").uniform(40, 52))
+    return float(10 ** (-hidden.given("side_mode_suppression", "dB", usual_db) / 10))
 
 
 def dot(a: Vector, b: Vector) -> float:

@@ -76,10 +76,11 @@ def conclude(
 
 
 def table(results: Sequence[Result]) -> Table:
+    under_a_band = {f"{result.name}-point" for result in results}
     rows = [
         (
             f"  {result.item}"
-            if result.is_point
+            if result.name in under_a_band
             else " ".join(filter(None, (result.name, result.item))),
             wording.stated(result),
             wording.in_decibels(result),

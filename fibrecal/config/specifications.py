@@ -62,6 +62,10 @@ def _specification(name: str, text: str) -> Specification:
             raise toml.refusal(
                 inputs, f"limit {number}", unknown("procedure", limit.procedure, known)
             )
+        if limit.result is not None and limit.result not in procedure.further:
+            reason = unknown("result", limit.result, procedure.further)
+            reason = reason if procedure.further else f"{procedure.name} takes no `result`"
+            raise toml.refusal(inputs, f"limit {number}", reason)
         objections = []
         for unit in procedure.units:
             try:

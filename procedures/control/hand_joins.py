@@ -55,9 +55,11 @@ class HandJoins:
         supply = tuple(join for join in course.route.by_hand if join not in last)
         self._refuse_new_supply(state, supply)
         if state.hookup != self._hookup:
+            outputs = [out for e in (self._hookup, state.hookup) if e for out, _ in e.joins]
+            handled = tuple(out.name for out in outputs if self.light.is_a(out.name, Emitter))
             self._hookup, self._inserted = _UNKNOWN, {}
             self._plugged = {a: b for a, b in self._plugged.items() if not self._is_last(b)}
-            yield Move(state.hookup.prompt if state.hookup else _RESTORE, is_hookup=True)
+            yield Move(state.hookup.prompt if state.hookup else _RESTORE, handled, is_hookup=True)
             self._hookup = state.hookup
         for join in supply if state.hookup else course.route.by_hand:
             if join != self.standing and self._plugged.get(join[0]) != join[1]:

@@ -59,12 +59,16 @@ class Levels:
         assert course.source and state.level_dbm is not None
         source, level_dbm = course.source, state.level_dbm
         wanted_dbm = min(level_dbm, self._cap_dbm(state) - INPUT_MARGIN_DB) + survey.loss_db
-        if laser := source.as_a(Laser):
+        laser = source.as_a(Laser)
+        own = [e[2] for e in state.settings if e[:2] == (source.name, "power_dbm")]
+        if own:  # the procedure sets it, to test the laser at that power
+            power_dbm = available_dbm = own[0]
+        elif laser:
             power_dbm, available_dbm = self._laser_dbm(laser, course, level_dbm, wanted_dbm)
         else:
             power_dbm = available_dbm = self._fixed_dbm(state, course)
         self._refuse_out_of_reach(state, course, available_dbm)
-        if laser:
+        if laser and not own:
             power_dbm = min(power_dbm, self.greatest_dbm(laser, state.wavelength_nm))
         sent_dbm = min(wanted_dbm, power_dbm) if laser or course.attenuator else power_dbm
         # The detectors of one comparison share a setting, whatever their own ports lose.

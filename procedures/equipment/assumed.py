@@ -97,8 +97,11 @@ TABLE = (
             "The full width of its comb of modes. Declare it as `width`."),
     Assumed("source", "width.led", "150 nm", "nm", "The full width of a 1300 nm LED."),
     Assumed("polarization", "retardance_error", "10 deg", "deg",
-            "Of the half-wave plate. It holds what 80 nm from the design wavelength adds, and "
+            "Of the half-wave plate. It holds a design wavelength that is off by 80 nm, and "
             "counts in the Mueller method even with no bench file."),
+    Assumed("polarization", "design_wavelength", "1540 nm", "nm",
+            "Not a half-width, but the wavelength from which the Mueller method corrects the "
+            "plates. No data sheet of the 8169A was at hand to confirm it."),
     Assumed("chamber", "accuracy", "0.5 K", "K",
             "Of the air at the device against the chamber's reading. A wider `band` in the plan "
             "takes its place."),
@@ -122,6 +125,18 @@ TABLE = (
     Assumed("meter-temperature", "time_constant", "20 min", "s",
             "The longest that a meter in its case is taken to trail the air. This is an upper "
             "limit, and counts also with no bench file."),
+    Assumed("attenuator-calibration", "uncertainty.polarization", "0.02 dB", "1",
+            "Of the attenuator, which is read in one state of polarization. It is twice what a "
+            "reseller lists for the 8156A."),
+    Assumed("component-loss", "uncertainty.polarization", "0.2 dB", "1",
+            "Half the polarization-dependent loss of a component that is read in one state only."),
+    Assumed("component-loss", "uncertainty.wavelength", "0.1 nm", "nm",
+            "A tunable laser against its setting. It acts through the slope of the loss."),
+    Assumed("source-power", "uncertainty.wavelength", "0.1 nm", "nm",
+            "A tunable laser against its setting."),
+    Assumed("source-power", "uncertainty.spectrum", "0.5 dB", "dB",
+            "Of a ratio of two levels on an OSA: its linearity over 50 dB, its flatness and its "
+            "true resolution."),
     Assumed("loss", "uncertainty.repeatability", "0.005 dB", "1",
             "Of one reading; `noise` in a cable plant.", _CONNECTORS),
     Assumed("loss", "uncertainty.uniformity", "0.02 dB", "1",

@@ -14,7 +14,6 @@ from procedures.settings import (
     Spectral,
     Temperature,
     Wavelengths,
-    WavelengthSpread,
     by_wavelength,
     quantity,
     value_at,
@@ -28,6 +27,7 @@ UNDATED_AGE_YEARS = 1.0  # the usual interval between calibrations
 SAME_WAVELENGTH_NM = 0.5
 SAME_LEVEL_DB = 1.0
 _MOST_LISTED = 6
+_OFF_ITS_SETTING_NM = 3.0  # a source that is set to a table's end may be read this far beyond it
 
 
 class Ancestor(Settings):
@@ -137,8 +137,7 @@ class PowerCertificate(SpectralCertificate):
 
     @property
     def certified_nm(self) -> list[float]:
-        tables = [each for each in (self.expanded, self.correction) if isinstance(each, tuple)]
-        return sorted(self.wavelengths_nm or {nm for table in tables for nm, _ in table})
+        return sorted(self.wavelengths_nm or _tabled_nm(self.expanded, self.correction))
 
     def distance_nm(self, wavelength_nm: float) -> float:
         """From what is certified: a quarter of a gap at its middle, and all the way outside."""
@@ -179,8 +178,10 @@ class WavelengthCertificate(SpectralCertificate):
     """`expanded` is relative or a length. The true wavelength is the reading plus `correction`."""
 
     expanded: Fraction
-    """The expanded uncertainty, in ppm or as a length."""
-    expanded_nm: WavelengthSpread = Field(0.0, alias="expanded_length")
+    """The expanded uncertainty, in ppm, as a length, or as lengths by wavelength."""
+    expanded_nm: Annotated[Spectral, by_wavelength("nm", signed=False)] = Field(
+        0.0, alias="expanded_length"
+    )
     """A part of the expanded uncertainty that is a length, beside one in ppm."""
     correction_nm: Annotated[Spectral, by_wavelength("nm")] = 0.0
     """The true wavelength is the reading plus this."""
@@ -189,20 +190,37 @@ class WavelengthCertificate(SpectralCertificate):
     @classmethod
     def _sort_expanded(cls, table: Any) -> Any:
         try:
-            parse(table["expanded"], "nm")
+            if not isinstance(table["expanded"], dict):  # a table is of lengths
+                parse(table["expanded"], "nm")
         except (KeyError, TypeError, QuantityError):
             return table
         return {**table, "expanded": "0 ppm", "expanded_length": table["expanded"]}
 
     def expanded_in_words(self) -> str:
-        size = f"{self.expanded_nm:g} nm" if self.expanded_nm else f"{1e6 * self.expanded:g} ppm"
+        size = f"{1e6 * self.expanded:g} ppm"
+        if isinstance(self.expanded_nm, tuple):
+            ends = (end(_values(self.expanded_nm)) for end in (min, max))
+            size = f"{' to '.join(dict.fromkeys(round_result(0.0, nm)[1] for nm in ends))} nm"
+        elif self.expanded_nm:
+            size = f"{self.expanded_nm:g} nm"
         return f"{size} (k = {self.k:g})"
 
+    @property
+    def certified_nm(self) -> list[float]:
+        return sorted(self.wavelengths_nm or _tabled_nm(self.expanded_nm, self.correction_nm))
+
     def u_nm(self, wavelength_nm: float) -> float:
-        return (self.expanded * wavelength_nm + self.expanded_nm) / self.k
+        return (self.expanded * wavelength_nm + self._at(self.expanded_nm, wavelength_nm)) / self.k
 
     def corrected_nm(self, reading_nm: float) -> float:
-        return reading_nm + value_at(self.correction_nm, reading_nm, f"Certificate {self.number}")
+        return reading_nm + self._at(self.correction_nm, reading_nm)
+
+    def _at(self, table: Spectral, wavelength_nm: float) -> float:
+        return value_at(table, wavelength_nm, f"Certificate {self.number}", _OFF_ITS_SETTING_NM)
+
+
+def _tabled_nm(*tables: Spectral) -> set[float]:
+    return {nm for table in tables if isinstance(table, tuple) for nm, _ in table}
 
 
 def _values(table: Spectral) -> list[float]:

@@ -14,9 +14,8 @@ from procedures import columns, grouping
 from procedures.compared import Compared
 from procedures.control.live_bench import Rig
 from procedures.equipment import declarations
-from procedures.equipment.assumed import assumed
-from procedures.equipment.sizes import Size, of_instrument
 from procedures.errors import PlanError, ReadingsError
+from procedures.methods import mueller
 from procedures.methods.bands import Point, sweep
 from procedures.methods.reference_meter import common
 from procedures.methods.repeatability import OF_LEVEL
@@ -33,8 +32,6 @@ from uncertainty.decibels import fraction_to_db
 
 KNOWN_STATES, UNKNOWN_STATES = 40, 100
 
-# Horizontal, vertical, diagonal and circular.
-_MUELLER_STATES = ((0.0, 0.0), (90.0, 0.0), (45.0, 0.0), (0.0, 45.0))
 _CHECKS = 6  # returns to the first state during a scan, which show noise and drift
 
 
@@ -157,7 +154,7 @@ class PowerPolarization(comparison.PowerProcedure):
 
     def _states(self, context: Context) -> list[Polarization]:
         if self.way == "mueller":
-            return list(_MUELLER_STATES * self.repeats)
+            return list(mueller.STATES.values()) * self.repeats
         usual = KNOWN_STATES if comparison.sets_known_states(context) else UNKNOWN_STATES
         states = comparison.sphere(self.states or usual)
         for place in range(_CHECKS, 0, -1):
@@ -197,28 +194,14 @@ class PowerPolarization(comparison.PowerProcedure):
         values = [indication(row, POWER) for row in rows]
         mean = statistics.fmean(values[0::4] + values[1::4])
         by_state = [[value / mean for value in values[state::4]] for state in range(4)]
-        horizontal, _, diagonal, circular = (statistics.fmean(each) - 1 for each in by_state)
-        swing = math.hypot(horizontal, diagonal, circular)
+        responses = [statistics.fmean(each) for each in by_state]
+        plates = mueller.Plates.of(comparison.controller_of(context), nm)
         spreads = comparison.repeatabilities(by_state, context)
         noise = math.sqrt(2 * statistics.fmean(term.u**2 for term in spreads))
-        # To first order, a state that is off by an angle changes the swing by that share of it.
-        retardance = self._retardance_deg(context, nm).times(math.radians(swing * 1.5))
-        return swing, [
-            retardance.term("retardance of the controller"),
+        return plates.solve(responses)[1], [
+            plates.terms(responses)[1],
             replace(spreads[0], u=noise),
         ]
-
-    def _retardance_deg(self, context: Context, wavelength_nm: float) -> Size:
-        """Of the half-wave plate. The quarter-wave plate adds half as much again.
-
-        It belongs to the method, so it is assumed even of a table with no bench file.
-        """
-        controller = comparison.controller_of(context)
-        size = of_instrument(controller, "polarization", "retardance_error")
-        if controller is None or size.assumed:
-            return replace(size, half_width=assumed("polarization", "retardance_error"))
-        design_nm: float = controller.declared.design_wavelength_nm or wavelength_nm
-        return Size(size.half_width + 180 * abs(design_nm / wavelength_nm - 1))
 
 
 def _extreme(error: float) -> Compared:

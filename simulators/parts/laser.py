@@ -1,7 +1,9 @@
 """A tunable laser that is slightly off in wavelength and power, and drifts."""
 
+import math
+
 from simulators.drift import Drift
-from simulators.light import DARK, Light, linear
+from simulators.light import DARK, Light, linear, side_mode
 from simulators.part import Part, Travel
 
 _VISIBILITY_UNDER_CONTROL = 0.15
@@ -29,6 +31,17 @@ class Laser(Part):
             hidden.normal("wavelength_drift", "nm", 0.001),
             hidden.size("wavelength_walk", "nm", None, 3e-4),
         )
+        # Its drive runs unevenly, stops short of its place, and never twice in the same one.
+        self._wavelength_ripple_nm = hidden.normal("wavelength_ripple", "nm", 0.002)
+        self.backlash_nm = hidden.size("backlash", "nm", None, 2e-4)
+        self.seating_nm = hidden.size("wavelength_repeatability", "nm", None, 4e-4)
+        # Its power monitor is neither flat nor straight.
+        self._power_ripple = hidden.normal("power_ripple", "1", 0.004)
+        self._power_bend = hidden.normal("power_linearity", "1", 0.004)  # for each 10 dB
+        self.power_seating = hidden.size("power_repeatability", "1", None, 3e-4)
+        self._phases = hidden.phase("wavelength ripple"), hidden.phase("power ripple")
+        self._settling = hidden.generator("settling")
+        self.side_mode = side_mode(hidden)
         self.power_offset = hidden.normal("power_offset", "1", 0.01)
         self.power_drift = Drift(
             hidden,
@@ -57,7 +70,7 @@ class Laser(Part):
         self.coherence_control = False
         self.in_watts = True  # as its last user left it
         self.modulated = self.scanning = False
-        self.fine_tuning_nm = 0.0
+        self.fine_tuning_nm = self._misplaced_nm = self._misplaced_power = 0.0
         self.attenuates_by_hand, self.attenuation_db = False, 0.0  # after its power monitor
 
     @property
@@ -90,9 +103,15 @@ class Laser(Part):
         return self.emission.target > 0
 
     def tune(self, wavelength_nm: float) -> None:
+        if change_nm := wavelength_nm - self.wavelength_nm.target:
+            self._misplaced_nm = self._settling.uniform(-1, 1) * self.seating_nm
+            self._misplaced_nm -= math.copysign(self.backlash_nm, change_nm)
+            self._misplaced_power = self._settling.uniform(-1, 1) * self.power_seating
         self.wavelength_nm.go(wavelength_nm, 0.4, per_second=50)
 
     def set_power(self, power_dbm: float) -> None:
+        if power_dbm != self.power_dbm.target:
+            self._misplaced_power = self._settling.uniform(-1, 1) * self.power_seating
         self.power_dbm.go(power_dbm, 0.2)
 
     def switch(self, on: bool) -> None:
@@ -102,22 +121,39 @@ class Laser(Part):
     def is_busy(self) -> bool:
         return self.wavelength_nm.moving or self.power_dbm.moving or self.emission.moving
 
+    def wavelength_error_nm(self, setting_nm: float) -> float:
+        """True less set, at present, in the mean of many settings from either side."""
+        ripple = math.sin(math.tau * setting_nm / 47 + self._phases[0])
+        drift_nm = self.wavelength_drift.at(self.clock.now() - self.bench.started)
+        return self.wavelength_offset_nm + self._wavelength_ripple_nm * ripple + drift_nm
+
+    def gain(self, setting_nm: float, setting_dbm: float) -> float:
+        """The true power over the set one, likewise."""
+        ripple = self._power_ripple * math.sin(math.tau * setting_nm / 83 + self._phases[1])
+        drift = self.power_drift.at(self.clock.now() - self.bench.started)
+        return 1 + self.power_offset + ripple + self._power_bend * setting_dbm / 10 + drift
+
+    def spontaneous_at(self, power_dbm: float) -> float:
+        below_rated_db = self.range_dbm[1] - power_dbm
+        return float(min(0.5, self.spontaneous * 10 ** (self._worsening * below_rated_db / 10)))
+
     def emit(self) -> Light:
         if not self.is_on:
             return DARK
         elapsed_s, power_dbm = self.clock.now() - self.bench.started, self.reached_dbm
-        gain = 1 + self.power_offset + self.power_drift.at(elapsed_s)
+        setting_nm = self.wavelength_nm.value
+        gain = self.gain(setting_nm, power_dbm) + self._misplaced_power
         gain += self.jitter(self.power_noise)
-        error_nm = self.wavelength_offset_nm + self.wavelength_drift.at(elapsed_s)
+        error_nm = self.wavelength_error_nm(setting_nm) + self._misplaced_nm
         error_nm += self.fine_tuning_nm + self.scanning * (elapsed_s * _SWEEP_NM_PER_S % _SWEEP_NM)
         gain *= 0.5 if self.modulated else 1.0
         gain *= 10 ** (-self.attenuates_by_hand * self.attenuation_db / 10)
-        below_rated_db = self.range_dbm[1] - power_dbm
         return Light(
             1e-3 * 10 ** (power_dbm / 10) * gain * self.emission.value,
-            self.wavelength_nm.value + error_nm,
+            setting_nm + error_nm,
             self.stokes,
-            spontaneous=min(0.5, self.spontaneous * 10 ** (self._worsening * below_rated_db / 10)),
+            spontaneous=self.spontaneous_at(power_dbm),
+            side_mode=self.side_mode,
             coherence=_VISIBILITY_UNDER_CONTROL if self.coherence_control else 1.0,
         )
 

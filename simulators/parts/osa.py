@@ -17,6 +17,8 @@ _AIR_INDEX = 1.000273  # standard air, near 1550 nm
 _NOMINAL_NM, _NOMINAL_DBM = 1550.0, -7.0  # where only the two offsets remain
 _MARGIN_NM = 5.0  # more than its scale is ever off by
 _FINEST_NM = 0.001
+_SHOWS_IMPURITY_NM = 5.0  # a narrower span is for the line, beside which that counts for nothing
+_SIDE_MODE_NM, _EMISSION_SD_NM = 1.1, 25.0
 _ADJUSTING_S = 90.0
 _EMPTY: Trace = (np.empty(0), np.empty(0))
 
@@ -175,9 +177,22 @@ class Osa(Part):
                 at_nm = line_nm + self.wavelength_deviation_nm(line_nm, temperature_c)
                 width_nm = self.bandwidth_nm(self.resolution_nm, line_nm)
                 shares += share * gain * _slit(shown_nm - at_nm, width_nm)
-        # Spontaneous emission spreads over 100 nm, and adds nothing to the line's peak.
+            if light.side_mode and self.span_nm > _SHOWS_IMPURITY_NM:
+                shares += self._impurity(light, shown_nm, temperature_c)
         taken_in = self.inlet.passed(light, temperature_c - ROOM_C) * (1 - light.spontaneous)
         return np.asarray(light.power_w * taken_in * (1 + self.jitter(self.power_noise)) * shares)
+
+    def _impurity(self, light: Light, shown_nm: Samples, temperature_c: float) -> Samples:
+        """A laser's side mode, and its spontaneous emission, over the power of its line."""
+        line_nm = light.wavelength_nm
+        width_nm = self.bandwidth_nm(self.resolution_nm, line_nm)
+        detuning_nm = shown_nm - line_nm - self.wavelength_deviation_nm(line_nm, temperature_c)
+        scores = (detuning_nm - max(-25.0, min(25.0, _NOMINAL_NM - line_nm))) / _EMISSION_SD_NM
+        per_nm = np.exp(-np.square(scores) / 2) / (_EMISSION_SD_NM * math.sqrt(math.tau))
+        shares = light.spontaneous / (1 - light.spontaneous) * per_nm * width_nm
+        shares += light.side_mode * _slit(detuning_nm - _SIDE_MODE_NM, width_nm)
+        gain = 1 + self.power_deviation(line_nm, light.dbm - 45, temperature_c, light.stokes)
+        return np.asarray(shares * gain)
 
     def _through_the_slit(self, light: Light, shown_nm: Samples, temperature_c: float) -> Samples:
         """The share of a continuum's power that each sample takes in."""

@@ -20,7 +20,10 @@ class Controller(Part):
         declared_deg = self.declared.get("retardance_error_deg")  # of the half-wave plate
         share = None if declared_deg is None else declared_deg / 180
         self.retardance_error = hidden.within("retardance_error", "1", share, 0.015)
-        self.dispersion = 0.0 if hidden.ideal else 1.0
+        # A plate's retardance goes as its birefringence over the wavelength, and both vary.
+        self.design_nm = self.declared.get("design_wavelength_nm") or _DESIGN_NM
+        steeper = 0.0 if hidden.ideal else hidden.generator("birefringence").uniform(0.03, 0.15)
+        self.dispersion = 1 + steeper
         self.loss_variation = hidden.normal("loss_variation", "1", 0.004)
         self.loss_axis = hidden.direction("loss axis")
 
@@ -40,7 +43,8 @@ class Controller(Part):
         if self.has_polarizer:
             stokes = linear(self.polarizer_deg.value)
             passed = _LEAKAGE + (1 + dot(light.stokes, stokes)) / 2
-        scale = 1 + self.retardance_error + self.dispersion * (_DESIGN_NM / light.wavelength_nm - 1)
+        scale = 1 + self.retardance_error
+        scale += self.dispersion * (self.design_nm / light.wavelength_nm - 1)
         turned_deg = self.scanning * _SCAN_DEG_PER_S * (self.clock.now() - self.bench.started)
         for plate, retardance_deg in zip(self.plates_deg, self.retardances_deg, strict=True):
             stokes = rotated(stokes, linear(plate.value + turned_deg), retardance_deg * scale)

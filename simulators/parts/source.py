@@ -3,7 +3,7 @@
 import math
 
 from simulators.drift import Drift
-from simulators.light import DARK, Light, linear
+from simulators.light import DARK, Light, linear, side_mode
 from simulators.part import Part, Travel, at_wavelength
 
 # Typical power in dBm, width in nm, and standard deviation from the measured wavelength in nm.
@@ -38,6 +38,7 @@ class Source(Part):
         self.power_noise = hidden.given("power_noise", "1", 1e-4)
         declared = stated.get("spontaneous_emission")
         self.spontaneous = hidden.size("spontaneous_emission", "1", declared, 0.001)
+        self.side_mode = side_mode(hidden)
         self.cold_excess = hidden.size("cold_excess", "1", None, 0.02)
         warm_up_s = stated.get("warm_up_s") or 240.0
         self.settling_s = hidden.given("time_constant", "s", warm_up_s / 5)
@@ -89,6 +90,7 @@ class Source(Part):
             spontaneous=self.spontaneous,
             coherence={"dfb": 1.0, "fabry-perot": 0.2, "led": 0.0}[self.type],
             width_nm=width_nm,
+            side_mode=self.side_mode,
         )
 
 

@@ -1,6 +1,6 @@
 """An interferometric wavelength meter."""
 
-from simulators.part import Part
+from simulators.part import Part, at_wavelength
 
 AIR_INDEX = 1.000268  # dry air at 20 °C, near 1550 nm
 _BROAD_PULL_NM = 0.004  # a centre of mass takes in the source's uneven spontaneous emission
@@ -10,14 +10,28 @@ _FAST_ERROR_NM, _FAST_NOISE = 0.002, 8.0
 class Wavemeter(Part):
     range_nm = (1270.0, 1650.0)
     range_dbm = (-40.0, 10.0)
+    adjustable = ("scale_error", "offset_nm")
 
     def draw_errors(self) -> None:
-        certificate = self.declared.get("certificate") or {}
+        hidden = self.hidden
+        # With "own", it is what it was before it had a certificate, as for a power meter.
+        certified = hidden.word("errors", ("certified", "own")) == "certified"
+        self._certificate = certificate = (certified and self.declared.get("certificate")) or {}
         k = certificate.get("k", 2)
         relative_sd = certificate.get("expanded", 3e-6) / k
-        self.scale_error = self.hidden.normal("scale_error", "1", relative_sd)
-        self.scale_error += self.aged(1e-7) if certificate else 0.0
-        self.offset_nm = self.hidden.normal("offset", "nm", certificate.get("expanded_nm", 0) / k)
+        self.scale_error = hidden.normal("scale_error", "1", relative_sd)
+        self.scale_error += self.aged(1e-7) if certificate else hidden.given("ageing", "1", 0.0)
+        self.offset_nm = hidden.normal("offset", "nm", 0.0)
+        self._score = hidden.score("offset") / k
+
+    def error_nm(self, wavelength_nm: float) -> float:
+        """Its reading less the truth."""
+        expanded_nm, correction_nm = (
+            at_wavelength(self._certificate.get(key), wavelength_nm)
+            for key in ("expanded_nm", "correction_nm")
+        )
+        own_nm = wavelength_nm * self.scale_error + self.offset_nm
+        return float(own_nm + self._score * expanded_nm - correction_nm)
 
     def reset(self) -> None:
         self.in_air = True  # as its last user left it
@@ -32,7 +46,7 @@ class Wavemeter(Part):
             and self.range_nm[0] <= light.wavelength_nm <= self.range_nm[1]
         ):
             return None
-        wavelength_nm = light.wavelength_nm * (1 + self.scale_error) + self.offset_nm
+        wavelength_nm = light.wavelength_nm + self.error_nm(light.wavelength_nm)
         wavelength_nm += self.expects_broad * _BROAD_PULL_NM + self.is_fast * _FAST_ERROR_NM
         wavelength_nm += self.jitter(5e-5) * (_FAST_NOISE if self.is_fast else 1)
         return wavelength_nm / (AIR_INDEX if self.in_air else 1), light.dbm + self.jitter(0.05)

@@ -91,6 +91,9 @@ class Wiring(Part):
 
     def do_restore(self) -> None:
         """Each detector gets the fibre that the bench file gives it. Sources stay plugged in."""
+        for into, own in self.standing.items():
+            if self._kinds[own[0]] in SOURCES and into not in self.fibres:
+                self.fibres = {a: b for a, b in self.fibres.items() if b != own} | {into: own}
         for detector in self._named(*DETECTORS):
             self.fibres.pop((detector, None), None)
             if outlet := self.standing.get((detector, None)):
@@ -126,6 +129,8 @@ class Wiring(Part):
         """Instruments of the bench, or fixtures by their names."""
         self.do_connect(to, outlet=self.fibres.get((to, None)))
         between = [self.bench.part(name) for name in parts]
+        for _ in between:  # each brings one more mating of two fibres
+            self.connection_db[to] += float(self.hidden.noise.uniform(-1, 1)) * self.mating_db
 
         def passing(light: Light) -> Light:
             for part in between:

@@ -248,7 +248,61 @@ def turned(procedure, device):
     return Specimen(procedure.name, rows, [0, 1, 2, 3], list(rows[0])[-1], STATE, planned)
 
 
+def stepped(procedure, device, axes, shown, reading, planned):
+    """The error is at the last point. `reading` gives the cells that a point and an error make."""
+    points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+    rows = [
+        point | reading(point, device.error * (point is points[-1]) + noise)
+        for point in points
+        for noise in device.noise(REPEATS, 2e-4)
+    ]
+    faulty = list(range(len(rows) - REPEATS, len(rows)))
+    return Specimen(procedure.name, rows, faulty, shown, planned=planned | {"repeats": REPEATS})
+
+
+def attenuator(procedure, device):
+    def reading(point, error):
+        return {"power": 2e-4 * 10 ** ((error - point["setting"]) / 10)}
+
+    axes = {"wavelength": (1310.0, 1550.0), "setting": (0.0, 10.0, 20.0)}
+    planned = {"wavelengths": ["1310 nm", "1550 nm"], "settings": ["10 dB", "20 dB"]}
+    return stepped(procedure, device, axes, "power", reading, planned)
+
+
+def source_power(procedure, device):
+    def reading(point, error):
+        return {"measured": 1e-3 * 10 ** ((point["setting"] - error) / 10)}
+
+    axes = {"wavelength": (1310.0, 1550.0), "setting": (0.0, 6.0)}
+    planned = {"wavelengths": ["1310 nm", "1550 nm"], "settings": ["0 dBm", "6 dBm"]}
+    return stepped(procedure, device, axes, "measured", reading, planned)
+
+
+def source_wavelength(procedure, device):
+    def reading(point, error):
+        return {"measured": point["setting"] - error}
+
+    planned = {"wavelengths": ["1500 nm", "1550 nm", "1600 nm"]}
+    axes = {"setting": (1500.0, 1550.0, 1600.0)}
+    return stepped(procedure, device, axes, "measured", reading, planned)
+
+
+def component(procedure, device):
+    rows = [
+        {"wavelength": nm, "state": state, "input": 2e-4, "output": 2e-4 * 10 ** (-loss_db / 10)}
+        for nm, mean_db in ((1310.0, 0.0), (1550.0, device.error))
+        for state in "HVDR"
+        for loss_db in (mean_db + each for each in device.noise(6, 2e-4))
+    ]
+    planned = {"wavelengths": ["1310 nm", "1550 nm"], "repeats": 6}
+    return Specimen(procedure.name, rows, list(range(24, 48)), "output", planned=planned)
+
+
 MAKERS: dict[str, Callable] = {
+    "attenuator-calibration": attenuator,
+    "source-power": source_power,
+    "source-wavelength": source_wavelength,
+    "component-loss": component,
     "meter-linearity": meter_linearity,
     "osa-power-linearity": osa_linearity,
     "meter-temperature": meter_temperature,

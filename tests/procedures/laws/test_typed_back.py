@@ -39,11 +39,11 @@ def write_table(path, rows, columns):
         for row in rows
         if required <= row.keys() and keys & row.keys() and "watched_s" not in row
     ]
-    columns = [column for column in columns if all(column.key in row for row in rows)]
+    columns = [column for column in columns if any(column.key in row for row in rows)]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(f"{c.header} ({c.unit})" if c.unit else c.header for c in columns)
-        writer.writerows([row[column.key] for column in columns] for row in rows)
+        writer.writerows([row.get(column.key) for column in columns] for row in rows)
 
 
 @pytest.mark.parametrize(

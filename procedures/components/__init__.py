@@ -1,0 +1,1 @@
+"""What light passes through: attenuators and passive components."""

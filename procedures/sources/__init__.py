@@ -1,0 +1,1 @@
+"""Sources, and the wavelength meters that measure them."""
