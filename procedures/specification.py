@@ -93,6 +93,11 @@ class Specification(Settings):
     def is_for(self, model: str) -> bool:
         return _spelt_plainly(model) == _spelt_plainly(self.model)
 
+    def resembles(self, model: str) -> bool:
+        """One name may add a maker or a variant to the other."""
+        own, other = _spelt_plainly(self.model), _spelt_plainly(model)
+        return own in other or other in own
+
 
 def tightest(
     specified: Iterable[Limit], unit: str, one_sided: bool, at: Mapping[str, Any]

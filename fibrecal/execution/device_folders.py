@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from drivers.driver import Identity
+from fibrecal import wording
 from fibrecal.config.device_files import naming
 from fibrecal.formats.output import writing
 from fibrecal.issuing.editions import issue
@@ -131,6 +132,11 @@ def _own_entries(
             yield replace(entry, data={"text": "The instruments were put back as found."})
         elif entry.name == "safe" and others.search(entry.data["text"]):
             yield replace(entry, data={"text": "The bench is safe."})
+        elif entry.name == "resumed":  # its count of steps is that of all devices
+            if is_meanwhile:
+                later = wording.duration(entry.data["gap_s"])
+                text = f"The run was interrupted, and resumed {later} later."
+                yield replace(entry, data={**entry.data, "text": text})
         elif entry.name == "stopped" and by_name.search(entry.data["text"]):
             if is_meanwhile:
                 yield replace(entry, data={"text": "The run stopped."})
@@ -147,7 +153,8 @@ def _private_words(job: Job, own: DeviceJob) -> set[str]:
 
     def words(each: DeviceJob) -> set[str]:
         given = each.job.plan.settings
-        found = (each.device.name, each.device.place, given.customer, given.certificate.number)
+        known_as = (each.device.name, each.device.serial, each.device.place)
+        found = (*known_as, given.customer, given.certificate.number)
         return {text for text in found if text}
 
     mine = " ".join(words(own))

@@ -72,7 +72,10 @@ def _named(what: str, job: Job, own: list[BenchStep]) -> tuple[list[BenchStep], 
     if what.isdecimal() and len(what) < 9:
         if not 1 <= int(what) <= len(job.steps):
             raise Refused(f"There is no step {what}: they are numbered 1 to {len(job.steps)}.")
-        return [step for step in own if step is job.steps[int(what) - 1]], None
+        meant_step = job.steps[int(what) - 1]
+        if not any(step is meant_step for step in own):
+            raise Refused(f"Step {what} is {meant_step.device}'s, so leave out --device.")
+        return [meant_step], None
     if exact := [step for step in own if step.id == what]:
         return exact, None
     procedures = job.plan.procedures

@@ -10,7 +10,8 @@ from typing import Any
 
 from fibrecal import results_json
 from fibrecal.certificate.report import FILE_NAMES, RESULTS_FILE, forms_present, keep_signed
-from fibrecal.config.bench_file import BenchFile
+from fibrecal.config.bench_file import BenchFile, read_bench
+from fibrecal.config.device_files import own_bench
 from fibrecal.errors import Refused, Stopped, refusing
 from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.evaluation.sections import evaluate_run
@@ -103,7 +104,7 @@ def amend(
             f"Certificate {run.number} is issued, so a change replaces it. Give the new "
             "certificate's --number, who authorises it (--by), and the --reason."
         )
-    corrected = load_bench(bench) if bench else None
+    corrected = _corrected(bench, run) if bench else None
     changes = _with_signature(particulars, number, by)
     edition = _next_edition(run, changes, corrected, recompute=recompute)
     signature = ("certificate.number:", "certificate.authorised_by:")
@@ -114,6 +115,15 @@ def amend(
         _refuse_missing(edition)
         edition.data["amendment"] = _amendment(run, edition, reason)
     return _append(run, "changed" if run.draft else "amended", edition)
+
+
+def _corrected(path: str | Path, run: Run) -> BenchFile:
+    """The folder of one device among several still names none of the others."""
+    bench = load_bench(path)
+    if not (run.header.get("among_others") and run.bench):
+        return bench
+    others = bench.bench.instruments.keys() - run.bench.bench.instruments.keys()
+    return read_bench(own_bench(bench.inputs, others))
 
 
 def _opened(folder: str | Path) -> Run:

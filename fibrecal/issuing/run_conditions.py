@@ -49,6 +49,7 @@ def circumstances_of(
         ),
     ]
     departures = [each.text for each in findings if each.key not in told]
+    departures += standards.other_model(run.plan, run.identities.get(name or ""))
     serial = _device(run, tested, settings.device.model_dump())["serial"]
     if as_found and (mismatch := as_found.other_device(serial, tested.also if tested else ())):
         departures.append(mismatch)

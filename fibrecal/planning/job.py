@@ -164,7 +164,7 @@ def plan_job(
     plan: PlanFile, bench: BenchFile, day: date, tag: str = "", tally: Tally | None = None
 ) -> Job:
     steps: list[BenchStep] = []
-    warnings: list[str] = []
+    warnings = standards.other_model(plan)
     _refuse_unfit_particulars(plan, bench)
     context = replace(context_of(plan, bench, day, live=True), tally=tally or Tally())
     by_entry: dict[str, list[list[BenchStep]]] = {}  # an entry has steps for each port

@@ -58,7 +58,8 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
             _refuse_outside_the_chamber(job, place, bench)
         except Refused as error:
             raise Refused(f"{row.where} ({row.name}): {error}") from error
-        devices.append(DeviceJob(Device(row.name, place, sharing[place] > 1 or not place), job))
+        is_swapped, serial = sharing[place] > 1 or not place, own.settings.device.serial
+        devices.append(DeviceJob(Device(row.name, place, is_swapped, serial), job))
     return _together(plan, bench, devices, table)
 
 

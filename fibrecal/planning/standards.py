@@ -85,6 +85,17 @@ def wrong_serials(
             yield Finding(f"{name}/serial/{serial}", text)
 
 
+def other_model(plan: PlanFile, identity: Identity | None = None) -> list[str]:
+    """Of a specification that the plan names as a file; a folder is searched for the model."""
+    told = [identity.model, *(model for model, _ in identity.also)] if identity else []
+    stated, found = plan.settings.device.model, plan.specification
+    models = [each for each in ([stated] if stated else told) if each]
+    is_used = any(p.specified_limits(unit) for p in plan.procedures.values() for unit in p.units)
+    if not (found and models and is_used) or any(map(found.resembles, models)):
+        return []
+    return [f"The limits are specified for the {found.model}, but this is a {models[0]}."]
+
+
 def check_certificates(
     bench: Bench, identities: Mapping[str, Identity] | None, *, simulated: bool = False
 ) -> None:

@@ -25,10 +25,12 @@ class Device:
     name: str  # empty in a run of one
     place: str | None  # in the bench file; a cord or a fibre has none
     is_swapped: bool = False  # others have the same place
+    serial: str | None = None  # as it is spelt on the device; its name must suit a folder
 
     @property
     def request(self) -> str:
-        return f"Connect {self.name} as {self.place}." if self.place else f"Take up {self.name}."
+        who = self.serial or self.name
+        return f"Connect {who} as {self.place}." if self.place else f"Take up {who}."
 
 
 class _NotPlaced(Exception):
@@ -147,7 +149,8 @@ class Places(Devices):
         self._session.concerned = (device.name,)
         self._release(device.place)
         self._held_by.pop(device.place, None)
-        action = {"part": device.place, "do": "swap", "serial": device.name, "if_answer": DONE}
+        serial = device.serial or device.name
+        action = {"part": device.place, "do": "swap", "serial": serial, "if_answer": DONE}
         objection: str | None = ""
         for _ in range(_MOST_ASKED):
             prompt = Prompt(

@@ -73,6 +73,12 @@ def test_a_point_that_no_limit_covers_is_said_to_be_not_judged():
     assert "covers them: 850 nm." in page
 
 
+@pytest.mark.parametrize(("model", "is_told"), [("PM-1", False), ("Example PM-2", True)])
+def test_another_models_limits_are_a_departure(model, is_told):
+    run = calibrated([(1310, 1e5, 0)], f'specification = "meter.toml"\nmodel = "{model}"')
+    assert any("for the Example PM-1, but" in e for e in run.circumstances.departures) == is_told
+
+
 def test_the_plans_own_tolerance_comes_first():
     run = calibrated([(850, 1e5, 0.09), (1310, 1e5, 0.09)], own='tolerance = "10 %"')
     assert set(verdicts(run).values()) == {"pass"}

@@ -147,6 +147,21 @@ def test_the_estimate_has_meters_zero_together():
     assert expected_s == pytest.approx(took_s, rel=0.25)
 
 
+def test_a_corrected_bench_file_brings_no_other_device_into_a_folder():
+    bench, table = on_a_switch(2)
+    own = run(METER_PLAN, bench, table).devices["dut-1"]
+    write(METER_PLAN, bench.replace('"0.2 %"', '"0.9 %"'), table)
+    amended = fibrecal.amend(own.folder, bench="bench.toml")
+    assert amended.results[0].U > own.results[0].U
+    assert b"dut-2" not in stored_bytes(amended)
+
+
+def test_the_operator_is_asked_for_a_serial_number_as_it_is_spelt():
+    plan = METER_PLAN + 'device = "dut-1"\n'
+    whole = run(plan, on_a_switch(1)[0], "serial\nSIM/1\nSIM/2\n")
+    assert "Connect SIM/2 as dut-1." in texts(whole, "prompt")
+
+
 def test_no_input_of_a_meter_is_left_out_in_silence():
     plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
     with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):
