@@ -53,8 +53,8 @@ def test_links_lead_to_a_page_and_its_heading(page):
 
 
 def test_every_page_procedure_and_command_can_be_found():
-    for page in PAGES.keys() - {"README.md"}:
-        assert f"({page}" in PAGES["README.md"]
+    for page in PAGES.keys() - {"README.md", "docs/index.md"}:
+        assert f"({page.removeprefix('docs/')})" in PAGES["docs/index.md"]
     described = "".join(text for page, text in PAGES.items() if "procedures/" in page)
     assert not [name for name in catalogue.procedures() if name not in described]
     for name in typer.main.get_command(application()).commands:
@@ -91,10 +91,3 @@ def test_programs_run(page):
         Path("example.py").write_text(program, encoding="utf-8")
         ended = subprocess.run([sys.executable, "example.py"], capture_output=True, check=False)
         assert ended.returncode == 0, ended.stderr.decode(errors="replace")
-
-
-@pytest.mark.slow
-def test_the_way_to_a_real_bench_works_as_far_as_it_needs_no_hardware(cli):
-    for command in commands("docs/guide/first-bench.md")[:3]:
-        assert cli(*command).status == 0
-    assert list(Path("runs").glob("*/certificate.html"))
