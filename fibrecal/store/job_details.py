@@ -168,7 +168,7 @@ class Paperwork(Settings):
     environment: Line = None
     """The conditions in words. A certificate needs this if it has no temperature."""
     traceability: Prose = None
-    """How the results are traceable. It is needed if no standard has a certificate."""
+    """How the results are traceable. It is needed if no reference has a certificate."""
     sampling: Prose = None
     """The sampling plan."""
     external_results: Prose = None

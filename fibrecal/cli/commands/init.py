@@ -13,7 +13,7 @@ from fibrecal.formats.output import writing
 from fibrecal.wording import quoted
 
 _LAB = """\
-# Add each standard's certificate and data-sheet figures; the manual lists the keys.
+# Add each reference standard's certificate and data-sheet figures; the manual lists the keys.
 [lab]
 # name = "Your laboratory"
 # address = "Its address\""""
