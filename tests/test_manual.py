@@ -64,6 +64,8 @@ def test_every_page_procedure_and_command_can_be_found():
 def test_the_commands_shown_have_the_options_shown():
     known = typer.main.get_command(application()).commands
     for name, *arguments in (command for page in PAGES for command in commands(page)):
+        if name == "--version":
+            continue
         options = {"--help", *(option for each in known[name].params for option in each.opts)}
         assert {word for word in arguments if word.startswith("--")} <= options, name
         if name == "demo" and arguments and not arguments[0].startswith("-"):
