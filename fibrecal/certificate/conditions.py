@@ -105,15 +105,17 @@ def usual_settings(content: Content) -> dict[str, str]:
 def instrument_settings(content: Content, *, every: bool) -> Iterator[tuple[str, str]]:
     """The item's first. Of the laboratory's instruments, only the standards' unless `every`."""
     tested = content.around.tested
-    if tested and tested.name in content.states:
-        state = content.states[tested.name]
-        yield "Item's own settings", settings({k: v for k, v in state.items() if not _is_check(v)})
+    own = content.around.ports or ([tested.name] if tested else [])
+    for port in filter(content.states.__contains__, own):
+        state, which = content.states[port], f" ({port})" if len(own) > 1 else ""
+        held = {label: text for label, text in state.items() if not _is_check(text)}
+        yield f"Item's own settings{which}", settings(held)
         checks = (f"{name.rstrip('.')}: {text}" for name, text in state.items() if _is_check(text))
-        yield "Checked beforehand", joined(*checks, by="\n")
+        yield f"Checked beforehand{which}", joined(*checks, by="\n")
     known = {each.name: each for each in content.around.equipment}
     for name, state in content.states.items():
         equipment = known.get(name)
-        if tested and name == tested.name:
+        if name in own:
             continue
         # Where no instrument is known to be the item, any of them may be.
         if every or not (tested and equipment) or equipment.certificate:
@@ -171,7 +173,7 @@ def afterwards(content: Content) -> Iterator[Block]:
             ("As found on", joined(before.day, before.number and f"certificate {before.number}")),
             ("Its journal digest", before.digest),
             ("Its decision rule", any(each.verdict for each in before.results) and before.rule),
-            ("Its departures", "\n".join(before.departures)),
+            ("Its departures" if before.digest else "Adjustment", "\n".join(before.departures)),
         )
         yield result_tables.before_and_after(before.results, content.results)
     if remarks := content.particulars.certificate.remarks:

@@ -31,6 +31,8 @@ def in_customers_words(departure: str, around: Circumstances) -> str:
     known = {each.name: each for each in around.equipment if each.kind != "artefact"}
 
     def words(named: re.Match[str]) -> str:
+        if named[1] in around.ports:
+            return f"the item's input {named[1]}"
         if around.tested and named[1] == around.tested.name:
             return "the item"
         if each := known.get(named[1]):

@@ -43,7 +43,7 @@ def offer_adjustment(whole: Job, rig: Rig, places: Places, device: Device) -> Or
         return None
     action = {"part": device.place, "do": "trim"}
     request = Prompt("Adjust the device, and then say what was done.", wants_text=True)
-    done = places.hand_over(device, replace(request, action=action))
+    done = places.hand_over(device, replace(request, action=action), job.plan.ports)
     text = f"The device was adjusted, and the plan was repeated: {' '.join(done.split())[:500]}"
     return Order(ADJUSTED, [step.id for step in job.steps], text)
 

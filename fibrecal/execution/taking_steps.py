@@ -47,7 +47,7 @@ def take_steps(
         placings = journal.entries("event", PLACED) if device.is_swapped else ()
         after = next((each.seq for each in placings if device.name in each.data["devices"]), 0)
         has_begun = journal.last("step", job.of_device(device.name).steps[0].id) is not None
-        prepare([device.place or ""], has_begun=has_begun, after=after)
+        prepare([device.place or "", *job.plan.ports], has_begun=has_begun, after=after)
 
     def objection(device: str, identity: Identity) -> str | None:
         return job.of_device(device).objection_to(identity, rehearsal=source.rack is not None)

@@ -28,9 +28,11 @@ def circumstances_of(
     name = name or (devices.pop() if len(devices) == 1 else None)
     equipment = {each.name: _equipment(each, run.identities.get(each.name)) for each in used}
     tested = equipment.pop(name or "", None)
-    if tested and name in run.plan.ports:
+    ports = run.plan.ports if name in run.plan.ports and len(run.plan.ports) > 1 else ()
+    if tested and ports:
         inputs = [tested, *(equipment.pop(port) for port in run.plan.ports if port in equipment)]
-        tested = replace(tested, place="; ".join(each.place for each in inputs if each.place))
+        places = (": ".join(filter(None, (each.name, each.place))) for each in inputs)
+        tested = replace(tested, place="; ".join(places))
     artefacts = [
         Equipment(description, "artefact", "", each.serial, None, _stated(each))
         for description, each in standards.artefacts_of(run.plan).items()
@@ -64,6 +66,7 @@ def circumstances_of(
         specification=_specification(evaluations),
         diagram=as_svg(run.bench.bench) if run.bench and run.header["live"] else "",
         has_own_paths=bool(run.bench and run.bench.bench.light.is_declared),
+        ports=list(ports),
         stated=_stated_conditions(run, next((each for each in used if each.name == name), None)),
     )
 

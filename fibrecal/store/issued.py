@@ -86,6 +86,7 @@ class Circumstances:
     specification: str = ""  # that the limits came from
     diagram: str = ""  # of the light path, in SVG
     has_own_paths: bool = False  # the light path is not the usual chain, so the customer sees it
+    ports: list[str] = field(default_factory=list)  # the device's inputs, if it has several
 
     @property
     def simulated(self) -> bool:

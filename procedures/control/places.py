@@ -100,14 +100,24 @@ class Places(Devices):
     def review(self, device: str) -> Order | None:
         return self._review(self, self._devices[device])
 
-    def hand_over(self, device: Device, prompt: Prompt) -> str:
-        """Gives the operator the device as its owner had it, and records it anew afterwards."""
-        self._release(device.place)
+    def hand_over(self, device: Device, prompt: Prompt, inputs: Sequence[str] = ()) -> str:
+        """Gives the operator the device as its owner had it, and records it anew afterwards.
+
+        `inputs` are its places, if it has several.
+        """
+        connections, places = self._connections, dict.fromkeys((device.place or "", *inputs))
+        for place in places:
+            self._release(place)
         answer = self._session.ask(prompt)
         self._rig.ask_for_hookup_again()
-        if device.place in self._connections.drivers:
-            self._connections.renew(device.place)
-            self._unprepared.add(device.place)
+        linked = [place for place in places if place in connections.drivers]
+        for place in linked:
+            connections.renew(place)
+        for place in linked:
+            connections.absent.pop(place, None)
+            with suppress(InstrumentError):  # the next step meets it, and recovers
+                connections.connect(place)
+        self._unprepared.update(linked[:1])
         return answer
 
     def _patience_with(self, error: Exception) -> float:

@@ -162,6 +162,16 @@ def test_the_operator_is_asked_for_a_serial_number_as_it_is_spelt():
     assert "Connect SIM/2 as dut-1." in texts(whole, "prompt")
 
 
+def test_a_certificate_says_which_slot_each_input_is():
+    bench = on_a_switch(2)[0].replace('m2::INSTR"', 'm1::INSTR"\nslot = 2')
+    done = run(
+        METER_PLAN + 'device = ["dut-1", "dut-2"]\nmeter = "reference"\n', bench, devices=None
+    )
+    page = (done.folder / "certificate.html").read_text(encoding="utf-8")
+    assert "dut-1: slot 1; dut-2: slot 2" in page
+    assert "own settings (dut-2)" in page
+
+
 def test_no_input_of_a_meter_is_left_out_in_silence():
     plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
     with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):

@@ -144,6 +144,7 @@ def test_one_run_gives_as_found_and_as_left(cli):
     assert (done.results[0].value, done.verdict) == (pytest.approx(0.0, abs=0.01), "pass")
     assert "Offset trimmed" in Path("run/certificate.html").read_text(encoding="utf-8")
     assert cli("verify", "run").status == 0
+    assert "fault" not in {each.name for each in done.entries("event")}
 
 
 def test_the_offer_can_be_declined_and_is_never_made_headless():
