@@ -245,10 +245,10 @@ class Runner:
         session.concerned = tuple(step.device for step in group)
         self._show(group[0], self._attempts[group[0].id] + 1)
         self._devices.bring(group)
-        others = [state for step in group for state in step.states] if len(group) > 1 else []
+        together = [step.states for step in group] if len(group) > 1 else []
 
         def body(step: AnyStep) -> list[Row]:
-            station.begin([*step.states, *others] if step.states else ())
+            station.begin(step.states, *together)
             return step.body(station)
 
         def show(step: AnyStep) -> None:

@@ -81,8 +81,8 @@ class Devices:
 class Station(Protocol):
     """The bench as the sequencer sees it."""
 
-    def begin(self, states: Sequence[Any]) -> None:
-        """Establish the first of a step's states."""
+    def begin(self, states: Sequence[Any], *together: Sequence[Any]) -> None:
+        """Establish the first of a step's states. `together` are those of all taken with it."""
 
     def confirm(self) -> None:
         """Raise unless everything set is still as it was set."""

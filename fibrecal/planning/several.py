@@ -2,7 +2,8 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -12,13 +13,13 @@ from fibrecal.config.device_files import own_bench, own_plan
 from fibrecal.config.device_table import DeviceRow, read_devices
 from fibrecal.config.plan_file import PlanFile, read_plan
 from fibrecal.errors import Refused, refusing
-from fibrecal.evaluation.sections import context_of, tested_by
+from fibrecal.evaluation.sections import context_of, instruments_used, tested_by
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
 from fibrecal.planning.job import DeviceJob, Job, plan_job
 from fibrecal.store.job_details import Particulars
 from fibrecal.store.stored_run import PARTICULARS, TAG_END
-from procedures.control.dry_run import forecast
+from procedures.control.dry_run import OPERATOR_S, forecast
 from procedures.control.places import Device
 from procedures.control.sharing import joined
 from procedures.equipment.declarations import Chamber
@@ -54,6 +55,7 @@ def plan_several(plan: PlanFile, bench: BenchFile, table: Inputs, day: date) -> 
     devices: list[DeviceJob] = []
     for row, own, place in zip(rows, plans, places, strict=True):
         try:
+            _refuse_standards(own, bench, day, sharing.keys() - {place})
             job = plan_job(own, bench_at(place), day, row.name + TAG_END, tally)
             _refuse_outside_the_chamber(job, place, bench)
         except Refused as error:
@@ -81,6 +83,18 @@ def _place_of(row: DeviceRow, plan: PlanFile, bench: BenchFile, day: date) -> st
         return tested_by(plan, context_of(plan, bench, day, live=True))
 
 
+def _refuse_standards(
+    plan: PlanFile, bench: BenchFile, day: date, others: Collection[str | None]
+) -> None:
+    """Left out of its bench file, a reference would give way to whatever meter is left."""
+    used = []
+    with suppress(PlanError):  # the choice may be clear only without the other devices
+        used = instruments_used(plan, context_of(plan, bench, day, live=False), ())
+    for each in used:
+        if each.name in others and each.declared.certificate:
+            raise Refused(f"{each.name} is its standard, so it cannot be another row's device.")
+
+
 def _refuse_outside_the_chamber(job: Job, place: str | None, bench: BenchFile) -> None:
     """Its own bench file cannot tell, if the chamber holds only other devices."""
     for chamber in bench.bench.of_kind(Chamber).values():
@@ -92,10 +106,12 @@ def _refuse_outside_the_chamber(job: Job, place: str | None, bench: BenchFile) -
 def _together(plan: PlanFile, bench: BenchFile, devices: list[DeviceJob], table: Inputs) -> Job:
     steps: list[BenchStep] = []
     wholes: list[BenchStep] = []
+    part_of: dict[str, str] = {}
     for group in (group for each in _rounds(devices) for group in _groups(each)):
         members, whole = joined(group, bench.bench)
         steps += members
-        wholes.append(whole)
+        part_of |= {each.id: whole.id for each in members}
+        wholes.append(replace(whole, relies_on=tuple(part_of[each] for each in whole.relies_on)))
     with refusing(PlanError, where=plan.inputs.name):
         outlook = forecast(bench.bench, wholes)
     for step in steps:
@@ -128,7 +144,8 @@ def _groups(devices: Sequence[DeviceJob]) -> Iterator[list[BenchStep]]:
 def _own_steps(own: DeviceJob) -> Iterator[BenchStep]:
     for number, step in enumerate(own.job.steps):
         asks = (own.device.request,) if own.device.is_swapped and not number else ()
-        yield replace(step, device=own.device.name, asks=(*asks, *step.asks))
+        extra_s = step.extra_s + OPERATOR_S * len(asks)
+        yield replace(step, device=own.device.name, asks=(*asks, *step.asks), extra_s=extra_s)
 
 
 def _name(step: BenchStep) -> str:

@@ -88,7 +88,7 @@ class Rig(Transitions):
         level, reached = state.level_dbm, self.expected_dbm
         if level is None or reached is None or level in self._short_levels:
             return
-        if level - reached > SHORTFALL_DB:
+        if level - reached > SHORTFALL_DB and self._anchor(state).route == state.route:
             self._short_levels.add(level)
             text = f"The source reaches only {reached:.1f} dBm where {level:g} dBm was planned."
             self.session.event("warning", text)
@@ -217,10 +217,11 @@ class Rig(Transitions):
         self._hands.unplug(name)
         self._last_readings.pop(name, None)
 
-    def begin(self, states: Sequence[State]) -> None:
-        self._planned = frozenset(states)
+    def begin(self, states: Sequence[State], *together: Sequence[State]) -> None:
+        joint = [state for each in together for state in each] if states else []
+        self._planned = frozenset((*states, *joint))
         self._following_light.clear()
-        self._enter(states)
+        self._enter(states, joint)
         if states:
             self.go(states[0])
 

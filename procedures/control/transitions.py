@@ -123,7 +123,8 @@ class Transitions(ABC):
 
     def _needs_nobody(self, state: State) -> bool:
         meter = self.bench.instruments[state.route or ""]
-        return not meter.driver.worked_by_hand and is_switched(self.bench, state)
+        by_hand = meter.driver.worked_by_hand or self._course(state).route.by_hand
+        return not by_hand and is_switched(self.bench, state)
 
     def ask_for_hookup_again(self) -> None:
         self._hands.doubt()
@@ -132,10 +133,13 @@ class Transitions(ABC):
         """By shutters where there are some, so that the sources stay warm."""
         self._darken()
 
-    def _enter(self, states: Sequence[State]) -> None:
-        """A step's first detector has the level. The others get the same light."""
+    def _enter(self, states: Sequence[State], joint: Sequence[State] = ()) -> None:
+        """A step's first detector has the level. The others get the same light.
+
+        Steps that are taken together share readings, so the first of all the `joint` states has it.
+        """
         self._schedule.begin(states)
-        self._anchors = {_comparison(state): state for state in reversed(states)}
+        self._anchors = {_comparison(state): state for state in reversed(joint or states)}
 
     def _course(self, state: State) -> Course:
         if (course := self._courses.get(state)) is None:

@@ -172,6 +172,32 @@ def test_a_certificate_says_which_slot_each_input_is():
     assert "own settings (dut-2)" in page
 
 
+def test_meters_on_unequal_ports_of_a_splitter_are_read_in_the_same_light():
+    paths = ["laser -> attenuator -> tap", "tap:1 -> reference", "tap:2 -> dut-1", "tap:3 -> dut-2"]
+    bench, table = on_a_switch(2)
+    bench = re.sub(r"(?s)\[instruments.switch\].*?(?=\[instruments.dut-1)", "", bench)
+    bench += '[instruments.tap]\nmodel = "splitter"\nshares = ["30 %", "30 %", "40 %"]\n'
+    plan = METER_PLAN + 'level = "-20 dBm"\n'
+    whole = run(plan, f"{bench}[light]\npaths = {paths}\n", table)
+    errors = [each.result("meter-error", "1550 nm").value for each in whole.devices.values()]
+    assert errors == pytest.approx([0.01, 0.02], abs=0.002)
+    assert texts(whole, "outlier") == texts(whole, "warning") == []
+
+
+def test_the_ports_can_be_measured_in_the_same_night():
+    bench, table = on_a_switch(2)
+    bench = bench.replace("reference", "meter").replace(', loss = "0 dB", u = "0.001 dB"', "")
+    whole = run('[[procedure]]\nname = "switch-ratio"\n' + METER_PLAN, bench, table)
+    errors = [each.result("meter-error", "1550 nm").value for each in whole.devices.values()]
+    assert errors == pytest.approx([0.01, 0.02], abs=0.002)
+
+
+def test_the_reference_is_no_other_rows_device():
+    bench = on_a_switch(2)[0].replace("reference", "meter")
+    with pytest.raises(fibrecal.Refused, match="meter is its standard"):
+        run(METER_PLAN, bench, "instrument\ndut-1\nmeter\n")
+
+
 def test_no_input_of_a_meter_is_left_out_in_silence():
     plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
     with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):
