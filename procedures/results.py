@@ -30,6 +30,7 @@ class At(TypedDict, total=False):
     temperature_c: float
     reference_temperature_c: float
     end: str  # of a range over polarization: "highest" or "lowest"
+    polarized: bool  # the light was, and its state was varied
     by_definition: bool  # it is the reference point
     assumed: list[str]  # the keys whose values nobody stated or measured
     tested: Any  # the points behind a total, or what a cable test covers

@@ -25,6 +25,13 @@ class Inlet:
         self._phase = hidden.phase("fringe")
         self.mate()
 
+    @property
+    def sd(self) -> float:
+        """Of one mating."""
+        if self._declared_mating is None or self._ideal:
+            return self._mating_sd
+        return float(self._declared_mating / math.sqrt(3))
+
     def mate(self) -> None:
         """The error is against the mean of many matings."""
         if self._declared_mating is None or self._ideal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import typer
 from rich import box
@@ -24,13 +25,17 @@ def console(*, stderr: bool = False) -> Console:
     return made
 
 
-def conclude_run(run: Run, as_json: bool) -> None:
+def conclude_run(run: Run, as_json: bool, *, snippets: bool = True) -> None:
     if run.devices:
         _conclude_devices(run, as_json)
         return
     what = "Certificate" if all(each.traceable for each in run.results) else "Measurement report"
     ending = f"{what}{' (DRAFT)' if run.draft else ''}: {run.folder / 'certificate.html'}"
-    conclude(run.sections, as_json, simulated=run.simulated, ending=ending)
+    sections = [
+        each if snippets else replace(each, evaluation=replace(each.evaluation, snippet=""))
+        for each in run.sections
+    ]
+    conclude(sections, as_json, simulated=run.simulated, ending=ending)
 
 
 def _conclude_devices(run: Run, as_json: bool) -> None:

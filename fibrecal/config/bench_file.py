@@ -1,12 +1,13 @@
 """The bench file: what stands on the bench."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from drivers.links.address import is_alias
 from fibrecal import catalogue
+from fibrecal.config.characterisation import Characterisation, NamedRun
 from fibrecal.config.parent_run import ReadParent, with_parent_certificate
 from fibrecal.formats import toml
 from fibrecal.formats.inputs import Inputs
@@ -87,6 +88,8 @@ class BenchSettings(Settings):
     """The VISA to use: "@py" is built in, and "@ivi" is a vendor's. A path works too."""
     notify: Any = Field(default_factory=list, repr=False)
     """Where messages go: an apprise URL, { env = "NAME" }, or a list of either."""
+    characterisation: NamedRun | None = None
+    """The folder of a run of `fibrecal characterise`, whose figures replace assumed sizes."""
     light: Layout = Field(default_factory=Layout)
     """How the instruments are joined by fibre."""
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
@@ -102,6 +105,7 @@ class BenchFile:
     bench: Bench
     secrets: Secrets
     notify: tuple[str, ...] = field(repr=False)
+    characterisation: Characterisation | None = None
 
     @property
     def is_served(self) -> bool:
@@ -109,16 +113,22 @@ class BenchFile:
 
 
 def read_bench(
-    inputs: Inputs, *, paperwork: bool = True, read_parent: ReadParent | None = None
+    inputs: Inputs,
+    *,
+    paperwork: bool = True,
+    read_parent: ReadParent | None = None,
+    read_measured: ReadParent | None = None,
 ) -> BenchFile:
     """Without `paperwork`, a faulty certificate, logo or path is no obstacle to safety."""
     whole = toml.load(inputs)
     if not paperwork:
         whole.pop("lab", None)
         whole.pop("light", None)
+        whole.pop("characterisation", None)
     settings = toml.validated(BenchSettings, whole, inputs)
     inputs.storable = without_secrets(inputs)
-    secrets, instruments = Secrets(inputs), {}
+    secrets, instruments, named = Secrets(inputs), {}, settings.characterisation
+    measured = Characterisation.read(named, inputs, read_measured) if named else None
     for name, table in settings.instruments.items():
         if not paperwork:
             table.pop("certificate", None)
@@ -127,6 +137,14 @@ def read_bench(
             for key in table.keys() & {"password"}
         }
         instruments[name] = _instrument(name, {**table, **login}, inputs, read_parent)
+        if measured and (found := measured.added_to(name, {**table, **login})):
+            whole_one, as_written = (
+                _instrument(name, found[0], inputs, read_parent),
+                instruments[name],
+            )
+            instruments[name] = replace(
+                whole_one, measured=found[1], as_written=as_written.declared
+            )
         address = instruments[name].declared.address
         if address and is_alias(address) and settings.visa_library == "@py":
             reason = (
@@ -144,7 +162,7 @@ def read_bench(
         _ = bench.light
     except PlanError as error:
         raise toml.refusal(inputs, "light.paths", str(error)) from None
-    return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)))
+    return BenchFile(inputs, settings, bench, secrets, tuple(filter(None, urls)), measured)
 
 
 def _instrument(
@@ -160,7 +178,7 @@ def _instrument(
         raise toml.refusal(inputs, where, str(error)) from None
     declaration, option_keys = catalogue.declarations()[driver.kind], driver.Options.model_fields
     defaults = {key: each.default for key, each in option_keys.items() if not each.is_required()}
-    table = with_parent_certificate(name, table, inputs, defaults, read_parent)
+    table = with_parent_certificate(name, table, inputs, defaults, read_parent, driver.kind)
     for key in table:
         if key not in (known := [*declaration.known_keys(), *option_keys]):
             raise toml.refusal(inputs, where, unknown("key", key, known))

@@ -1,4 +1,4 @@
-"""A finished meter calibration, named in a bench file as that meter's certificate."""
+"""A finished calibration of a power or wavelength meter, named as that meter's certificate."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -12,6 +12,7 @@ from fibrecal.formats.inputs import Inputs
 from procedures.settings import unknown
 
 PROCEDURE = "meter-calibration"
+OF_WAVELENGTH = "wavemeter-calibration"
 PARENT_KEYS = {
     "run": "The folder of the run that calibrated this meter, relative to the bench file.",
     "label": "Which calibration it is, if the run holds several of this meter.",
@@ -28,6 +29,7 @@ def with_parent_certificate(
     inputs: Inputs,
     defaults: Mapping[str, Any] | None = None,
     read_parent: ReadParent | None = None,
+    kind: str = "meter",
 ) -> dict[str, Any]:
     """An instrument's table, with `certificate = { run = ... }` written out as if typed.
 
@@ -44,6 +46,9 @@ def with_parent_certificate(
         if not isinstance(named["run"], str):
             raise Refused("give the run's folder in quotes")
         calibrations = json.loads(inputs.read(named["run"], read_parent))
+        listed = calibrations if isinstance(calibrations, list) else []
+        if not (calibrations := [each for each in listed if each.get("kind", "meter") == kind]):
+            raise Refused(f"that run calibrated no instrument of the kind {kind}")
         found = _of_this_meter(calibrations, name, named.get("label"))
         certificate = found["certificate"]
         if other := _other_meter(found["declared"], {**(defaults or {}), **table}):

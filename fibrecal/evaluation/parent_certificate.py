@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from fibrecal.config.bench_file import BenchFile, read_bench
-from fibrecal.config.parent_run import PROCEDURE
+from fibrecal.config.parent_run import OF_WAVELENGTH, PROCEDURE
 from fibrecal.config.run_digest import certificate_of, is_dated
 from fibrecal.errors import Refused
+from fibrecal.evaluation import measured_sizes
 from fibrecal.evaluation.sections import recompute
 from fibrecal.formats.inputs import Inputs
 from fibrecal.runs import Run, open_run
@@ -20,20 +21,27 @@ from procedures import grouping
 from procedures.errors import PlanError, ReadingsError
 from procedures.results import Result
 
+_KINDS = {PROCEDURE: "meter", OF_WAVELENGTH: "wavemeter"}
 _DETECTOR = ("serial", "slot", "channel", "port", "detector")  # as a typed table may state them
 
 
 def load_bench(path: str | Path) -> BenchFile:
-    """A bench file from disk, with the runs that it names as certificates."""
-    return read_bench(Inputs.from_disk("bench", path), read_parent=_digest)
+    return bench_of(Inputs.from_disk("bench", path))
+
+
+def bench_of(inputs: Inputs) -> BenchFile:
+    """With the runs that it names, as certificates and as its characterisation."""
+    return read_bench(inputs, read_parent=_digest, read_measured=measured_sizes.digest)
 
 
 def _digest(folder: Path) -> bytes:
     run = open_run(folder)
     run.refuse_if_altered()
-    found = [_calibration(run, section) for section in run.sections if section.name == PROCEDURE]
+    found = [_calibration(run, section) for section in run.sections if section.name in _KINDS]
     if not found:
-        raise Refused(f"{folder} holds no {PROCEDURE}. Name the run that calibrated this meter")
+        raise Refused(
+            f"{folder} holds no {' or '.join(_KINDS)}. Name the run that calibrated this meter"
+        )
     return json.dumps(found).encode()
 
 
@@ -43,8 +51,8 @@ def _calibration(run: Run, section: Section) -> dict[str, Any]:
     instruments = run.bench.bench.instruments if run.bench else {}
     device, identity = instruments.get(name), run.identities.get(name)
     declared = {"model": device.driver.model, **device.options} if device else {}
-    results = [each for each in section.evaluation.results if each.name == PROCEDURE]
-    corrections, gaps = _by_wavelength(results), [*data["gaps"], *_outdated(run, section)]
+    results = [each for each in section.evaluation.results if each.name == section.name]
+    gaps = [*data["gaps"], *_outdated(run, section)]
     stated = {key: {r.condition(key) for r in results if r.at.get(key)} for key in _DETECTOR}
     gaps += [f"Its table holds more than one {k}." for k, each in stated.items() if len(each) > 1]
     declared |= {key: min(each) for key, each in stated.items() if each}
@@ -57,8 +65,7 @@ def _calibration(run: Run, section: Section) -> dict[str, Any]:
         or run.particulars["device"]["serial"]
         or declared.get("serial"),
         "temperature": None if temperature_c is None else f"{temperature_c!r} degC",
-        "correction": {nm: f"{100 * value!r} %" for nm, (value, _) in corrections.items()},
-        "expanded": {nm: f"{100 * expanded!r} %" for nm, (_, expanded) in corrections.items()},
+        **(_of_power if section.name == PROCEDURE else _of_wavelength)(results),
         "k": 2,
         "chain": [
             link
@@ -69,6 +76,7 @@ def _calibration(run: Run, section: Section) -> dict[str, Any]:
     if not certificate["serial"]:
         certificate["departures"].append("It names no serial number for the meter.")
     return {
+        "kind": _KINDS[section.name],
         "name": data["device"],
         "label": data.get("label"),
         "gaps": gaps,
@@ -86,11 +94,31 @@ def _outdated(run: Run, section: Section) -> list[str]:
         again = next(each for each in recompute(run) if each.prefix == section.prefix)
     except (Refused, PlanError, ReadingsError) as error:
         return [f"Its readings are refused ({error}) {advice}"]
-    old, new = ([r for r in s.evaluation.results if r.name == PROCEDURE] for s in (section, again))
+    old, new = ([r for r in s.evaluation.results if r.name == s.name] for s in (section, again))
     holds = len(old) == len(new) and all(
         abs(a.value - b.value) <= a.U / 10 + 1e-12 for a, b in zip(old, new, strict=True)
     )
     return [] if holds else [f"Its readings give other corrections than it states. {advice}"]
+
+
+def _of_power(results: Sequence[Result]) -> dict[str, Any]:
+    corrections = _by_wavelength(results)
+    return {
+        "correction": {nm: f"{100 * value!r} %" for nm, (value, _) in corrections.items()},
+        "expanded": {nm: f"{100 * expanded!r} %" for nm, (_, expanded) in corrections.items()},
+    }
+
+
+def _of_wavelength(results: Sequence[Result]) -> dict[str, Any]:
+    """Several results at one wavelength give their middle, with their spread in its U."""
+    rows = [{"wavelength_nm": each.at["wavelength_nm"], "result": each} for each in results]
+    table: dict[str, dict[str, str]] = {"correction": {}, "expanded": {}}
+    for nm, own in grouping.OSA_WAVELENGTH.groups(rows).items():
+        low, high = (end(row["result"].value for row in own) for end in (min, max))
+        expanded_nm = max(row["result"].U for row in own) + (high - low) / 2
+        table["correction"][f"{nm!r} nm"] = f"{-(low + high) / 2!r} nm"
+        table["expanded"][f"{nm!r} nm"] = f"{expanded_nm!r} nm"
+    return table
 
 
 def _by_wavelength(results: Sequence[Result]) -> dict[str, tuple[float, float]]:
@@ -124,8 +152,9 @@ def _chain(run: Run, reference: str | None) -> list[dict[str, Any]]:
     if meter is None or (certificate := meter.declared.certificate) is None:
         return []
     identity = run.identities.get(meter.name)
+    what = {"meter": "meter", "wavemeter": "wavelength meter"}.get(meter.kind, "source")
     link = {
-        "description": f"Reference meter, {identity.model if identity else meter.driver.model}",
+        "description": f"Reference {what}, {identity.model if identity else meter.driver.model}",
         "serial": (identity and identity.serial) or meter.declared.serial,
         "number": certificate.number,
         "issuer": certificate.issuer,

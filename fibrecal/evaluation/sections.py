@@ -60,6 +60,7 @@ def evaluate_plan(
                 else evaluated(procedure, own, here)
             )
             evaluation.departures += _inherited(procedure, context, evaluation.data.get("device"))
+            evaluation.state |= _characterised(procedure, context)
             _refuse_non_numbers(evaluation)
         except (ArithmeticError, PlanError, ReadingsError) as error:
             raise ReadingsError(f"{procedure.name}: {error}") from error
@@ -122,6 +123,7 @@ def evaluate_run(
     live, plan = run.header["live"], plan or run.plan
     context = context_of(plan, run.as_driven(bench) if bench else None, day, live=live)
     context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
+    context = replace(context, bench=_with_figures_that_hold(context.bench, run.identities))
     plan = with_specification(plan, context, run.identities)
     # A table is its own raw reading, so a release that reads more of it must read it again.
     as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
@@ -130,6 +132,35 @@ def evaluate_run(
     skipped = [step for step, each in taken.items() if each.data.get("skipped")]
     sections = evaluate_plan(plan, context, rows if as_read else typed_rows(plan, context), skipped)
     return sections, instruments_used(plan, context, run.identities)
+
+
+def may_be_a_device(instrument: Instrument) -> bool:
+    """Whether customers' instruments may take turns in its place in the bench file."""
+    is_main = instrument.name == instrument.kind or instrument.declared.certificate
+    return instrument.kind in ("meter", "laser", "source") and not is_main
+
+
+def _with_figures_that_hold(bench: Bench, identities: Mapping[str, Identity]) -> Bench:
+    """What was measured of one device says nothing of the next in its place."""
+
+    def holds(each: Instrument) -> bool:
+        serial, identity = each.measured and each.measured.serial, identities.get(each.name)
+        if serial and identity and identity.serial:
+            return identity.has_serial(serial)
+        return not may_be_a_device(each) or bool(serial and serial == each.declared.serial)
+
+    others = {
+        n: e.unmeasured() for n, e in bench.instruments.items() if e.measured and not holds(e)
+    }
+    return replace(bench, instruments={**bench.instruments, **others}) if others else bench
+
+
+def _characterised(procedure: Procedure, context: Context) -> dict[str, str]:
+    sources = procedure.on_bench(context)[1].sources
+    used = {each.name: each.measured for each in (*_equipment(procedure, context), *sources)}
+    if not (paper := next(filter(None, used.values()), None)):
+        return {}
+    return {"bench characterised": f"on {paper.date} ({paper.number}), due on {paper.due}"}
 
 
 def tested_by(plan: PlanFile, context: Context) -> str | None:

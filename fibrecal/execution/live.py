@@ -57,7 +57,24 @@ def run(
     With a table of `devices`, each gets its own run, which `Run.devices` gives.
     """
     job = _patient(load_job(plan, bench, particulars, override, devices), patience, headless)
-    folder = new_folder(out, Path(plan).stem)
+    how: dict[str, Any] = {"headless": headless, "ask": ask, "speed": speed, "display": display}
+    return run_job(job, out, Path(plan).stem, simulate=simulate, seed=seed, **how)
+
+
+def run_job(
+    job: Job,
+    out: str | Path | None,
+    name: str,
+    *,
+    simulate: bool = False,
+    seed: int | None = None,
+    headless: bool = False,
+    ask: bool = False,
+    speed: float | None = None,
+    display: Display | None = None,
+) -> Run:
+    """`name` goes into that of its folder, unless `out` is given."""
+    folder = new_folder(out, name)
     plans = [each.job.plan for each in job.devices] or [job.plan]
     check_paperwork(
         [each.settings.certificate for each in plans],

@@ -7,9 +7,12 @@ from datetime import date
 from drivers.driver import Identity
 from fibrecal.config.plan_file import PlanFile
 from fibrecal.errors import Refused
+from fibrecal.evaluation.sections import may_be_a_device
 from fibrecal.store.job_details import Device
 from procedures.equipment.certificates import Certificate
 from procedures.equipment.instruments import Bench, Instrument
+
+_MEASURED = "The bench's characterisation"
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ def certificates_of(
         for each in used
         if each.name not in (tested, *plan.ports)
     }
+    on_bench[_MEASURED] = next((each.measured for each in used if each.measured), None)
     return {name: each for name, each in on_bench.items() if each} | artefacts_of(plan)
 
 
@@ -61,6 +65,8 @@ def out_of_date(
     """For work from `first` to `last`. A certificate holds to the end of its due date."""
     for name, certificate in certificates.items():
         subject = f"Certificate {certificate.number} of the standard {name!r}"
+        if name == _MEASURED:
+            subject = f"{_MEASURED}, {certificate.number},"
         if certificate.due and certificate.due < first:
             text = f"{subject} is overdue: it was due on {certificate.due}."
             yield Finding(f"{name}/due", text)
@@ -107,6 +113,8 @@ def check_certificates(
         return
     real = identities is None or not all(each.simulated for each in identities.values())
     for name, instrument in bench.instruments.items():
+        if real and instrument.measured and (identities is None or name in identities):
+            _check_measured(instrument, identities[name] if identities else None)
         certificate = instrument.declared.certificate
         if certificate is None or (identities is not None and name not in identities):
             continue
@@ -124,6 +132,22 @@ def check_certificates(
                 f"The certificate of {name} ({certificate.number}) is for serial number "
                 f"{certificate.serial}, but this is {serial}. Name this instrument's certificate."
             )
+
+
+def _check_measured(instrument: Instrument, identity: Identity | None) -> None:
+    """Devices take turns in one place, so there another one only goes without the figures."""
+    assert instrument.measured
+    paper, again = instrument.measured, "Run `fibrecal characterise` on this bench."
+    if paper.simulated:
+        raise Refused(f"{_MEASURED}, {paper.number}, comes from a simulated run. {again}")
+    is_another = (
+        identity and identity.serial and paper.serial and not identity.has_serial(paper.serial)
+    )
+    if identity and is_another and not may_be_a_device(instrument):
+        raise Refused(
+            f"{_MEASURED}, {paper.number}, measured the {instrument.name} with serial number "
+            f"{paper.serial}, but this is {identity.serial}. {again}"
+        )
 
 
 def _same(one: str, other: str) -> bool:

@@ -116,7 +116,9 @@ def simulated_rack(
         if each.driver.has_link and each.driver.model not in simulators:
             raise Refused(f"{file.inputs.name}: {each.name}: {each.driver.model} has no simulator.")
     scenario = Scenario(parse, seed, simulation.ideal, simulation.model_extra or {})
-    specs = [_spec(each) for each in file.bench.instruments.values()]
+    # The bench that was characterised has its own errors, whatever was found. Any other obeys them.
+    is_that_bench = file.characterisation and file.characterisation.seed == seed
+    specs = [_spec(e.unmeasured() if is_that_bench else e) for e in file.bench.instruments.values()]
     with refusing(SimulationError, where=file.inputs.name), ExitStack() as unless_refused:
         paths = [each.path for each in file.bench.layout.paths]
         rack = Rack(SimulatedBench(specs, scenario, clock, paths), simulators.get, simulation.front)

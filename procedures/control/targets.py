@@ -56,4 +56,4 @@ def other_targets(bench: Bench, state: State, course: Course) -> list[Target]:
     if state.temperature_c is not None:
         chamber = bench.need(Chamber).name
         targets += [(chamber, "setpoint_c", state.temperature_c), (chamber, "running", True)]
-    return [*targets, *state.settings]
+    return [*(each for each in targets if each[:2] not in own), *state.settings]

@@ -51,7 +51,7 @@ TABLE = (
             "Drift and noise after zeroing. It allows for an uncooled germanium detector."),
     Assumed("meter", "temperature_coefficient", "0.6 %/K", "1/K",
             "From 1550 nm up, where a germanium detector nears its band edge. It falls to a "
-            "quarter of this at 1500 nm and below."),
+            "quarter of this at 1500 nm and below. A `band_edge` moves both wavelengths."),
     Assumed("meter", "temperature_offset", "1 K", "K",
             "Its detector against the room's thermometer."),
     Assumed("meter", "spectral_slope", "0.5 %/nm", "1/nm",

@@ -58,6 +58,8 @@ class Emitter(Declaration):
     """The wait after its output is switched on."""
     depolarized: bool = False
     """Its light is depolarized, and needs no averaging over polarization."""
+    stability: Fraction = 0.0
+    """The half-width of its power's change within half an hour, for the budgets of losses."""
     spontaneous_emission: Fraction = 0.0
     """The largest share of its light that lies outside the line."""
 

@@ -8,6 +8,7 @@ from typing import Any, Generic, cast
 from typing_extensions import TypeVar
 
 from drivers.driver import Driver
+from procedures.equipment.certificates import Certificate
 from procedures.equipment.declarations import Declaration, Laser
 from procedures.equipment.layout import Layout, light_path
 from procedures.equipment.light_path import LightPath
@@ -24,6 +25,13 @@ class Instrument(Generic[D_co]):
     driver: type[Driver]
     declared: D_co
     options: Mapping[str, Any] = field(default_factory=dict)
+    measured: Certificate | None = None  # the characterisation that some of `declared` comes from
+    as_written: Declaration | None = None  # `declared` without that
+
+    def unmeasured(self) -> "Instrument":
+        if not self.as_written:
+            return self
+        return Instrument(self.name, self.driver, self.as_written, self.options)
 
     @property
     def kind(self) -> str:

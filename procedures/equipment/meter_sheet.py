@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from procedures.settings import Fraction, Settings, Spectral, by_wavelength, quantity
+from procedures.settings import Fraction, Settings, Spectral, Wavelength, by_wavelength, quantity
 
 
 class MeterSheet(Settings):
@@ -22,5 +22,7 @@ class MeterSheet(Settings):
     """The half-width of its drift and noise after zeroing."""
     temperature_coefficient: Annotated[Spectral, by_wavelength("1/K")] = 0.0
     """The half-width of its change of response with temperature."""
+    band_edge_nm: Wavelength = 1550.0
+    """Where its detector has lost 12 % of its efficiency. It shapes the assumed coefficient."""
     spectral_slope: Annotated[Spectral, by_wavelength("1/nm")] = 0.0
     """The half-width of its change of response with wavelength."""

@@ -43,6 +43,11 @@ def controls_coherence(source: Instrument | None) -> bool:
     )
 
 
+def is_polarized(source: Instrument[Emitter]) -> bool:
+    fixed = source.as_a(Source)
+    return not (source.declared.depolarized or (fixed and fixed.declared.type == "led"))
+
+
 def sources_of(bench: Bench, used: Sources = ()) -> Sequence[Instrument[Emitter] | None]:
     """For a budget, which must not refuse typed readings because the bench has several or none."""
     return used or [_main(bench, Laser) or _main(bench, Source)]

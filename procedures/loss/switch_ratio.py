@@ -19,6 +19,7 @@ from procedures.equipment.arms import arms_of, outlets_beside
 from procedures.equipment.declarations import Meter
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.light_path import End
+from procedures.equipment.source_power import is_polarized
 from procedures.errors import PlanError, ReadingsError
 from procedures.loss.batch import AT_ANY_LEVEL, read_reference, with_one_display
 from procedures.methods.bands import Point, scatter, sweep
@@ -34,6 +35,8 @@ from sequencer.steps import Row, Validity
 from uncertainty.decibels import ratio_to_db, w_to_dbm
 
 REFERENCE_LASTS_S = 900.0
+SCATTER = "reconnection and switching"
+COIL = "Coil the fibre that enters the {} into two or three loose loops, at a new angle."
 
 
 class SwitchRatio(LitProcedure):
@@ -59,6 +62,8 @@ class SwitchRatio(LitProcedure):
     """The level at the detectors. By default it is that of [reference]."""
     repeats: int = Field(5, ge=3, le=100)
     """How often each port is connected and read."""
+    coil: bool = False
+    """Whether the operator coils the fibres anew for each repeat, to average over polarization."""
     meter: str | None = None
     """The meter, where the bench has several."""
     display_step: DisplaySteps = DisplayStep()
@@ -165,10 +170,18 @@ class SwitchRatio(LitProcedure):
     def _states(self, context: Context, meter: str, name: str, outlet: End) -> list[State]:
         where = f"{outlet.name} port {outlet.port}" if outlet.port is not None else outlet.name
         whose = f" (for the {name})" if name != where else ""
+        first = arms_of(context.bench, meter, None).junctions[:1] * (name == meter)
+        coiled = [meter, *(each.name for each in first)] * self.coil
         prompt = Prompt(
-            f"Connect the fibre from {where}{whose} to the {meter}.",
+            " ".join(
+                [
+                    f"Connect the fibre from {where}{whose} to the {meter}.",
+                    *map(COIL.format, coiled),
+                ]
+            ),
             ("source", where, meter),
-            action={"part": "wiring", "do": "connect", "to": meter, "outlet": list(outlet)},
+            action={"part": "wiring", "do": "connect", "to": meter, "outlet": list(outlet)}
+            | ({"coil": coiled} if coiled else {}),
         )
         hookup = Hookup(prompt, joins=((outlet, End(meter)),))
         level_dbm = context.reference.level_dbm if self.level_dbm is None else self.level_dbm
@@ -185,17 +198,23 @@ class SwitchRatio(LitProcedure):
         readings = PowerReadings(context, meter, "meter", self.display_step)
         keys = ("reference_w", "output_w")
         rows = with_one_display(rows, keys)
+        of_polarization = [
+            ReferenceMeter(context, meter, port).switch_polarization(),
+            replace(readings.polarization(), sensitivity=2**0.5),
+        ]
+        left = len(rows) ** -0.5 if self.coil else 1.0
         relative = [
             # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
             ReferenceMeter(context, meter, port).switching(2 / len(rows)),
-            ReferenceMeter(context, meter, port).switch_polarization(),
-            replace(readings.polarization(), sensitivity=2**0.5),
+            *(replace(t, sensitivity=t.sensitivity * left) for t in of_polarization),
             readings.linearity_between(*(mean_of(rows, key) for key in keys)),
             together(*(readings.zero(mean_of(rows, key)) for key in keys)),
             readings.rounding_of_loss(rows, keys),
         ]
-        terms = [scatter("reconnection and switching", losses_db), *map(in_db, relative)]
+        terms = [scatter(SCATTER, losses_db), *map(in_db, relative)]
         at: At = {"port": port, "wavelength_nm": nm}
+        if self.coil:
+            at["polarized"] = all(map(is_polarized, self.lit_at(context, nm).sources))
         loss_db, output_dbm = statistics.fmean(losses_db), w_to_dbm(mean_of(rows, "output_w"))
         compared = Compared.of_loss(output_dbm, loss_db, ("Meter's port", "This port"))
         return Point(f"{port}, {nm:g} nm", nm, loss_db, at, terms, k=None, compared=compared)

@@ -111,6 +111,8 @@ class SourceStability(LitProcedure):
             "interval_s": series.interval_s,
             "readings": len(rows),
         }
+        if context.sources:
+            at["source"] = context.sources[0].name
         meter = PowerReadings(
             context, context.bench.find(Meter, self.meter), "meter", self.display_step
         )

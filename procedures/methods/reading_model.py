@@ -26,8 +26,8 @@ ONE_READING = "one reading"
 _FINE_REFERENCE = 1e-4  # a finer step is lost in any meter's noise
 _SATURATES_ABOVE_W = 1e-3
 _UNDER_COHERENCE_CONTROL = 0.25  # of the assumed interference
-# The share of the assumed temperature coefficient, by wavelength in nm.
-_NEARING_THE_BAND_EDGE = ((1500.0, 0.25), (1550.0, 1.0))
+# The share of the assumed temperature coefficient, by nanometres from the band edge.
+_NEARING_THE_BAND_EDGE = ((-50.0, 0.25), (0.0, 1.0))
 _FULL_LINEARITY_DB = 1.0  # two levels this far apart may meet all of a meter's non-linearity
 
 
@@ -133,7 +133,8 @@ class PowerReadings(_Readings):
     def per_k(self, wavelength_nm: float) -> Size:
         size = self._spectral("temperature_coefficient", wavelength_nm)
         (first_nm, _), (last_nm, _) = _NEARING_THE_BAND_EDGE
-        share = value_at(_NEARING_THE_BAND_EDGE, min(max(wavelength_nm, first_nm), last_nm), "")
+        beyond_nm = wavelength_nm - self.sheet.band_edge_nm
+        share = value_at(_NEARING_THE_BAND_EDGE, min(max(beyond_nm, first_nm), last_nm), "")
         return size.times(share) if size.assumed else size
 
     def per_nm(self, wavelength_nm: float) -> Size:

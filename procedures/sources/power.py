@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -85,7 +85,7 @@ class SourcePower(SourceUnderTest):
     """The power meter, where the bench has several."""
     osa: str | None = None
     """The OSA, where the bench has several."""
-    spectrum: bool | None = None
+    spectrum: bool | Literal["only"] | None = None
     """Whether spectral purity is measured. By default it is where an OSA sends its trace."""
     reference_u: Fraction | None = None
     """The reference's standard uncertainty, in place of its certificate's."""
@@ -99,7 +99,8 @@ class SourcePower(SourceUnderTest):
 
     def reliances(self, context: Context) -> list[Reliance]:
         meter = context.bench.find(Meter, self.meter)
-        return [ReferenceMeter(context, meter, None).reliance(self.reference_u)]
+        reliance = ReferenceMeter(context, meter, None).reliance(self.reference_u)
+        return [] if self.spectrum == "only" else [reliance]
 
     def _readings(self, context: Context) -> PowerReadings:
         meter = context.bench.find(Meter, self.meter)
@@ -108,6 +109,9 @@ class SourcePower(SourceUnderTest):
     def steps(self, context: Context) -> list[BenchStep]:
         meter, settings_dbm = context.bench.need(Meter, self.meter).name, self._settings(context)
         wavelengths_nm = sorted({*self.wavelengths_lit(context)})
+        steps = self._spectra(context, wavelengths_nm, settings_dbm[-1])
+        if self.spectrum == "only":
+            return with_fibres_restored(context, steps)
         for nm in wavelengths_nm:  # refuses now what could not be evaluated afterwards
             self._readings(context).factor(nm)
             self._terms(context, nm, [{MEASURED: 1.0}])
@@ -116,7 +120,6 @@ class SourcePower(SourceUnderTest):
             for nm in wavelengths_nm
             for dbm in settings_dbm
         ]
-        steps = self._spectra(context, wavelengths_nm, settings_dbm[-1])
         for number, own in up_and_down(states, self.repeats):
             detour = [] if self.fixed(context) else list(own[1:2])
             if not (detour or self.fixed(context)):
@@ -217,10 +220,14 @@ class SourcePower(SourceUnderTest):
                 )
             )
         self._add_purity(evaluation, rows, context)
-        evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, wavelengths_nm)
+        only = self.spectrum == "only"
+        found_nm = [row["wavelength_nm"] for row in rows] if only else wavelengths_nm
+        evaluation.unmeasured += grouping.WAVELENGTH.unmeasured(self.wavelengths_nm, found_nm)
         for point, same in groups.items():
             evaluation.unmeasured += self.too_few(len(same), f" at {_item(*point)}")
-        evaluation.notes += ["The power is that at the end of the patch cord."] * context.live
+        evaluation.notes += ["The power is that at the end of the patch cord."] * (
+            context.live and not only
+        )
         return self.concluded(evaluation, ["flatness", "linearity", "repeatability"])
 
     def _point(

@@ -67,8 +67,9 @@ class Figure:
         }
 
     def _beside_w(self, wavelengths_nm: Samples, levels_w: Samples) -> float:
-        if not self.is_total:
-            return float(levels_w.max())
+        if not self.is_total:  # a side mode stands on the spontaneous emission
+            highest_w = float(levels_w.max())
+            return max(highest_w - statistics.median(levels_w.tolist()), highest_w / 10)
         step_nm = (wavelengths_nm[-1] - wavelengths_nm[0]) / (len(wavelengths_nm) - 1)
         # What lies under the line is taken to be as high as the highest tenth of the rest.
         under_w = 2 * _LINE_WITHIN * sorted(levels_w)[len(levels_w) * 9 // 10]

@@ -1,11 +1,14 @@
 """The fibres between instruments, and the operator who moves them."""
 
 import itertools
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from simulators.light import Light
+from simulators.hidden import Vector
+from simulators.light import Light, rotated
 from simulators.part import Part
 
 Socket = tuple[str, int | None]  # a part, and which of its numbered ports; None is the plain one
@@ -29,6 +32,7 @@ class Wiring(Part):
             self._count_once()
         self.fibres: dict[Socket, Socket] = dict(self.standing)  # to each input, from an output
         self.connection_db: dict[str, float] = {}
+        self._coiled: dict[str, Vector] = {}  # by the part that the fibre enters
         self.inserted: dict[str, Passage] = {}  # just before a detector
 
     def _named(self, *kinds: str) -> list[str]:
@@ -109,7 +113,9 @@ class Wiring(Part):
         self.fibres = {into: out for into, out in self.fibres.items() if out != outlet}
         self.fibres[to, None] = outlet
 
-    def do_connect(self, to: str, outlet: Any = None, port: int | None = None) -> None:
+    def do_connect(
+        self, to: str, outlet: Any = None, port: int | None = None, coil: Sequence[str] = ()
+    ) -> None:
         """Moves an output's fibre to a detector or an input, with nothing between."""
         if port is not None:  # of the main switch
             outlet = self._chain[-1] if self._chain else self._named("switch")[0], port
@@ -120,6 +126,13 @@ class Wiring(Part):
             self.connection_db[to] = float(self.hidden.noise.uniform(-1, 1)) * self.mating_db
         self._mate(to)
         self.inserted.pop(to, None)
+        self.do_coil(coil)
+
+    def do_coil(self, into: Sequence[str]) -> None:
+        """The fibre into each of these parts is laid anew, which turns the polarization."""
+        for name in into:
+            x, y, z = self.hidden.noise.normal(size=3).tolist()
+            self._coiled[name] = x, y, z
 
     def do_connect_all(self, outlets: Mapping[str, Any]) -> None:
         for to, outlet in outlets.items():
@@ -161,6 +174,8 @@ class Wiring(Part):
             beams = self._leaving(self.fibres[socket], found) if socket in self.fibres else []
             if passing := self.inserted.get(name):
                 beams = list(map(passing, beams))
+            if towards := self._coiled.get(name):
+                beams = [_turned(beam, towards) for beam in beams]
             loss_db = self.connection_db.get(name, 0.0)
             found[socket] = [beam.less(loss_db) for beam in beams if beam.power_w > 0]
         return found[socket]
@@ -177,6 +192,13 @@ class Wiring(Part):
         inputs = [each for each in self.fibres if each[0] == name and each[1] is not None]
         beams = [part.passed(b, each[1]) for each in inputs for b in self._entering(each, found)]
         return list(part.joined(beams))
+
+
+def _turned(light: Light, towards: Vector) -> Light:
+    """By the rotation that takes horizontal light there."""
+    x, y, z = (each / math.hypot(*towards) for each in towards)
+    axis = 0.0, -z / math.hypot(y, z), y / math.hypot(y, z)
+    return replace(light, stokes=rotated(light.stokes, axis, math.degrees(math.acos(x))))
 
 
 PART = Wiring

@@ -35,6 +35,7 @@ def stripped_job(plan: Path, bench: Path, devices: Path | None = None) -> Job:
 
 def _stripped_bench(bench: BenchFile) -> Inputs:
     table = toml.load(inputs := bench.inputs)
+    table.pop("characterisation", None)
     for name, declared in table.get("instruments", {}).items():
         for key in declared.keys() - _KEPT - bench.bench.instruments[name].options.keys():
             del declared[key]

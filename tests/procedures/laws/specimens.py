@@ -298,7 +298,23 @@ def component(procedure, device):
     return Specimen(procedure.name, rows, list(range(24, 48)), "output", planned=planned)
 
 
+def matings(procedure, device):
+    """Each changes the power by as much as two draws within ± the error do, in the mean square."""
+    change = abs(device.error) * math.sqrt(2 / 3) or 1e-5 * device.noisy
+    rows = [
+        {
+            "instrument": "meter",
+            "test": "connection",
+            "before": 2e-4,
+            "power": 2e-4 * math.exp(each),
+        }
+        for each in (change, -change) * (REPEATS // 2)
+    ]
+    return Specimen(procedure.name, rows, [0, 1], "power", planned={"repeats": REPEATS})
+
+
 MAKERS: dict[str, Callable] = {
+    "bench-errors": matings,
     "attenuator-calibration": attenuator,
     "source-power": source_power,
     "source-wavelength": source_wavelength,

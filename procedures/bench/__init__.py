@@ -1,0 +1,1 @@
+"""What a bench can measure about itself."""
