@@ -1,5 +1,6 @@
 """A source's wavelength against a wavelength meter: at each setting, and over its range."""
 
+import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -81,9 +82,14 @@ class SourceWavelength(SourceUnderTest):
         for number, own in up_and_down(states, self.repeats):
             detour = list(own[1:2]) if laser else []
             if laser and not detour:
-                nm, range_nm = own[0].wavelength_nm or 0.0, laser.declared.range_nm
-                sign = 1 if nm < (statistics.fmean(range_nm) if range_nm else 1500.0) else -1
-                detour = [replace(own[0], wavelength_nm=nm + sign * DETOUR_NM)]
+                nm = own[0].wavelength_nm or 0.0
+                low_nm, high_nm = laser.declared.range_nm or (0.0, math.inf)
+                sides = [
+                    each for each in (nm - DETOUR_NM, nm + DETOUR_NM) if low_nm <= each <= high_nm
+                ]
+                detour = (
+                    [replace(own[0], wavelength_nm=sides[number % len(sides)])] if sides else []
+                )
             title = f"Source wavelength, round {number} of {self.repeats}"
             steps.append(context.step(str(number), title, [*detour, *own], partial(_read, own)))
         return with_fibres_restored(context, steps)

@@ -63,7 +63,7 @@ def job_of(tmp_path):
 
 @pytest.fixture
 def against_truth():
-    """Runs a job, and holds each result within 1.5 U of the simulator's truth. Gives them by name."""
+    """Runs a job, and holds each result within 1.5 U of the truth. Gives them by name."""
 
     def run(job, seed=1):
         with rehearsed(job, seed) as (bench, finished):

@@ -16,6 +16,7 @@ from fibrecal.planning.standards import check_certificates
 from fibrecal.tools.validation.trial import compared
 
 BENCH = (examples.folder("bench-errors") / "bench.toml").read_text(encoding="utf-8")
+BENCH = BENCH.replace("date = 2025-01-15, ", "")  # or its ageing would grow with the calendar
 PLAN = '[[procedure]]\nname = "meter-calibration"\nlevel = "-10 dBm"\n'
 NAMED = 'characterisation = "own"\n'
 

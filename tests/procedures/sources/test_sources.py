@@ -3,6 +3,7 @@ from pytest import approx
 
 from fibrecal import Refused
 from fibrecal.execution.rehearsal import rehearsed
+from simulators.parts.wiring import Wiring
 
 WAVELENGTHS = """setting (nm),measured (nm)
 1500.000,1500.0040
@@ -103,16 +104,17 @@ def test_a_source_that_the_paths_do_not_use(job_of, example_bench, against_truth
 
 
 def test_a_laser_is_off_while_its_fibre_is_handled(job_of, example_bench, monkeypatch):
-    from simulators.parts.wiring import Wiring
-
     seen = []
-    for deed in ("do_connect", "do_restore"):
 
-        def watched(self, *given, done=getattr(Wiring, deed), **named):
+    def watched(deed):
+        def do(self, *given, **named):
             seen.append(self.bench.part("laser").is_on)
-            done(self, *given, **named)
+            deed(self, *given, **named)
 
-        monkeypatch.setattr(Wiring, deed, watched)
+        return do
+
+    for name in ("do_connect", "do_restore"):
+        monkeypatch.setattr(Wiring, name, watched(getattr(Wiring, name)))
     with rehearsed(job_of(example_bench("tunable-laser"), *BOTH), 1):
         assert seen == [False, False]
 
