@@ -13,6 +13,7 @@ from fibrecal.evaluation.parent_certificate import load_bench
 from fibrecal.formats.inputs import Inputs, file_and_sheet, read_file
 from fibrecal.planning.job import Job, plan_job
 from fibrecal.planning.several import plan_several
+from fibrecal.planning.under_test import pointed_at_its_device
 from fibrecal.store.stored_run import DEVICES
 
 
@@ -27,7 +28,9 @@ def load_job(
     table = None
     if devices is not None:
         table = Inputs(DEVICES, str(devices), read_file(Path(file_and_sheet(str(devices))[0])))
-    job = replace(job_for(plan_file, load_bench(bench), table, date.today()), override=override)
+    bench_file = load_bench(bench)
+    plan_file = plan_file if table else pointed_at_its_device(plan_file, bench_file)
+    job = replace(job_for(plan_file, bench_file, table, date.today()), override=override)
     job.check_standards(time.time())
     return job
 
