@@ -88,7 +88,7 @@ class _DryRun(Transitions):
             )
             is_bracketed = read and read.kind == "meter" and not read.driver.worked_by_hand
             for name in filter(None, (monitor if is_bracketed else None, state.route, monitor)):
-                self.elapsed_s += self._reading_s(self.bench.instruments[name])
+                self._read(self.bench.instruments[name])
         for name in step.uses:
             self._touch(name, f"Work {name} by hand.")
         self.asked += step.asks
@@ -137,7 +137,7 @@ class _DryRun(Transitions):
         self.elapsed_s += max(getattr(each, "zero_s", 0.0) for each in drivers)
 
     def _survey_reading_w(self, meter: str) -> float:
-        self.elapsed_s += self._reading_s(self.bench.instruments[meter])
+        self._read(self.bench.instruments[meter])
         return dbm_to_w(self.expected_dbm or 0.0)
 
     def _limits(self, instrument: Instrument, setting: str) -> tuple[float, float]:
@@ -145,13 +145,13 @@ class _DryRun(Transitions):
         assert isinstance(number, Number)
         return number.limits_of(self._drivers.get(instrument.name))
 
-    def _reading_s(self, detector: Instrument) -> float:
+    def _read(self, detector: Instrument) -> None:
         self._touch(detector.name, f"Type the reading of {detector.name}.")
         if issubclass(detector.driver, Osa):
-            return detector.driver.sweep_s[
-                self._values.get((detector.name, "sensitivity"), "normal")
-            ]
-        return float(getattr(detector.driver, "reading_s", 0.0))
+            sensitivity = self._values.get((detector.name, "sensitivity"), "normal")
+            self.elapsed_s += detector.driver.sweep_s[sensitivity]
+        else:
+            self.elapsed_s += float(getattr(detector.driver, "reading_s", 0.0))
 
     def _touch(self, name: str, if_by_hand: str) -> None:
         self.touched.add(name)

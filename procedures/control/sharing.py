@@ -2,14 +2,15 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from drivers.kinds import Osa
 from procedures.control.state import State
 from procedures.equipment.instruments import Bench
-from sequencer.steps import Step
+from sequencer.steps import Row, Step
 
 AnyStep = Step[State, Any]
 
@@ -21,6 +22,13 @@ def joined(group: Sequence[AnyStep], bench: Bench) -> tuple[list[AnyStep], AnySt
     """The steps, marked to be taken together, and one step that stands for all in a dry run."""
     if len(group) == 1:
         return list(group), group[0]
+    if _is_of_the_bench_alone(group):
+        key = group[0].id
+        once = (
+            replace(each, joint=key, shares=frozenset([key]), body=partial(_once, key, each.body))
+            for each in group
+        )
+        return list(once), replace(group[0], joint=key)
     counts = Counter(state for step in group for state in set(step.states))
     common = {state for state, count in counts.items() if count > 1 and state.route}
     if not all(_keeps_the_light(step.states, common) for step in group):
@@ -44,6 +52,20 @@ def joined(group: Sequence[AnyStep], bench: Bench) -> tuple[list[AnyStep], AnySt
         relies_on=(),
     )
     return members, whole
+
+
+def _is_of_the_bench_alone(group: Sequence[AnyStep]) -> bool:
+    """As a source's stability is: steps that ask the very same involve none of the devices."""
+    first = group[0]
+    return any(state.route for state in first.states) and all(
+        (each.states, each.uses, each.asks, each.relies_on) == (first.states, first.uses, (), ())
+        for each in group
+    )
+
+
+def _once(key: str, body: Callable[[Any], list[Row]], rig: Any) -> list[Row]:
+    rows: list[Row] = rig.session.turns.share(key, partial(body, rig))
+    return [dict(row) for row in rows]
 
 
 def _keeps_the_light(states: Sequence[State], common: Collection[State]) -> bool:

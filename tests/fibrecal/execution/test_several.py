@@ -198,6 +198,31 @@ def test_the_reference_is_no_other_rows_device():
         run(METER_PLAN, bench, "instrument\ndut-1\nmeter\n")
 
 
+def test_the_sources_stability_is_recorded_once_for_all():
+    bench, table = on_a_switch(2)
+    plan = '[[procedure]]\nname = "source-stability"\nduration = "10 min"\nwindow = "1 min"\n'
+    whole = run(plan, bench.replace("reference", "meter"), table)
+    first, second = whole.devices.values()
+    assert first.rows == second.rows
+    assert first.sections[0].evaluation.departures == []
+    assert whole.status()["elapsed_s"] == pytest.approx(600, rel=0.1)
+
+
+def test_the_estimate_allows_for_typing_each_reading():
+    bench = METER_BENCH + '[instruments.hand]\nmodel = "manual"\nkind = "meter"\n'
+    done = run(METER_PLAN + 'device = "hand"\n', bench, devices=None)
+    assert done.header["expected_s"] == pytest.approx(done.status()["elapsed_s"], rel=0.15)
+
+
+def test_the_analyzer_that_the_certificate_names_is_the_one_measured():
+    bench, named = BENCH.replace("osa-a", "osa"), 'device.instrument = "osa-c"\n'
+    done = run(named + QUICK, bench, devices=None)
+    assert done.results[0].value == pytest.approx(OFFSETS_NM["osa-c"], abs=0.01)
+    assert fibrecal.verify(done.folder).differences == []
+    with pytest.raises(fibrecal.Refused, match="it is osa-c, but the procedures calibrate osa"):
+        run(named + QUICK + 'osa = "osa"\n', bench, out="again", devices=None)
+
+
 def test_no_input_of_a_meter_is_left_out_in_silence():
     plan = METER_PLAN + 'device = ["dut-1", "dut-2"]\n'
     with pytest.raises(fibrecal.Refused, match="several inputs of one meter"):
