@@ -23,12 +23,12 @@ def joined(group: Sequence[AnyStep], bench: Bench) -> tuple[list[AnyStep], AnySt
     if len(group) == 1:
         return list(group), group[0]
     if _is_of_the_bench_alone(group):
-        key = group[0].id
+        joint, key = group[0].id, group[0].states[0]
         once = (
-            replace(each, joint=key, shares=frozenset([key]), body=partial(_once, key, each.body))
+            replace(each, joint=joint, shares=frozenset([key]), body=partial(_once, key, each.body))
             for each in group
         )
-        return list(once), replace(group[0], joint=key)
+        return list(once), replace(group[0], joint=joint)
     counts = Counter(state for step in group for state in set(step.states))
     common = {state for state, count in counts.items() if count > 1 and state.route}
     if not all(_keeps_the_light(step.states, common) for step in group):
@@ -63,7 +63,7 @@ def _is_of_the_bench_alone(group: Sequence[AnyStep]) -> bool:
     )
 
 
-def _once(key: str, body: Callable[[Any], list[Row]], rig: Any) -> list[Row]:
+def _once(key: State, body: Callable[[Any], list[Row]], rig: Any) -> list[Row]:
     rows: list[Row] = rig.session.turns.share(key, partial(body, rig))
     return [dict(row) for row in rows]
 
