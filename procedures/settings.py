@@ -87,7 +87,8 @@ def table_of(*keys: str) -> dict[str, Any]:
 
 
 def unit_in_words(unit: str) -> str:
-    return {"1": "%", "degC": "°C", "s": "s, min or h"}.get(unit, re.sub("^1/", "%/", unit))
+    usual = {"1": "% or dB", "1/W": "%/mW", "K/s": "K/min", "degC": "°C", "s": "s, min or h"}
+    return usual.get(unit, re.sub("^1/", "%/", unit))
 
 
 def quantity(unit: str) -> BeforeValidator:

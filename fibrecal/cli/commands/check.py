@@ -54,7 +54,8 @@ def check(
         print(f"Warning: {warning}")
     actions = sum(len(step.operator_actions) for step in outlook.steps)
     print(
-        f"{len(outlook.steps)} steps, {actions or 'no'} operator actions, "
+        f"{len(outlook.steps)} step{'s' * (len(outlook.steps) != 1)}, "
+        f"{actions or 'no'} operator action{'s' * (actions != 1)}, "
         f"about {wording.duration(outlook.seconds)}."
     )
 

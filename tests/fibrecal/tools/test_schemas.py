@@ -100,7 +100,7 @@ def test_a_default_is_given_as_it_would_be_typed():
     page = reference()
     for key, default in {"safe_temperature": "23 °C", "rate": "1 K/min", "soak": "2 h"}.items():
         assert re.search(rf'\| `{key}` \| [^|]+ \| `"{default}"` \|', page)
-    assert re.search(r"\| `linearity` \| % \|  \|", page)  # its zero stands for an assumed size
+    assert re.search(r"\| `linearity` \| % or dB \|  \|", page)  # its zero stands for an assumed size
 
 
 def test_init_points_each_file_to_its_schema(cli):
