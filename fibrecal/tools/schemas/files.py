@@ -93,7 +93,9 @@ def _bench() -> Schema:
             }
         )
     bench = tables[BenchSettings]
-    bench["properties"]["instruments"]["additionalProperties"] = {"anyOf": entries}
+    bench["properties"]["instruments"]["additionalProperties"] = _chosen_by(
+        "model", entries, "#/properties/instruments/additionalProperties"
+    )
     return _whole("bench file", bench, definitions)
 
 
@@ -115,7 +117,9 @@ def _plan() -> Schema:
             {**table, "title": procedure.title, "properties": keys, "required": required}
         )
     plan = tables[PlanSettings]
-    plan["properties"]["procedure"]["items"] = {"anyOf": entries}
+    plan["properties"]["procedure"]["items"] = _chosen_by(
+        "name", entries, "#/properties/procedure/items"
+    )
     return _whole("plan", plan, definitions)
 
 
@@ -140,6 +144,31 @@ def _budget() -> Schema:
     }
     keys["readings"] = {"anyOf": [keys["readings"], column], "description": text}
     return _whole("budget file", tables[BudgetKeys], definitions)
+
+
+def _chosen_by(key: str, entries: list[Schema], place: str) -> Schema:
+    """A table that is one of `entries`, as its `key` says.
+
+    Editors complete keys from `anyOf`, but when that fails they cannot say why. So its last
+    alternative takes anything, and `if` does the checking, which names the key that is wrong.
+    """
+    named: dict[str, list[Schema]] = {}
+    for number, entry in enumerate(entries):
+        name = entry["properties"][key]["const"]
+        named.setdefault(name, []).append({"$ref": f"{place}/anyOf/{number}"})
+    return {
+        "type": "object",
+        "properties": {key: {"enum": list(named)}},
+        "required": [key],
+        "anyOf": [*entries, {}],
+        "allOf": [
+            {
+                "if": {"properties": {key: {"const": name}}, "required": [key]},
+                "then": each[0] if len(each) == 1 else {"anyOf": each},
+            }
+            for name, each in named.items()
+        ],
+    }
 
 
 def _whole(title: str, table: Schema, definitions: dict[str, Schema]) -> Schema:

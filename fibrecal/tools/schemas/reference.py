@@ -29,9 +29,9 @@ def reference() -> str:
     files, page = schemas(), _Page()
     bench, plan = files["bench"], files["plan"]
     page.file("Bench file", bench)
-    page.instruments(bench["properties"]["instruments"]["additionalProperties"]["anyOf"])
+    page.instruments(bench["properties"]["instruments"]["additionalProperties"]["anyOf"][:-1])
     page.file("Plan", plan, "plan ")
-    page.procedures(plan["properties"]["procedure"]["items"]["anyOf"])
+    page.procedures(plan["properties"]["procedure"]["items"]["anyOf"][:-1])
     page.file("Specification", files["specification"])
     page.file("Budget file", files["budget"])
     return "\n".join([_OPENING, *page.lines])

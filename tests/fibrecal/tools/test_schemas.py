@@ -89,6 +89,12 @@ def test_a_mistake_is_marked(editors, start, right, wrong):
     assert marks(editors, start + wrong)
 
 
+def test_the_mark_names_the_key_and_not_the_whole_table(editors):
+    assert marks(editors, METER + 'linearty = "1 %"') == [
+        "Additional properties are not allowed ('linearty' was unexpected)"
+    ]
+
+
 def test_the_manual_lists_the_keys_as_they_are():
     page = reference()
     assert not re.findall(r"(?m)^\| (`\w+`) .*\|  \|$", page), "put a docstring under the field"
@@ -100,7 +106,9 @@ def test_a_default_is_given_as_it_would_be_typed():
     page = reference()
     for key, default in {"safe_temperature": "23 °C", "rate": "1 K/min", "soak": "2 h"}.items():
         assert re.search(rf'\| `{key}` \| [^|]+ \| `"{default}"` \|', page)
-    assert re.search(r"\| `linearity` \| % or dB \|  \|", page)  # its zero stands for an assumed size
+    assert re.search(
+        r"\| `linearity` \| % or dB \|  \|", page
+    )  # its zero stands for an assumed size
 
 
 def test_init_points_each_file_to_its_schema(cli):
