@@ -18,7 +18,7 @@ from functools import partial
 from os import cpu_count
 from pathlib import Path
 
-from studies import broad_source, chain
+from studies import broad_source, chain, characterised
 from studies.terms import TERMS
 from studies.variants import CONTROLS, VARIANTS
 
@@ -53,6 +53,7 @@ STUDIES = {
     **{f"stripped-{name}": partial(of_example, name, True) for name in examples.names()},
     **{name: partial(of_texts, texts) for name, texts in (VARIANTS | TERMS | CONTROLS).items()},
     "chain-second-link": partial(of_function, chain.compare),
+    "characterised": partial(of_function, characterised.compare),
     "broad-source": partial(of_function, broad_source.compare),
 }
 

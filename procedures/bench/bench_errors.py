@@ -54,15 +54,21 @@ class Variance:
 
     value: float
     u: float
+    dof: float | None = None  # None for a difference of several
 
     @classmethod
     def of(cls, value: float, dof: float) -> "Variance":
-        return cls(value, value * math.sqrt(2 / dof))
+        return cls(value, value * math.sqrt(2 / dof), dof)
 
     def half_width(self) -> tuple[float, Term]:
         """Of the rectangular distribution with this variance. It may well be an underestimate."""
-        size = math.sqrt(3 * max(0.0, self.value))
-        most = math.sqrt(3 * (max(0.0, self.value) + 3 * self.u))
+        from scipy import special
+
+        value = max(0.0, self.value)
+        upper = value + 3 * self.u
+        if self.dof:  # the upper end of its 95 % interval, from χ²
+            upper = value * self.dof / float(special.chdtri(self.dof, 0.975))
+        size, most = math.sqrt(3 * value), math.sqrt(3 * upper)
         return size, Term("finite number of repeats", (most - size) / 2)
 
 

@@ -20,7 +20,7 @@ POWERS = """wavelength (nm),setting (dBm),measured (dBm),side mode (dB),side mod
 1580,6,6.020,44.0,60.0
 """
 DFB = {"model": "manual", "kind": "source", "wavelength": "1550.12 nm", "power": "3 dBm"}
-BOTH = [{"name": name, "repeats": 2} for name in ("source-wavelength", "source-power")]
+BOTH = [{"name": name, "repeats": 4} for name in ("source-wavelength", "source-power")]
 
 
 def values(evaluation):
