@@ -19,6 +19,7 @@ from procedures.equipment.sizes import of_plan
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
 from procedures.meters import ranges
+from procedures.meters.linearity_summary import describe
 from procedures.meters.ranges import Ranges
 from procedures.meters.superposition import HALVING_DB, Branches, Doubling, joined, joint_error_db
 from procedures.methods import substitution
@@ -32,7 +33,6 @@ from procedures.settings import Level, Levels, LossSpread, Wavelength
 from sequencer.steps import Row, Validity
 from uncertainty.budget import Term, combine
 from uncertainty.decibels import DB_PER_FRACTION, dbm_to_w, ratio_to_db, w_to_dbm
-from uncertainty.rounding import round_result
 
 AS_SET = grouping.LEVEL.of("level_dbm", 0.09)
 AS_READ_DB = 0.5  # typed rows without a `level` belong together when this close
@@ -154,7 +154,7 @@ class MeterLinearity(substitution.MeterProcedure):
         evaluation.unmeasured += unmeasured
         if not context.live:
             evaluation.unmeasured += self._left_out(levels, points, context)
-        self._describe(evaluation, context)
+        describe(evaluation, self.by, self.label if self.label == self.device else None)
         stated_dbm = self.ranges if isinstance(self.ranges, tuple) else ()
         evaluation.state |= ranges.in_words(rows, stated_dbm if context.live else ())
         return evaluation
@@ -383,26 +383,3 @@ class MeterLinearity(substitution.MeterProcedure):
         if dbm == origin_dbm:
             return Point(item, dbm, 0.0, {**at, "by_definition": True}, k=None, compared=compared)
         return Point(item, dbm, value_db + 0.0, at, terms, k=None, compared=compared)
-
-    def _describe(self, evaluation: Evaluation, context: Context) -> None:
-        points = evaluation.results[1:]
-        at, largest = points[0].at, max(points, key=lambda each: abs(each.value))
-        evaluation.data["device"] = at["device"]
-        evaluation.state["measured"] = (
-            "by superposition" if self.by == "superposition" else "against the reference meter"
-        )
-        evaluation.state["reference level"] = f"{at['reference_level_dbm']:.2f} dBm, as indicated"
-        if at["wavelength_nm"]:
-            evaluation.state["wavelength"] = f"{at['wavelength_nm']:g} nm"
-        evaluation.notes.insert(
-            0,
-            f"The largest non-linearity is {round_result(largest.value, largest.U)[0]} dB, at "
-            f"{largest.at['level_dbm']:.1f} dBm. A positive one means that the meter reads high.",
-        )
-        bound_db = math.ceil(1e4 * max(abs(each.value) + each.U for each in points)) / 1e4
-        low_dbm, high_dbm = points[-1].at["level_dbm"], at["level_dbm"]
-        whose = self.label if self.label == self.device and self.label else "this meter"
-        evaluation.snippet = (
-            f"# For {whose} in the bench file, from {low_dbm:.0f} to {high_dbm:.0f} dBm\n"
-            f'linearity = "{bound_db:.4f} dB"'
-        )

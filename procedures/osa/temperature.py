@@ -1,6 +1,5 @@
 """Temperature dependence of level and wavelength: IEC PAS 62129, 6.3.4 and 7.3.2."""
 
-import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,26 +9,25 @@ from pydantic import Field, PlainValidator
 
 from procedures import columns, grouping
 from procedures.columns import Column
-from procedures.compared import Compared
 from procedures.control.course import is_switched
 from procedures.control.soak import BAND_K, Soak, chamber_accuracy, dew_warnings
 from procedures.equipment.declarations import AmbientLogger, Chamber, Meter, Osa
 from procedures.equipment.instruments import Instrument
 from procedures.equipment.traceability import Reliance
 from procedures.errors import PlanError, ReadingsError
-from procedures.methods.bands import Point, largest, sweep
+from procedures.methods.bands import Point, sweep
 from procedures.methods.reading_model import together
 from procedures.osa import comparison, wavelength
 from procedures.osa.chamber_visit import POWER, WAVELENGTH, Visit, counted, indication
+from procedures.osa.hysteresis import UNITS, hysteresis
 from procedures.osa.osa_procedure import STANDARD
 from procedures.osa.setups import WavelengthProcedure
 from procedures.osa.soak_record import LONGEST_S, SHORTEST_S, STANDARD_SOAK_S, SoakRecord
 from procedures.procedure import BenchStep, Context
-from procedures.results import At, Evaluation, Result
+from procedures.results import At, Evaluation
 from procedures.screening import Repeats
 from procedures.settings import TEXT, Temperatures, Wavelength, quantity, written
 from sequencer.steps import Row
-from uncertainty.decibels import fraction_to_db
 from uncertainty.quantities import parse
 
 LEAST_TEMPERATURES = 5
@@ -40,8 +38,6 @@ _TITLES = {
     POWER: "Temperature dependence of the displayed power level",
     WAVELENGTH: "Temperature dependence of the displayed wavelength",
 }
-_OF_EACH_READING = ("display step", "zero and noise")
-_UNITS = {POWER: "1", WAVELENGTH: "nm"}
 _SOAK = written("a time, or a word", TEXT, unit="s")
 
 
@@ -157,9 +153,9 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             points = self._completed(points, each, soaks, origin, context)
             name, title = f"osa-{each}-temperature", _TITLES[each]
             part = sweep(
-                self, context, points, "Temperature (°C)", name=name, title=title, unit=_UNITS[each]
+                self, context, points, "Temperature (°C)", name=name, title=title, unit=UNITS[each]
             )
-            evaluation.results += [*part.results, *self._hysteresis(points, each, soaks, context)]
+            evaluation.results += [*part.results, *hysteresis(self, points, each, soaks, context)]
             evaluation.plots += part.plots
             evaluation.notes += [note for note in part.notes if note not in evaluation.notes]
             evaluation.departures += part.departures
@@ -333,45 +329,6 @@ class _Sweep(WavelengthProcedure, comparison.PowerProcedure):
             terms = [] if point.at.get("by_definition") else [*point.terms, temperature, drift]
             completed.append(replace(point, item=item, terms=terms))
         return completed
-
-    def _hysteresis(
-        self, points: Sequence[Point], of: str, soaks: SoakRecord, context: Context
-    ) -> list[Result]:
-        """The last point less the first, if the sweep came back to where it began."""
-        first, last = points[0], points[-1]
-        if first.x != last.x:
-            return []
-        own = [*first.own_terms, *last.own_terms]
-        terms = [
-            replace(own[-1], u=math.hypot(*(term.u for term in own))),
-            soaks.term(of, 0, len(points) - 1),
-            *(term for term in last.terms if term.source == "switch repeatability"),
-            *largest(
-                [t for p in (first, last) for t in p.terms if t.source.endswith(_OF_EACH_READING)]
-            ),
-        ]
-        result = self.result(
-            context,
-            last.value - first.value,
-            terms,
-            unit=_UNITS[of],
-            name=f"osa-{of}-temperature-hysteresis",
-            title=f"Change of the displayed {of} on returning to {first.x:g} °C",
-            at=last.at,
-            k=None,
-            judged=False,
-            compared=_since(first, last, of),
-        )
-        return [result]
-
-
-def _since(first: Point, last: Point, of: str) -> Compared:
-    assert first.compared and last.compared
-    shown, change = last.compared.indicated - first.compared.indicated, last.value - first.value
-    against = f"the first readings at {first.x:g} °C"
-    if of == POWER:
-        return Compared.of_changes(shown, fraction_to_db(change), against)
-    return Compared(shown - change, shown, "nm", against=against)
 
 
 def _point(rows: Sequence[Row], value: float, at: At) -> Point:
