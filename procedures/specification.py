@@ -38,7 +38,8 @@ class Limit(Settings):
 
     @model_validator(mode="after")
     def _widens(self) -> Self:
-        if self.plus is not None and self.plus.lstrip("±+/- ") != self.plus.lstrip("±+ "):
+        is_signed = self.plus and self.plus.lstrip("±+/- ") != self.plus.lstrip("±+ ")
+        if is_signed and self._plus_w <= 0:  # a level in dBm is a power above zero
             raise ValueError("plus: it is added to the tolerance, so it cannot be negative")
         return self
 

@@ -79,6 +79,14 @@ def test_another_models_limits_are_a_departure(model, is_told):
     assert any("for the Example PM-1, but" in e for e in run.circumstances.departures) == is_told
 
 
+def test_the_absolute_part_may_be_a_level():
+    write("meter.toml", METER.replace("100 pW", "-70 dBm"))
+    assert verdicts(calibrated([(1310, 1, 0.14), (1550, 1, 0.16)])) == {
+        "1310 nm": "pass",
+        "1550 nm": "fail",
+    }
+
+
 def test_the_plans_own_tolerance_comes_first():
     run = calibrated([(850, 1e5, 0.09), (1310, 1e5, 0.09)], own='tolerance = "10 %"')
     assert set(verdicts(run).values()) == {"pass"}
