@@ -34,7 +34,7 @@ TABLE = (
             "0.2 dB. The result is a measurement report."),
     Assumed("meter", "certificate.drift", "0.3 %", "1",
             "For each year since the certificate's date, or for one year if it has none. A "
-            "standard that moved more between calibrations would not be kept."),
+            "reference standard that moved more between calibrations would not be kept."),
     Assumed("meter", "certificate.interpolation", "0.01 %/nm", "1/nm",
             "Times the distance from the certified wavelengths. It gives 0.6 % midway between "
             "1310 and 1550 nm, for ripple in the coating and in the stored responsivities."),
@@ -166,7 +166,7 @@ TABLE = (
             "the 0.42 µm of the example in IEC 61745, C.2."),
     Assumed("geometry", "operational.diameter", "0.03 um", "um",
             "A fibre in routine work is cleaved, cleaned and focused with less care than the "
-            "standard was."),
+            "calibration fibre was."),
     Assumed("geometry", "operational.spacing", "0.02 um", "um", "As for the diameter."),
     Assumed("geometry", "operational.concentricity", "0.02 um", "um", "As for the diameter."),
     Assumed("geometry", "operational.non_circularity", "0.02 %", "1", "As for the diameter."),
