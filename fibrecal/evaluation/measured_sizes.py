@@ -1,6 +1,7 @@
 """Turns the results of `fibrecal characterise` into keys of the bench file."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -57,9 +58,9 @@ def figures_of(run: Run) -> dict[str, dict[str, Any]]:
 
 
 def _sizes(result: Result) -> Iterator[tuple[str, str, str, float]]:
-    """Scatters count one standard uncertainty above their value, and bounds one U beyond it."""
+    """A scatter counts with its expected square, as in any budget. A bound counts with its U."""
     name = result.at.get("device") or result.at.get("source")
-    likely, most = result.value + result.u, result.value + result.U
+    likely, most = math.hypot(result.value, result.u), result.value + result.U
     if not name:
         return
     if result.name in ("bench-connection", "bench-polarization"):

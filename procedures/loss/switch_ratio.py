@@ -35,6 +35,7 @@ from sequencer.steps import Row, Validity
 from uncertainty.decibels import ratio_to_db, w_to_dbm
 
 REFERENCE_LASTS_S = 900.0
+ENOUGH_COILS = 10
 SCATTER = "reconnection and switching"
 COIL = "Coil the fibre that enters the {} into two or three loose loops, at a new angle."
 
@@ -202,7 +203,8 @@ class SwitchRatio(LitProcedure):
             ReferenceMeter(context, meter, port).switch_polarization(),
             replace(readings.polarization(), sensitivity=2**0.5),
         ]
-        left = len(rows) ** -0.5 if self.coil else 1.0
+        # With coiling the scatter holds them, unless it is of so few repeats that luck matters.
+        left = (len(rows) < ENOUGH_COILS) * len(rows) ** -0.5 if self.coil else 1.0
         relative = [
             # A few repeats can agree by luck, so the switch's stated repeatability counts as well.
             ReferenceMeter(context, meter, port).switching(2 / len(rows)),
