@@ -58,7 +58,8 @@ class BusDevice:
             time.sleep(NOISE_EVERY_S)
             return NOISE[self._stuck][:most], False
         with self._changed:
-            if self._changed.wait_for(lambda: self._output, timeout_s):
+            # A message that is still to be parsed would interrupt the reply before it.
+            if self._changed.wait_for(lambda: self._output and not self._unparsed, timeout_s):
                 if until and until in self._output:
                     most = min(most, self._output.index(until) + 1)
                 data = bytes(self._output[:most])

@@ -108,6 +108,9 @@ def test_the_faults_work_on_every_model(night, audit, is_safe, bench_text, soaks
     bench = re.sub(table, rf'\1"{model}"', bench_text)
     if name == "ambient":
         bench += f'[instruments.ambient]\nmodel = "{model}"\naddress = "COM9"\n'
+    if name == "source":  # a fixed one takes the laser's place
+        name, fixed = "laser", f'"{model}"\nwavelength = "1550 nm"'
+        bench = bench_text.replace('"keysight-n777x"', fixed)
     kinds = ("stale-reply", "ignored-setting", "power-cycle", "garbled-reply")
     faults = (
         {"kind": k, "instrument": name, "at": f"{30 + 100 * i} s"} for i, k in enumerate(kinds)

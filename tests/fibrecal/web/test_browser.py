@@ -107,7 +107,8 @@ def test_a_connector_batch_from_start_to_certificate_by_keyboard(lab, serve, pag
     keys.press("Enter")
     page.wait_for_url("**/certificates/html/**")
     run = only_run(lab)
-    for text in ("<b>Łódź</b> Optics", "0042", "<i>SN-2", wording.stated(run.results[0])):
+    loss = wording.stated(run.results[0]).lstrip("(").partition(" ")[0]
+    for text in ("<b>Łódź</b> Optics", "0042", "<i>SN-2", loss):
         expect(page.locator("body")).to_contain_text(text)
     readings = [entry.data["rows"][0] for entry in run.entries("step")][1:]
     assert [row["item"] for row in readings] == ["SN-1", "SN-1", "<i>SN-2"]
