@@ -36,6 +36,7 @@ def stated_beside(procedure: Procedure) -> list[Condition]:
 def evaluated(procedure: Procedure, rows: Sequence[Row], context: Context) -> Evaluation:
     """Rows at different stated conditions are evaluated apart, and outliers are set aside."""
     procedure, context = procedure.on_bench(context)
+    procedure = procedure if context.live else procedure.as_typed(rows, context)
     rows = steadied(with_steps(rows, procedure.columns))
     parts = list(_parts(rows, [] if context.live else stated_beside(procedure), procedure))
     if len(parts) > MAX_PARTS:

@@ -152,6 +152,10 @@ class Procedure(Settings):
         """As the bench will carry it out, such as at its sources' true wavelengths."""
         return self, context
 
+    def as_typed(self, rows: Sequence[Row], context: Context) -> Self:
+        """As a table shows that it was carried out."""
+        return self
+
     def light_state(self, context: Context) -> dict[str, str]:
         """What the certificate says of its sources and fibres."""
         return {}

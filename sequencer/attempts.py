@@ -31,7 +31,7 @@ def finished_steps(journal: Journal) -> set[str]:
 def obey(order: Order, journal: Journal, now: float) -> str | None:
     """Journals an order, and returns the name of its event. None if it comes too late."""
     done = finished_steps(journal)
-    if not (steps := [each for each in order.steps if (each in done) != (order.do == "skip")]):
+    if not (steps := [each for each in order.steps if order.do != "skip" or each not in done]):
         return None
     name, attempts = "departure" if order.do == "skip" else order.do, journal.counts("step")
     with journal.together():

@@ -14,7 +14,7 @@ from fibrecal.store.stored_run import TAG_END
 from procedures.procedure import BenchStep
 from procedures.settings import unknown
 from sequencer.attempts import finished_steps, obey
-from sequencer.control import Control
+from sequencer.control import Control, Live
 from sequencer.journal import Journal
 from sequencer.steps import Order
 
@@ -28,7 +28,8 @@ def give_order(
 ) -> str:
     """`what` is a step's number or id, or a procedure. Returns the words that go on record.
 
-    Without it, a redo is of the last step taken, and a skip of the one under way.
+    Without it, a skip is of the step under way. So is a redo, once a reading has been typed in it,
+    and until then it is of the last step taken.
     """
     reason = " ".join(reason.split())
     if not (0 < len(reason) <= MAX_LINE and reason.isprintable()):
@@ -38,12 +39,18 @@ def give_order(
     job, control = resuming.job_of(run, None), Control(run.folder)
     with run.journal() as journal:
         done, last = finished_steps(journal), journal.last("step")
+        answers = journal.entries("event", "answer", last.seq if last else 0)
+        has_typed = any(each.data["text"] for each in answers)
+    live = control.published() if control.runner_is_alive() else Live()
+    if do == "redo" and live.get("prompt") and "step" in live:
+        done.add(live["step"])
     if device and device not in (names := [each.device.name for each in job.devices]):
         raise Refused(f"--device: {unknown('device', device, names)}" if names else _ONE_DEVICE)
     own = [step for step in job.steps if device in (None, step.device)]
     wanted = [step for step in own if (step.id in done) == (do == "redo")]
     if what is None:
-        now = control.published().get("step") if do == "skip" else last and last.name
+        is_present = do == "skip" or (live.get("prompt") and (has_typed or not last))
+        now = live.get("step") if is_present else last and last.name
         usual = [s for s in wanted if s.id == now] or (wanted[:1] if do == "skip" else wanted[-1:])
         named, title = _with_its_fellows(usual, own), None
     else:

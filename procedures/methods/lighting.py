@@ -14,8 +14,10 @@ from procedures.equipment.light_path import End, Fibre
 from procedures.equipment.sizes import Size, stated
 from procedures.equipment.source_choice import choose_source, true_nm
 from procedures.errors import PlanError
+from procedures.grouping import WAVELENGTH
 from procedures.procedure import Context, Procedure
 from procedures.settings import MAX_POINTS, value_at
+from sequencer.steps import Row
 from uncertainty.quantities import parse
 
 TYPES = {"dfb": "DFB laser", "fabry-perot": "Fabry-Perot laser", "led": "LED"}
@@ -101,6 +103,22 @@ class LitProcedure(Procedure):
                 reference = context.reference.model_copy(update={"wavelength_nm": nm})
                 context = replace(context, reference=reference)
         return self.model_copy(update=fields | self._meter_reached(context)), context
+
+    def as_typed(self, rows: Sequence[Row], context: Context) -> Self:
+        """Rows at a fixed source's true wavelength are the plan's at the nominal one."""
+        typed_nm = [row[WAVELENGTH.key] for row in rows if WAVELENGTH.key in row]
+
+        def meant(nm: float) -> float:
+            if WAVELENGTH.missing([nm], typed_nm) and (source := self.fixed_source(context, nm)):
+                return nm if WAVELENGTH.missing([true := true_nm(source, nm)], typed_nm) else true
+            return nm
+
+        if not (typed_nm and (planned_nm := getattr(self, "wavelengths_nm", ()))):
+            return self
+        fields: dict[str, Any] = {"wavelengths_nm": tuple(map(meant, planned_nm))}
+        if isinstance(self.source, tuple):
+            fields["source"] = tuple((meant(nm), name) for nm, name in self.source)
+        return self.model_copy(update=fields)
 
     def _meter_reached(self, context: Context) -> dict[str, str]:
         """The reference meter, where the plan names none and the light reaches only one."""

@@ -23,7 +23,7 @@ tolerance = "0.2 nm"
 """
 
 
-def run(plan, hear=None, **how):
+def run(plan, hear=None, bench=BENCH, **how):
     """`hear` is told of each event, with the session."""
 
     @contextmanager
@@ -32,7 +32,7 @@ def run(plan, hear=None, **how):
         yield
 
     Path("plan.toml").write_text(plan, encoding="utf-8")
-    Path("bench.toml").write_text(BENCH, encoding="utf-8")
+    Path("bench.toml").write_text(bench, encoding="utf-8")
     return fibrecal.run("plan.toml", "bench.toml", "run", simulate=True, display=display, **how)
 
 
@@ -158,3 +158,22 @@ def test_the_offer_can_be_declined_and_is_never_made_headless():
 def test_an_offer_that_nobody_answers_lapses(mocker):
     mocker.patch("fibrecal.execution.adjusting.OFFERED_S", 0.01)
     assert run('on_fail = "ask"\n' + LINE.replace("0.2 nm", "0.05 nm"), ask=True).verdict == "fail"
+
+
+def test_a_redo_at_a_prompt_starts_the_step_with_the_mistyped_reading_again():
+    typed = []
+
+    def hear(session, name, data):
+        if name == "waiting":
+            typed.extend([data["number"]] * data["prompt"].wants_text)
+            if len(typed) == 3 and data["prompt"].wants_text:
+                give_order("run", "redo", None, "mistyped")
+            else:
+                session.control.answer(data["number"], data["prompt"].default)
+
+    bench = (examples.folder("meter-calibration") / "bench.toml").read_text(encoding="utf-8")
+    remote = 'model = "keysight-n774x"\naddress = "GPIB0::23::INSTR"'
+    by_hand = bench.replace(remote, 'model = "manual"\nkind = "meter"')
+    done = run('[[procedure]]\nname = "meter-calibration"\n', hear, by_hand, ask=True)
+    assert (len(typed), attempts(done)) == (3 + 5, [1])
+    assert [each.name for each in done.entries("event")].count("redo") == 1
