@@ -130,7 +130,7 @@ class Troubled:
         draw, aim = self._draw, self._draw.choice(AIMS)
         # Long enough, now and then, to see a soak to its end.
         night_s = audits.calm(self._night.demo, self._night.seed).seconds
-        if sees("safe", draw.uniform(0, 4 + min(16, night_s / SPEED))):
+        if sees("safe", draw.uniform(0, 2 + min(18, night_s / SPEED))):
             time.sleep(draw.uniform(0, 1.5))
         elif aim == "recovery" and Control(self._folder).runner_is_alive():
             self._rack.faults.strike(Fault("garbled-reply", draw.choice(self._in_use())))
