@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from drivers.driver import DriverOptions, Identity, Setup
-from drivers.errors import NoReply, WrongInstrument
+from drivers.errors import CommandRefused, NeedsAttention, NoReply, WrongInstrument
 from drivers.scpi import ScpiDriver
 from drivers.settings import Duration, Flag, Number, flag
 
@@ -41,6 +41,20 @@ def wavelength(header: str, limits: tuple[float, float], seconds: Duration = 0.0
 def optional_flag(header: str) -> Flag:
     """A setting that only some modules have."""
     return flag(header).only_if(lambda module: module.answers(header + "?"))
+
+
+def output() -> Flag:
+    """Of a laser or a fixed source."""
+
+    def switch(driver: "Lightwave", on: bool) -> None:
+        try:
+            driver.command(f"SOUR{driver.options.slot}:POW:STAT {on:d}")
+        except CommandRefused as error:
+            if on:
+                raise NeedsAttention(f"{error} Check its lock and its interlock.") from error
+            raise
+
+    return Flag(switch, "SOUR{slot}:POW:STAT?", seconds=1.0)
 
 
 class SlotOptions(DriverOptions):

@@ -11,6 +11,13 @@ from simulators import parts
 from simulators.hidden import Hidden, Scenario, SimulationError
 from simulators.light import DARK, Light
 from simulators.part import ROOM_C, Clock, Part, Spec
+from simulators.parts import passive
+
+
+def _part_in(module: str) -> type[Part] | None:
+    known = {found.name for found in pkgutil.iter_modules(parts.__path__)}
+    found = import_module(f"{parts.__name__}.{module}") if module in known else None
+    return getattr(found, "PART", None)
 
 
 class SimulatedBench:
@@ -33,11 +40,11 @@ class SimulatedBench:
         if name not in self._parts:
             spec = next((spec for spec in self.specs if spec.name == name), Spec(name, name))
             module = spec.kind.replace("-", "_")
-            if module not in {found.name for found in pkgutil.iter_modules(parts.__path__)}:
+            kind = passive.BY_KIND.get(spec.kind) or _part_in(module)
+            if kind is None:
                 nearest = difflib.get_close_matches(name, [spec.name for spec in self.specs], 1)
                 hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
                 raise SimulationError(f"simulation.{name}: there is no such instrument{hint}")
-            kind = import_module(f"{parts.__name__}.{module}").PART
             self._parts[name] = kind(spec, self, Hidden(name, self._scenario))
         return self._parts[name]
 

@@ -117,7 +117,10 @@ class Connections:
         self.close()
 
     def _connect(self, name: str) -> None:
-        identity = self.drivers[name].connect()
+        try:
+            identity = self.drivers[name].connect()
+        except WrongInstrument:  # one garbled reply must not cost a night
+            identity = self.drivers[name].connect()
         before = self.identities.setdefault(name, identity)
         if not identity.is_still(before):
             now, then = (f"{each.model} {each.serial or each.place}" for each in (identity, before))

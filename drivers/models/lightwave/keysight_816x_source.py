@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from drivers import keysight
 from drivers.driver import Driver
-from drivers.errors import CommandRefused, NeedsAttention, WrongInstrument
+from drivers.errors import WrongInstrument
 from drivers.kinds import Source
 from drivers.settings import Choice, Flag, Number, flag
 
@@ -33,15 +33,7 @@ class Keysight816xSource(keysight.Lightwave, Source):
     attenuation_db = _attenuation(1)
     modulation = _modulation(1)
 
-    def _switch(self, on: bool) -> None:
-        try:
-            self.command(f"SOUR{self.options.slot}:POW:STAT {on:d}")
-        except CommandRefused as error:
-            if on:
-                raise NeedsAttention(f"{error} Check its lock and its interlock.") from error
-            raise
-
-    output = Flag(_switch, "SOUR{slot}:POW:STAT?", seconds=1.0)
+    output = keysight.output()
 
     @classmethod
     def variant(cls, options: Mapping[str, Any]) -> type[Driver]:

@@ -6,9 +6,8 @@ from pydantic import Field
 
 from drivers import keysight
 from drivers.driver import Setup
-from drivers.errors import CommandRefused, NeedsAttention
 from drivers.kinds import MonitoredLaser
-from drivers.settings import Flag, Number, coded, flag, travel
+from drivers.settings import Number, coded, flag, travel
 
 _MOST_ROLL_OFF_DB = 10.0  # of its greatest power, from the middle of its range to an end
 
@@ -78,15 +77,7 @@ class KeysightN777x(keysight.Lightwave, MonitoredLaser):
         _set_power, "SOUR{slot}:POW?", tolerance=0.1, limit_queries=_power_range, seconds=0.2
     )
 
-    def _switch(self, on: bool) -> None:
-        try:
-            self.command(f"SOUR{self.options.slot}:POW:STAT {on:d}")
-        except CommandRefused as error:
-            if on:
-                raise NeedsAttention(f"{error} Check its lock and its interlock.") from error
-            raise
-
-    output = Flag(_switch, "SOUR{slot}:POW:STAT?", seconds=1.0)
+    output = keysight.output()
 
     def prepare(self) -> None:
         """What it can give must not depend on where its last user left it."""

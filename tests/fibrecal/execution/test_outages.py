@@ -92,3 +92,8 @@ def test_headless_is_patient_by_default_and_notifies_twice(cli, files, soaks, be
     assert told == ["is waiting for an instrument", "goes on", "has finished"]
     how = ("--simulate", "--headless", "--patience", "0 s", "--out", "other")
     assert cli("run", plan, "--bench", bench, *how).status == 3
+
+
+def test_one_garbled_identity_does_not_refuse_the_run(night):
+    done = night({"kind": "garbled-reply", "instrument": "meter", "command": "IDN"})
+    assert (done.said, done.rack.servers["meter"].line.applied) == ("", ["garbled-reply"])

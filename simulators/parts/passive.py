@@ -1,4 +1,4 @@
-"""A fused splitter, which is a combiner when light goes through it the other way."""
+"""Parts of the light path that have nothing to set."""
 
 import math
 from collections.abc import Iterable
@@ -6,12 +6,15 @@ from collections.abc import Iterable
 from simulators.drift import Drift
 from simulators.junction import Junction
 from simulators.light import Light, dot, interfering
+from simulators.part import Part
 
 _SHARE_SD = 0.03  # relative
 _SLOPE_SD_PER_NM = 2e-4
 
 
 class Splitter(Junction):
+    """A fused one, which is a combiner when light goes through it the other way."""
+
     def draw_errors(self) -> None:
         hidden, stated = self.hidden, self.spec.stated
         self.shares = list(self.declared["shares"])
@@ -44,4 +47,12 @@ class Splitter(Junction):
         )
 
 
-PART = Splitter
+class Cord(Part):
+    def draw_errors(self) -> None:
+        self.insertion_loss_db = self.insertion_db(0.1, 0.03)
+
+    def transmit(self, light: Light) -> Light:
+        return light.less(self.insertion_loss_db)
+
+
+BY_KIND: dict[str, type[Part]] = {"splitter": Splitter, "cord": Cord}
