@@ -11,7 +11,7 @@ NOT_SETTINGS = {
     *("errors", "event_status", "status", "alerts", "last_w", "_last", "_line", "_was_read"),
     *("_as_array", "_shown", "_coming", "sweeping", "zeroing", "_unreported", "_started"),
     *("_end_events", "function", "_channel", "echo", "scanning", "_seating_db", "reply_ending"),
-    *("_lit_at", "_misplaced_nm", "_misplaced_power", "_misplaced_db"),
+    *("_lit_at", "_completion_awaited", "_misplaced_nm", "_misplaced_power", "_misplaced_db"),
 }
 
 
