@@ -178,6 +178,7 @@ class Session:
 
     def _wait_for_person(self, prompt: Prompt, number: int) -> str:
         with self._waiting(Live(prompt={"number": number, **asdict(prompt)})):
+            self.publish()
             self.tell("waiting", {"text": prompt.text, "number": number, "prompt": prompt})
             end = time.monotonic() + (prompt.lapses_s or math.inf)
             while (answer := self.control.answer_to(number)) is None:

@@ -206,7 +206,8 @@ def test_a_controller_makes_repeatable_states_all_over_the_sphere(on_bench, pola
 
     def stokes(state):
         bench.driver.polarization = state
-        return bench.part.transmit(Light(1e-3, 1550.0, linear(0))).stokes
+        # Only at their design wavelength are the plates quarter and half waves.
+        return bench.part.transmit(Light(1e-3, bench.part.design_nm, linear(0))).stokes
 
     states = [(float(a), float(e)) for a in range(-90, 90, 18) for e in (-30, -10, 10, 30)]
     made = [stokes(state) for state in states]
