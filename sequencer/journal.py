@@ -15,6 +15,7 @@ from sequencer.errors import DiskFull, JournalError
 
 FORMAT = 1
 FILE_NAME = "journal.sqlite"
+RUN_AGAIN = "Run its plan again."
 
 _PAGE_BYTES = 4096  # the first page holds no entries
 
@@ -84,6 +85,8 @@ class Journal:
             self._db.execute("PRAGMA cache_size = 32")  # pages; appending needs only the last few
         if mode == "rwc":
             self._db.executescript(_SCHEMA)
+        elif not version and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            raise JournalError(f"{self.folder} was cut off before its first step. {RUN_AGAIN}")
         self._digest = self._last_digest()
 
     @classmethod

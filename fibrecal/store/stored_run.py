@@ -14,7 +14,7 @@ from fibrecal.errors import Refused, refusing
 from fibrecal.formats.inputs import Inputs
 from sequencer.attempts import finished_steps, latest_attempts
 from sequencer.control import Control
-from sequencer.journal import FILE_NAME, Entry, Journal
+from sequencer.journal import FILE_NAME, RUN_AGAIN, Entry, Journal
 
 if TYPE_CHECKING:
     from drivers.driver import Identity
@@ -61,7 +61,7 @@ class StoredRun:
                 journal.last("run", "finished")
             )
         if begun is None or last is None:
-            raise Refused(f"{folder} was cut off before its first step. Run its plan again.")
+            raise Refused(f"{folder} was cut off before its first step. {RUN_AGAIN}")
         self.header = cast(Header, begun.data)
         self.begun, self.ended = begun.time, last.time
         chosen = [each for each in self.editions if number in (None, number_of(each))]

@@ -73,3 +73,9 @@ def test_only_a_journal_that_never_held_anything_is_blank(tmp_path):
     path = tmp_path / FILE_NAME
     path.write_bytes(b"damaged" + path.read_bytes()[7:])
     assert not is_blank(tmp_path)
+
+
+def test_a_journal_cut_off_before_it_had_its_table_says_so(tmp_path):
+    (tmp_path / "journal.sqlite").touch()
+    with pytest.raises(JournalError, match="cut off before its first step"):
+        Journal.read(tmp_path)
