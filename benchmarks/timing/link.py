@@ -16,7 +16,8 @@ CHANGES = 40
 def measure(scratch: Path):
     folder = examples.folder("insertion-loss")
     text = (folder / "bench.toml").read_text(encoding="utf-8").partition("[simulation")[0]
-    (scratch / "bench.toml").write_text(f'{text}[simulation]\nfront = "socket"', encoding="utf-8")
+    text += '[simulation]\nfront = "socket"\nideal = true'
+    (scratch / "bench.toml").write_text(text, encoding="utf-8")
     job = load_job(folder / "plan.toml", scratch / "bench.toml")
     with (
         open_bench(job.bench, simulate=True) as source,
