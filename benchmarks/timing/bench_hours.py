@@ -66,7 +66,8 @@ def meters(scratch: Path):
                 load_job(plan, bench, devices=table), plan.parent / "run"
             )
     spent_s = ledgers[METERS].spent_s
-    each_s = sum(map(statistics.median, (spent_s["switch", "move"], spent_s["meter", "reading"])))
+    reading_s = 2 * statistics.median(spent_s["meter", "reading"])  # it averages in two halves
+    each_s = statistics.median(spent_s["switch", "move"]) + reading_s
     needed_s = ledgers[1].unavoidable_s + (METERS - 1) * len(WAVELENGTHS) * REPEATS * each_s
     yield Figure(
         f"{METERS} meters on a switch, against their own readings and the shared ones",
