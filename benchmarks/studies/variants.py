@@ -17,6 +17,17 @@ serial = "ROUND-1"
 calibrated_below = "0.05 %"
 repeats = 4
 """
+TWO_REPEATS = """
+settings = ["10 dB", "20 dB"]
+level = "-3 dBm"
+repeats = 2
+polarization = "none"
+uncertainty = { source_stability = "0.001 dB" }
+"""
+GERMANIUM = """
+[simulation.device]
+detector = "germanium"
+"""
 
 
 def _changed(example: str, old: str, new: str) -> tuple[str, str]:
@@ -34,6 +45,8 @@ VARIANTS = {
     "connector-grades": _changed("insertion-loss", "# grade = .*", 'grade = "B"'),
     "two-cord": _changed("cable-plant", 'reference = "one-cord"', 'reference = "two-cord"'),
     "three-cord": _changed("cable-plant", 'reference = "one-cord"', 'reference = "three-cord"'),
+    "two-repeats": _changed("attenuator", r"(?s)wavelengths = .*", TWO_REPEATS),
+    "germanium-device": _changed("bench-errors", r"(?<=::23::INSTR.\n)", GERMANIUM),
     "method-b": _changed("geometry", r"(?s)# Needed only for fibres.*", METHOD_B),
 }
 

@@ -187,6 +187,10 @@ class AttenuatorCalibration(InsertionProcedure):
         if directions:
             header = ("Wavelength (nm)", "Setting (dB)", "Up (dB)", "Down (dB)", "Difference (dB)")
             evaluation.tables.append(Table("The error in each direction", header, directions))
+        elif any(map(_direction, rows)):
+            one_way = "No setting was reached from both sides, so backlash was not tested."
+            is_needed = self.is_limited("repeatability")
+            (evaluation.unmeasured if is_needed else evaluation.notes).append(one_way)
         if context.live:
             evaluation.state["level"] = f"{self.level(context):g} dBm"
             if not any(INPUT in row for row in rows):
@@ -253,15 +257,15 @@ class AttenuatorCalibration(InsertionProcedure):
     ) -> Iterator[Result]:
         result, meter = partial(self.further_result, context), self.readings_of(context)
         levels_db = [[ratio_to_db(passed(row)) for row in own] for own in stepped.values()]
-        if found := spans.repeatability(levels_db):
-            weakest = stepped[max(stepped)]
-            relative = [*meter.indication(weakest, OUTPUT), self.stability(context, nm, weakest)]
+        weakest = stepped[max(stepped)]
+        zero, rounding = map(in_db, meter.indication(weakest, OUTPUT))
+        wander = in_db(self.stability(context, nm, weakest))
+        if found := spans.repeatability(levels_db, [zero, wander], [rounding]):
             at: At = {
                 **self._at(context, nm),
                 "tested": [self._at(context, nm, e) for e in stepped],
             }
-            terms = [found[1], *spans.of_half_span(list(map(in_db, relative)), 2)]
-            yield result("repeatability", "Repeatability", found[0], terms, f"{nm:g} nm", at)
+            yield result("repeatability", "Repeatability", *found, f"{nm:g} nm", at)
         if with_input := [row["itself"] for row in stepped[0] if INPUT in row["itself"]]:
             loss_db = -_mean_db(with_input)
             polarization = self.size(context, "polarization").term("device polarization dependence")

@@ -44,6 +44,8 @@ MEASURED = "measured_w"
 REPEATABILITY = "repeatability of the readings"
 DETOUR_DB = 0.5  # to leave a setting, so that it is made again
 _PATH_LOSS_DB = 4.0  # allowed for, on the way to an OSA behind an attenuator
+# The sources of uncertainty that differ from one reading to the next.
+_NOISE, _ROUNDING = (REPEATABILITY, "meter zero and noise"), "meter display step"
 
 Points = dict[tuple[float, float], list[Row]]  # by wavelength and setting
 
@@ -211,13 +213,13 @@ class SourcePower(SourceUnderTest):
             planned = self.settings_dbm or (settings_dbm if self.is_judged else ())
             found = [each.at["level_dbm"] for each in own]
             evaluation.unmeasured += SETTING.unmeasured(planned, found, f" at {nm:g} nm")
-        if not self.fixed(context) and (spread := spans.repeatability(levels_dbm)):
-            terms = [spread[1], *spans.of_half_span(_own_terms(list(points.values())), 2)]
-            at = self._over(context, list(points.values()))
+        every = list(points.values())
+        disturbing, rounding = _named(every, *_NOISE), _named(every, _ROUNDING)
+        spread = spans.repeatability(levels_dbm, disturbing, rounding)
+        if spread and not self.fixed(context):
+            at = self._over(context, every)
             evaluation.results.append(
-                self.further_result(
-                    context, "repeatability", "Power repeatability", spread[0], terms, at=at
-                )
+                self.further_result(context, "repeatability", "Power repeatability", *spread, at=at)
             )
         self._add_purity(evaluation, rows, context)
         only = self.spectrum == "only"
@@ -297,7 +299,7 @@ class SourcePower(SourceUnderTest):
             "linearity",
             "Power linearity",
             spans.half_span([each.value for each in points]),
-            spans.of_half_span([*_own_terms(points), *between], len(points)),
+            spans.of_half_span([*_named(points, *_NOISE, _ROUNDING), *between], len(points)),
             f"{nm:g} nm",
             {**self._over(context, points), "wavelength_nm": nm},
         )
@@ -337,10 +339,8 @@ def _whole(point: Result) -> list[Term]:
     return [*point.budget, *(Term(name, 0.0, assumed=name) for name in point.omitted)]
 
 
-def _own_terms(points: Sequence[Result]) -> list[Term]:
-    """Those that differ from one reading to the next."""
-    own = (REPEATABILITY, "meter zero and noise", "meter display step")
-    return [term for each in points for term in _whole(each) if term.source in own]
+def _named(points: Sequence[Result], *sources: str) -> list[Term]:
+    return [term for each in points for term in _whole(each) if term.source in sources]
 
 
 def _item(nm: float, dbm: float) -> str:

@@ -164,9 +164,10 @@ class SourceWavelength(SourceUnderTest):
             terms = spans.of_half_span([*terms, *unknown], len(points))
             title = "Relative wavelength accuracy"
             yield result("relative", title, spans.half_span(errors_nm), terms)
-        if not self.fixed(context) and (found := spans.repeatability(true_nm)):
-            terms = [found[1], *spans.of_half_span(own_terms, 2)]
-            yield result("repeatability", "Wavelength repeatability", found[0], terms)
+        noise = [each for each in own_terms if each.source == REPEATABILITY]
+        rounding = [each for each in own_terms if each.source != REPEATABILITY]
+        if not self.fixed(context) and (found := spans.repeatability(true_nm, noise, rounding)):
+            yield result("repeatability", "Wavelength repeatability", *found)
 
 
 def reliance_on(meter: WavelengthReadings, stated_u: float | None) -> list[Reliance]:

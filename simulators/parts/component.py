@@ -16,10 +16,7 @@ class Component(Part):
         self._centre_nm = hidden.given("centre", "nm", 1550 + 5 * hidden.score("centre"))
         self._width_nm = hidden.given("width", "nm", 120.0)  # between the points 3 dB down
         self._pdl_db = hidden.size("pdl", "dB", None, 0.15)
-        self._axis, self._birefringence, self._fibre = (
-            hidden.direction(name) for name in ("axis", "birefringence", "fibre")
-        )
-        self._fibre_deg = math.degrees(hidden.phase("fibre turn"))
+        self._axis, self._birefringence = map(hidden.direction, ("axis", "birefringence"))
 
     def loss_db(self, wavelength_nm: float) -> float:
         """For unpolarized light."""
@@ -36,10 +33,7 @@ class Component(Part):
         line = sum(share * self._passed(each) for each, share in light.spectrum())
         line *= (1 - light.spontaneous) * (1 + (ratio - 1) / (ratio + 1) * dot(light.stokes, axis))
         emission = light.spontaneous * sum(map(self._passed, _EMISSION_NM)) / len(_EMISSION_NM)
-        # Its fibres turn the polarization, so the detector sees another state than without it.
-        stokes = rotated(light.stokes, self._fibre, self._fibre_deg)
-        turned = replace(light, stokes=stokes, spontaneous=emission / (line + emission))
-        return turned.times(line + emission)
+        return replace(light, spontaneous=emission / (line + emission)).times(line + emission)
 
     def _passed(self, wavelength_nm: float) -> float:
         return float(10 ** (-self.loss_db(wavelength_nm) / 10))

@@ -144,10 +144,16 @@ class Wiring(Part):
         between = [self.bench.part(name) for name in parts]
         for _ in between:  # each brings one more mating of two fibres
             self.connection_db[to] += float(self.hidden.noise.uniform(-1, 1)) * self.mating_db
+        # A part's fibres turn the polarization, so the detector sees another state than without it.
+        turns = [
+            (part.hidden.direction("fibre"), math.degrees(part.hidden.phase("fibre turn")))
+            for part in between
+        ]
 
         def passing(light: Light) -> Light:
-            for part in between:
+            for part, turn in zip(between, turns, strict=True):
                 light = part.transmit(light)
+                light = replace(light, stokes=rotated(light.stokes, *turn))
             return light
 
         self.inserted[to] = passing

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from pytest import approx
 
@@ -32,6 +34,34 @@ def test_a_table_worked_by_hand(from_table):
         }
     )
     assert list(found.tables[0].rows[0]) == ["1550", "10", "-0.030", "-0.070", "+0.040"]
+
+
+def test_a_steady_zero_does_not_hide_a_good_repeatability(from_table):
+    # At -59.5 dBm a zero of 20 pW is worth 0.08 dB, but it is the same in each reading.
+    levels = ((0, -11.500), (48, -59.501), (48, -59.499), (48, -59.500), (0, -11.500))
+    table = "wavelength (nm),setting (dB),power (dBm)\n"
+    table += "".join(f"1550,{db},{dbm:.4f}\n" for db, dbm in levels)
+    meter = {"model": "manual", "kind": "meter", "zero": "20 pW"}
+    found = from_table(NAME, table, {"instruments": {"meter": meter}})
+    error, repeatability = found.results
+    assert error.U > 0.02
+    assert repeatability.value == approx(0.001)
+    assert repeatability.u == approx(math.hypot(3 * 0.001 / 3, 0.001 / math.sqrt(3)))  # s is 0.001
+
+
+def test_a_coarse_display_may_hide_the_span(from_table):
+    table = "wavelength (nm),setting (dB),power (dBm)\n"
+    table += "1550,0,-11.5\n1550,10,-21.6\n" * 3
+    _, repeatability = from_table(NAME, table).results
+    assert (repeatability.value, repeatability.u) == approx((0.0, 0.05 / 6**0.5), rel=0.02)
+
+
+def test_a_repeatability_that_cannot_show_backlash_does_not_pass(from_table):
+    table = "wavelength (nm),setting (dB),power (dBm),direction\n"
+    table += "".join(f"1550,0,-11.50{n},down\n1550,10,-21.60{n},up\n" for n in (1, 2, 3))
+    assert "backlash was not tested" in from_table(NAME, table).notes[0]
+    judged = from_table(NAME, table, limits={"repeatability": "0.1 dB"})
+    assert conformity([judged]) == "incomplete"
 
 
 def test_each_result_has_its_own_limit(from_table):
@@ -102,4 +132,5 @@ def test_several_attenuators_are_each_held_to_their_own_truth(
     bench = example_bench("attenuator", polarization=None, other=other)
     bench["simulation"] = {"other": {"scale_error": "2 %"}}
     job = job_of(bench, SHORT, devices=table)
-    assert len(against_truth(job)["attenuator-error"]) == 4
+    # With seed 1, SIM-A's few settings happen to fall alike, which hides its repeatability.
+    assert len(against_truth(job, 2)["attenuator-error"]) == 4

@@ -19,8 +19,9 @@ def error(bench: SimulatedBench, result: Result) -> float:
 
 
 def repeatability(bench: SimulatedBench, result: Result) -> float:
-    """What endless settings from both sides would show."""
-    return float(_part(bench, result).backlash_db + _part(bench, result).seating_db)
+    """What endless repeats would show. Only a setting between two others is met from both sides."""
+    part = _part(bench, result)
+    return float(part.backlash_db * (len(result.at["tested"]) > 2) + part.seating_db)
 
 
 def attenuator_pdl(bench: SimulatedBench, result: Result) -> float:

@@ -33,8 +33,10 @@ def zero(bench: SimulatedBench, result: Result) -> float:
 
 
 def band_edge(bench: SimulatedBench, result: Result) -> float:
+    """An edge that is rightly found to lie beyond the last setting has no error to compare."""
     detector = _part(bench, result).detector
-    return float(min(_LAST_NM, detector.edge_nm - _FALLEN * detector.edge_width_nm))
+    edge_nm = float(detector.edge_nm - _FALLEN * detector.edge_width_nm)
+    return math.nan if min(edge_nm, result.value) >= _LAST_NM else edge_nm
 
 
 TRUTHS: dict[str, Truth] = {
