@@ -215,7 +215,7 @@ class StoredRun:
 
     def finished(self) -> Entry:
         """The edition. Refuses a run that has none yet."""
-        if names := self.header.get("devices"):
+        if (names := self.header.get("devices")) and (self.devices or self.complete):
             raise Refused(
                 f"{self.folder} is a run of several devices. Name one device's folder, such as "
                 f"{self.folder / DEVICES / names[0]}."

@@ -46,25 +46,40 @@ def report(
     sign: Sign = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write a run's certificate from its journal."""
+    """Write a run's certificate from its journal, or that of each of its devices."""
     from fibrecal import results_json
-    from fibrecal.certificate.report import FILE_NAMES, forms_present
     from fibrecal.issuing import signing
     from fibrecal.runs import Run
 
-    run, key = Run(folder, number), _key(sign)
-    if key:
-        signing.refuse_draft(run)
+    whole, key = Run(folder, number), _key(sign)
+    runs = whole.devices or {"": whole}
+    for run in runs.values():
+        run.finished()
+        if key:
+            signing.refuse_draft(run)
+    files = {name: _written(run, formats, key) for name, run in runs.items()}
+    for name in (each for each in whole.header.get("devices", ()) if each not in runs):
+        print(f"{name} has no folder in {folder}, so it gets no certificate.", file=sys.stderr)
+    if as_json:
+        told = {name: {**_standing(run), "files": files[name]} for name, run in runs.items()}
+        devices = [{"name": n, "folder": str(runs[n].folder), **each} for n, each in told.items()]
+        print(results_json.dumps({"devices": devices} if whole.devices else told[""]))
+    else:
+        for name, run in runs.items():
+            print(*files[name], _standing_in_words(run), sep="\n")
+
+
+def _written(run: "Run", formats: str | None, key: "Key | None") -> list[str]:
+    from fibrecal.certificate.report import FILE_NAMES, forms_present
+    from fibrecal.issuing import signing
+
     was_signed = _is_signed(run)
     forms = formats.lower().replace(",", " ").split() if formats else ["html", *forms_present(run)]
     files = [str(path) for path in run.report(list(FILE_NAMES) if forms == ["all"] else forms)]
     if key:
         files = list(dict.fromkeys([*files, str(signing.sign(run, key))]))
     _tell_lost_signature(run, was_signed)
-    if as_json:
-        print(results_json.dumps({**_standing(run), "files": files}))
-    else:
-        print(*files, _standing_in_words(run), sep="\n")
+    return files
 
 
 def authorise(
