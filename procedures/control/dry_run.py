@@ -34,6 +34,12 @@ def highest_level_dbm(steps: Sequence[Step[State, Any]]) -> float | None:
     return max((level for level in levels if level is not None), default=None)
 
 
+def reading_s(detector: Instrument, sensitivity: str | None) -> float:
+    if issubclass(detector.driver, Osa):
+        return detector.driver.sweep_s[sensitivity or "normal"]
+    return float(getattr(detector.driver, "reading_s", 0.0))
+
+
 def forecast(
     bench: Bench, steps: Sequence[Step[State, Any]], drivers: Mapping[str, Driver] | None = None
 ) -> Forecast:
@@ -147,11 +153,7 @@ class _DryRun(Transitions):
 
     def _read(self, detector: Instrument) -> None:
         self._touch(detector.name, f"Type the reading of {detector.name}.")
-        if issubclass(detector.driver, Osa):
-            sensitivity = self._values.get((detector.name, "sensitivity"), "normal")
-            self.elapsed_s += detector.driver.sweep_s[sensitivity]
-        else:
-            self.elapsed_s += float(getattr(detector.driver, "reading_s", 0.0))
+        self.elapsed_s += reading_s(detector, self._values.get((detector.name, "sensitivity")))
 
     def _touch(self, name: str, if_by_hand: str) -> None:
         self.touched.add(name)

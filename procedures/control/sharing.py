@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from drivers.kinds import Osa
+from procedures.control.dry_run import reading_s
 from procedures.control.state import State
 from procedures.equipment.instruments import Bench
 from sequencer.steps import Row, Step
@@ -85,16 +85,16 @@ def _light(state: State) -> State:
 
 def _longest_turn_s(states: Sequence[State], common: Collection[State], bench: Bench) -> float:
     turns = (own for shared, own in itertools.groupby(states, common.__contains__) if not shared)
-    return max((sum(_reading_s(state, bench) for state in own) for own in turns), default=0.0)
+    return max((sum(_turn_s(state, bench) for state in own) for own in turns), default=0.0)
 
 
-def _reading_s(state: State, bench: Bench) -> float:
-    driver = bench.instruments[state.route].driver if state.route else None
-    if driver and driver.worked_by_hand:
+def _turn_s(state: State, bench: Bench) -> float:
+    if not (detector := bench.instruments.get(state.route or "")):
+        return _MOVING_S
+    if detector.driver.worked_by_hand:
         return FRESH_S / 2
-    if driver and issubclass(driver, Osa):
-        return _MOVING_S + driver.sweep_s["normal"]
-    return _MOVING_S + float(getattr(driver, "reading_s", 0.0))
+    settings = {each[:2]: each[2] for each in state.settings}
+    return _MOVING_S + reading_s(detector, settings.get((detector.name, "sensitivity")))
 
 
 def _in_turn(party: Sequence[AnyStep], common: Collection[State]) -> list[State]:
