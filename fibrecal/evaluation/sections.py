@@ -120,11 +120,8 @@ def evaluate_run(
 
     With `before`, they are those of the readings as they stood before that entry of the journal.
     """
-    live, plan = run.header["live"], plan or run.plan
-    context = context_of(plan, run.as_driven(bench) if bench else None, day, live=live)
-    context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
-    context = replace(context, bench=_with_figures_that_hold(context.bench, run.identities))
-    plan = with_specification(plan, context, run.identities)
+    live = run.header["live"]
+    plan, context = as_run(run, plan or run.plan, bench, day)
     # A table is its own raw reading, so a release that reads more of it must read it again.
     as_read = live or any(AS_TYPED in row for rows in run.rows.values() for row in rows)
     taken = run.attempts(before)
@@ -132,6 +129,17 @@ def evaluate_run(
     skipped = [step for step, each in taken.items() if each.data.get("skipped")]
     sections = evaluate_plan(plan, context, rows if as_read else typed_rows(plan, context), skipped)
     return sections, instruments_used(plan, context, run.identities)
+
+
+def as_run(
+    run: Run, plan: PlanFile, bench: BenchFile | None, day: date
+) -> tuple[PlanFile, Context]:
+    """With what the run has found out: the instruments, the room and the device's limits."""
+    driven = run.as_driven(bench) if bench else None
+    context = context_of(plan, driven, day, live=run.header["live"])
+    context = replace(context, day=day, samples=run.samples, conditions=conditions_of(run))
+    context = replace(context, bench=_with_figures_that_hold(context.bench, run.identities))
+    return with_specification(plan, context, run.identities), context
 
 
 def may_be_a_device(instrument: Instrument) -> bool:

@@ -3,12 +3,7 @@
 from dataclasses import replace
 
 from fibrecal.errors import Refused
-from fibrecal.evaluation.sections import (
-    conditions_of,
-    context_of,
-    evaluate_plan,
-    with_specification,
-)
+from fibrecal.evaluation.sections import as_run, evaluate_plan
 from fibrecal.planning.job import Job
 from fibrecal.runs import Run
 from procedures.control.live_bench import Rig
@@ -53,11 +48,8 @@ def _failed(job: Job, rig: Rig) -> list[Result]:
     taken = {step.id.removeprefix(job.tag): latest[step.id].data for step in job.steps}
     rows = {step: each["rows"] for step, each in taken.items()}
     skipped = [step for step, each in taken.items() if each.get("skipped")]
-    context = context_of(job.plan, job.bench, run.day, live=True)
-    context = replace(context, samples=run.samples, conditions=conditions_of(run))
     try:
-        plan = with_specification(job.plan, context, run.identities)
-        sections = evaluate_plan(plan, context, rows, skipped)
+        sections = evaluate_plan(*as_run(run, job.plan, job.bench, run.day), rows, skipped)
     except (PlanError, ReadingsError, Refused):  # issuing meets it again, and says so
         return []
     results = (result for section in sections for result in section.evaluation.results)
