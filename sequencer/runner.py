@@ -174,7 +174,7 @@ class Runner:
 
     def _complete(self, group: Sequence[AnyStep]) -> None:
         """Unless the operator skips them meanwhile, or their devices are set aside."""
-        while taken := self._attempt_until_sound(group):
+        while group and (taken := self._attempt_until_sound(group)):
             self._commit(taken)
             group = [step for step, rows in taken if self._wants_again(step, rows)]
 
@@ -245,7 +245,17 @@ class Runner:
         session.concerned = tuple(step.device for step in group)
         self._show(group[0], self._attempts[group[0].id] + 1)
         self._devices.bring(group)
-        together = [step.states for step in group] if len(group) > 1 else []
+        if len(group) == 1:
+            station.begin(group[0].states)
+            rows = [group[0].body(station)]
+        else:
+            rows = self._take_together(group)
+        station.confirm()
+        session.raise_if_lapsed()
+        return rows
+
+    def _take_together(self, group: Sequence[AnyStep]) -> list[list[Row]]:
+        station, together = self._station, [step.states for step in group]
 
         def body(step: AnyStep) -> list[Row]:
             station.begin(step.states, *together)
@@ -255,10 +265,7 @@ class Runner:
             self._show(step, self._attempts[step.id] + 1)
 
         members = [Member(partial(body, s), partial(show, s), s.party, s.shares) for s in group]
-        rows = session.turns.take(members)
-        station.confirm()
-        session.raise_if_lapsed()
-        return rows
+        return self._session.turns.take(members)
 
     def _recover(self, title: str, step: str | None, error: Exception, faults: Faults) -> bool:
         """False if it took setting a device aside. Raises if nothing helps."""
@@ -279,6 +286,8 @@ class Runner:
         return True
 
     def _expired(self, step: AnyStep) -> list[str]:
+        if not step.relies_on:
+            return []
         now, held = self._session.clock.now(), self._references
         kept = self._session.references  # a review may discard one
         return [
@@ -301,7 +310,7 @@ class Runner:
             if step.validity:
                 self._references[step.id] = _Reference(step.validity, now)
                 session.references[step.id] = rows
-            session.live |= Live(steps_done=len(self._done), step=step.id)
+            session.live["steps_done"], session.live["step"] = len(self._done), step.id
             if session.listeners:
                 title = f"{step.title} ({step.device})" if step.device else step.title
                 session.tell("step", {**session.live, "text": title, "rows": rows})

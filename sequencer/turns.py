@@ -37,7 +37,7 @@ class Member:
 
 
 class Turns:
-    """Outside `take`, and for one member alone, each request is simply carried out."""
+    """Outside `take`, each request is simply carried out."""
 
     def __init__(self, now: Callable[[], float], wait: Callable[[float], None]) -> None:
         self._now, self._wait = now, wait
@@ -70,9 +70,6 @@ class Turns:
 
     def take(self, members: Sequence[Member]) -> list[Any]:
         """What each body returns. If one raises, the others are abandoned."""
-        if len(members) == 1:
-            members[0].on_turn()
-            return [members[0].body()]
         self._error = None
         threads = [threading.Thread(target=self._work, args=(m,), daemon=True) for m in members]
         for thread in threads:
