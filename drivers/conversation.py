@@ -1,6 +1,9 @@
 """Commands and replies over a link, with errors that name the instrument and the command."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from typing import ClassVar
 
 from drivers.errors import DoubtfulReading, LinkError
@@ -12,10 +15,16 @@ PADDING = b" \t\r\n\0"  # some instruments add a NUL after a number, or after th
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 
 
+@lru_cache(maxsize=256)
 def whole_number(text: str) -> int | None:
     """A code or a flag, however it is spelt: "1", "+1" or "+1.00000E+00"."""
     is_whole = _NUMBER.fullmatch(text) and abs(float(text)) < SENTINEL and float(text).is_integer()
     return int(float(text)) if is_whole else None
+
+
+@lru_cache(maxsize=256)  # most replies are settings that have not changed
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.strip(" \t\r\n")))
 
 
 class Conversation:
@@ -54,9 +63,11 @@ class Conversation:
         shown = "the password" if secret else text
         if "\n" in text or "\r" in text:
             raise ValueError(f"{self.name}: {shown!r} would be more than one command")
-        with self.exchange(shown):
+        try:  # as `exchange` does, without its cost for each message
             self.refuse_stray_bytes()
             self.link.write(self.framed(text), self.timeout_s, secret=secret)
+        except LinkError as error:
+            raise self._broken_off(shown, error) from error
 
     def refuse_stray_bytes(self) -> None:
         """For use inside an `exchange`."""
@@ -70,10 +81,11 @@ class Conversation:
         return self._padded_line(after, timeout_s).strip(PADDING).decode("latin-1")
 
     def _padded_line(self, after: str, timeout_s: float | None = None) -> bytes:
-        with self.exchange(after):
-            ending = self.terminators()[1].encode("latin-1")
-            whole = self.unterminated_reply
+        ending, whole = self.terminators()[1].encode("latin-1"), self.unterminated_reply
+        try:
             return self.link.read_until(ending, timeout_s or self.timeout_s, whole=whole)
+        except LinkError as error:
+            raise self._broken_off(after, error) from error
 
     def query(self, text: str, *, takes_s: float = 0.0) -> str:
         """`takes_s` is how long the instrument may work before it replies."""
@@ -85,7 +97,7 @@ class Conversation:
         return self.as_number(self.query(query, takes_s=takes_s), query)
 
     def as_number(self, reply: str, query: str) -> float:
-        if not _NUMBER.fullmatch(reply.strip(" \t\r\n")):
+        if not _is_number(reply):
             raise DoubtfulReading(f"{self.name}: {query} gave {reply[:60]!r}, not a number.")
         if abs(number := float(reply)) >= SENTINEL:
             raise DoubtfulReading(
@@ -112,22 +124,14 @@ class Conversation:
                 raise LinkError(f"{self.name}: {query} gave {extra[:40]!r} after its block.")
         return data
 
-    def exchange(self, about: str) -> "_Exchange":
+    @contextmanager
+    def exchange(self, about: str) -> Iterator[None]:
         """Closes the link if it fails, so that a late reply can never answer a later query."""
-        return _Exchange(self, about)
+        try:
+            yield
+        except LinkError as error:
+            raise self._broken_off(about, error) from error
 
-
-class _Exchange:
-    """A class, since `contextmanager` would cost as much as the message itself."""
-
-    def __init__(self, conversation: Conversation, about: str) -> None:
-        self._conversation = conversation
-        self._about = about
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if isinstance(error, LinkError):
-            self._conversation.link.close()
-            raise type(error)(f"{self._conversation.name}, at {self._about}: {error}.") from error
+    def _broken_off(self, about: str, error: LinkError) -> LinkError:
+        self.link.close()
+        return type(error)(f"{self.name}, at {about}: {error}.")

@@ -1,6 +1,7 @@
 """The error queue and completion query that most SCPI instruments share."""
 
 import re
+from functools import lru_cache
 from typing import ClassVar
 
 from drivers.conversation import whole_number
@@ -36,6 +37,7 @@ class ScpiDriver(Driver):
         return errors
 
 
+@lru_cache(maxsize=64)
 def _error_code(reply: str) -> int | None:
     """A float counts only with its text, since a bare one may be a stale reading of zero."""
     code, _, text = (part.strip() for part in re.sub(r"^([+-]) ", r"\1", reply).partition(","))

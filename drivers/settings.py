@@ -100,7 +100,7 @@ class Setting(Generic[T]):
             return self
         if callable(self._read):
             return self._read(driver)
-        return self._decode(driver, self._read.format(**driver.fields))
+        return self._decode(driver, self._read.format_map(driver.fields))
 
     def __set__(self, driver: Any, value: T) -> None:
         driver.begin(self.name, value)
@@ -202,6 +202,7 @@ class Choice(Setting[T]):
         self._words = {
             value: (word, word) if isinstance(word, str) else word for value, word in words.items()
         }
+        self._by_reply: dict[str, T] = {}  # those that have been understood before
 
     def objection(self, value: T, driver: Owner | None = None) -> str | None:
         return None if value in self._words else f"{self.label} cannot be {value}"
@@ -211,11 +212,13 @@ class Choice(Setting[T]):
 
     def _decode(self, driver: Owner, query: str) -> T:
         reply = driver.query(query)
+        if reply in self._by_reply:
+            return self._by_reply[reply]
         code = whole_number(reply)
         for value, words in self._words.items():
             is_same_code = code is not None and str(code) == words[1]
             if is_same_code or reply.removeprefix("+").upper() in map(str.upper, words):
-                return value
+                return self._by_reply.setdefault(reply, value)
         raise DoubtfulReading(f"{driver.name}: {query} gave {reply!r}, which is not expected.")
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
@@ -64,7 +65,7 @@ class Figure:
     unit: str
     place: int  # the power of ten of its last digit
 
-    @property
+    @cached_property
     def digits(self) -> int:
         return Decimal(repr(self.number)).adjusted() - self.place + 1 if self.number else 1
 
@@ -106,16 +107,22 @@ def with_steps(rows: Sequence[Row], columns: Sequence[Column]) -> list[Row]:
         own = [row for row in own if math.isfinite(row[column.key])]
         if column.unit is None or not own:
             continue
-        figures = [_figure(f"{row[column.key]:.12g}", column.unit) for row in own]
-        if column.unit == "W" and all(row[column.key] > 0 for row in own):
-            in_dbm = [_figure(f"{w_to_dbm(row[column.key]):.8f}", "dBm") for row in own]
-            if all(each.place >= -_MOST_DECIMALS_DB for each in in_dbm):
-                figures = in_dbm
+        values = [row[column.key] for row in own]
+        is_level = (w > 0 and _in_dbm(w).place >= -_MOST_DECIMALS_DB for w in values)
+        if column.unit == "W" and all(is_level):
+            figures = list(map(_in_dbm, values))
+        else:
+            figures = [_figure(f"{value:.12g}", column.unit) for value in values]
         for row, step in zip(own, column_steps(figures, column.unit), strict=True):
             row[AS_TYPED]["steps"][column.key] = step
     return noted
 
 
+def _in_dbm(power_w: float) -> Figure:
+    return _figure(f"{w_to_dbm(power_w):.8f}", "dBm")
+
+
+@lru_cache(maxsize=4096)  # a live row is looked at when its step ends, and twice more
 def _figure(text: str, unit: str) -> Figure:
     return Figure(float(text), unit, int(Decimal(text).normalize().as_tuple().exponent))
 

@@ -132,3 +132,16 @@ class Control:
             return json.loads((self.folder / name).read_text(encoding="utf-8"))
         except (OSError, ValueError):  # absent, or still being written
             return None
+
+
+class NoControl(Control):
+    """For a run whose folder nobody knows of, so that it need not look there."""
+
+    def is_requested(self, request: Request) -> bool:
+        return False
+
+    def orders(self) -> dict[Path, Order]:
+        return {}
+
+    def publish(self, live: Live) -> None:
+        pass

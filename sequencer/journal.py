@@ -1,6 +1,5 @@
 """The append-only, hash-chained record of one run, in SQLite."""
 
-import hashlib
 import json
 import shutil
 import sqlite3
@@ -49,6 +48,8 @@ def chain(
     previous: str, time: float, kind: str, name: str, data: str, content: bytes | None
 ) -> str:
     """The digest of an entry, which covers every entry before it."""
+    import hashlib  # slow to load, and a look at a run has no use for it
+
     digest = hashlib.sha256(f"{previous}\n{time!r}\n{kind}\n{name}\n{data}\n".encode())
     if content:
         digest.update(content)

@@ -34,6 +34,6 @@ class Drift:
         stretch, place = divmod(int(knot), _KNOTS_AT_ONCE)
         while len(self._stretches) < stretch + 2:
             steps = self._luck.normal(0, math.sqrt(_KNOT_S / 3600), _KNOTS_AT_ONCE)
-            self._stretches.append(np.cumsum([self._stretches[-1][-1], *steps]))
+            self._stretches.append(np.cumsum(np.append(self._stretches[-1][-1], steps)))
         before, after = self._stretches[stretch + 1][place : place + 2].tolist()
         return float(self.walk_per_hour * (before + beyond * (after - before)))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from simulators.part import Part
 
-_LINE_END = re.compile(rb"\r\n|[\r\n]")
+_LINE = re.compile(rb"([^\r\n]*+)(?:\r\n?|\n)")
 
 
 class HangUp(Exception):
@@ -70,10 +70,10 @@ class SimulatedInstrument:
 
     def next_message(self, received: bytearray) -> bytes | None:
         """Takes one whole message off the front of `received`, if there is one."""
-        if not (end := _LINE_END.search(received)):
+        if not (line := _LINE.match(received)):
             return None
-        message = bytes(received[: end.start()])
-        del received[: end.end()]
+        message = bytes(line[1])
+        del received[: line.end()]
         return message
 
     def handle(self, message: bytes, client: Client) -> bytes:

@@ -36,11 +36,10 @@ class Light:
         return (nm - step_nm, 1 / 6), (nm, 2 / 3), (nm + step_nm, 1 / 6)
 
     def times(self, factor: float) -> "Light":
-        """Without `replace`, which is slow."""
-        rest = self.stokes, self.lines, self.continuum, self.spontaneous, self.coherence
-        return Light(
-            self.power_w * factor, self.wavelength_nm, *rest, self.width_nm, self.side_mode
-        )
+        """Without `replace` or a frozen class's `__init__`, which are slow."""
+        scaled = object.__new__(Light)
+        scaled.__dict__.update(self.__dict__, power_w=self.power_w * factor)
+        return scaled
 
     def less(self, loss_db: float) -> "Light":
         return self.times(10 ** (-loss_db / 10))

@@ -119,7 +119,7 @@ class Part:
         return self.hidden.within("ageing", "1", declared, sd_per_year * years)
 
     def jitter(self, sd: float) -> float:
-        return float(self.hidden.noise.normal(0, sd))
+        return sd * float(self.hidden.noise.standard_normal())
 
 
 class Travel:

@@ -50,11 +50,12 @@ class ScpiInstrument(SimulatedInstrument):
     def respond(self, line: str, client: Client) -> str | None:
         replies = []
         speaker: Any = type(self)
-        for header, arguments in _commands(line, self.relative_headers):
+        for header, handler, command in _understood(speaker, line):
             try:
-                handler, suffixes = _lookup(speaker, header)
+                if handler is None:
+                    raise ScpiError(-113, "Undefined header")
                 self.admit(header)
-                reply = handler(self, Command(suffixes, list(arguments)))
+                reply = handler(self, command)
             except ScpiError as error:
                 self.report(error)
                 break
@@ -147,15 +148,23 @@ def _remembering(header: str, name: str, words: Sequence[str]) -> list[tuple[str
     return [(header, store), (f"{header}?", lambda instrument, _: instrument.modes[name])]
 
 
+@lru_cache(maxsize=4096)  # a run sends the same few lines thousands of times
+def _understood(instrument: Any, line: str) -> tuple[tuple[str, Handler | None, Command], ...]:
+    return tuple(
+        (header, handler, Command(suffixes, arguments))
+        for header, arguments in _commands(line, instrument.relative_headers)
+        for handler, suffixes in [_lookup(instrument, header)]
+    )
+
+
 @lru_cache(maxsize=4096)
-def _lookup(instrument: Any, header: str) -> tuple[Handler, tuple[int | None, ...]]:
+def _lookup(instrument: Any, header: str) -> tuple[Handler | None, tuple[int | None, ...]]:
     for pattern, handler in _handlers(instrument):
         if match := pattern.fullmatch(header):
             return handler, tuple(int(suffix) if suffix else None for suffix in match.groups())
-    raise ScpiError(-113, "Undefined header")
+    return None, ()
 
 
-@lru_cache(maxsize=4096)  # a run sends the same few lines thousands of times
 def _commands(line: str, relative_headers: bool) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """Each one's whole header, and its arguments."""
     commands, path = [], ""

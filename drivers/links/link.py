@@ -103,6 +103,8 @@ class Link(ABC):
         A line with neither is returned only if it matches `whole` and nothing follows it.
         """
         started, searched = time.monotonic(), 0
+        if not (self._received or self._ended):
+            self._fill(started + timeout_s, timeout_s)
         while (end := self._received.find(terminator, searched)) < 0:
             searched = max(0, len(self._received) - len(terminator))
             if self._ended:

@@ -2,7 +2,6 @@
 
 import codecs
 import locale
-import logging
 import re
 import unicodedata
 from contextlib import suppress
@@ -98,6 +97,8 @@ def _code_page(content: bytes, name: str) -> str | None:
     if page not in (fitting or readings.keys() - _ALPHABETS):
         page = fitting[0] if fitting else _detected(sample, list(readings))
     if page and len({readings[each] for each in fitting}) != 1:
+        import logging  # slow to load, and `status` has no use for it
+
         example = re.search(r"\w{0,20}[^\0-\x7fµ°±]\w{0,20}", readings[page])
         logging.getLogger("fibrecal").warning(
             "%s states no encoding, and was read as %s. If %r is misspelt, save it as UTF-8.",

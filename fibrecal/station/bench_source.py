@@ -17,6 +17,7 @@ from procedures.control.connections import Connections
 from procedures.control.dry_run import OPERATOR_S
 from procedures.equipment.instruments import Bench, Instrument
 from sequencer.clock import Clock, RealClock, VirtualClock
+from sequencer.control import NoControl
 from sequencer.journal import Journal
 from sequencer.prompts import Operator, Prompt, person
 from sequencer.session import Session
@@ -44,9 +45,11 @@ class BenchSource:
     def session(self, journal: Journal) -> Session:
         if self.pc:
             self.pc.holds(journal)
+        session = Session(journal, self.clock, self.operator, self.pc and self.pc.sleep_watch)
         if self.throwaway:
             journal.stop_syncing()
-        return Session(journal, self.clock, self.operator, self.pc.sleep_watch if self.pc else None)
+            session.control = NoControl(journal.folder)
+        return session
 
 
 @contextmanager

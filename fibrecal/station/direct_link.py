@@ -29,10 +29,11 @@ class DirectLink(Link):
         pass
 
     def _send(self, data: bytes, timeout_s: float) -> None:
-        self._sent += data
-        while self._sent and (message := self._instrument.next_message(self._sent)) is not None:
-            with self._instrument.lock:
-                self._replies += self._instrument.handle(message, self._client)
+        instrument, sent = self._instrument, self._sent
+        sent += data
+        while sent and (message := instrument.next_message(sent)) is not None:
+            with instrument.lock:
+                self._replies += instrument.handle(message, self._client)
 
     def _receive(self, timeout_s: float) -> bytes:
         replies, self._replies = self._replies, b""
@@ -41,7 +42,8 @@ class DirectLink(Link):
     def _fill(self, deadline: float, timeout_s: float) -> None:
         if not self._replies:  # and none can come later
             raise NoReply(f"no whole reply came from {self.address}")
-        self._received += self._receive(timeout_s)
+        self._received += self._replies
+        self._replies = b""
 
     def unread(self, wait_s: float = 0.0) -> bytes:
         return super().unread() if self._replies or self._received else b""

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from procedures.control.state import State
 from procedures.equipment.declarations import (
@@ -29,17 +30,17 @@ class Course:
     monitor: str | None = None
     inserted: tuple[str, ...] = ()  # what the operator puts in before the detector
 
-    @property
+    @cached_property
     def loss_db(self) -> float:
         """As far as the bench file tells."""
         return self.light.loss_along_db(self.route) if self.source else 0.0
 
-    @property
+    @cached_property
     def switch_ports(self) -> dict[str, int]:
         ports = self.route.ports.items()
         return {name: port for name, port in ports if self.light.is_a(name, Switch)}
 
-    @property
+    @cached_property
     def supply(self) -> list[str]:
         """The source and the attenuators, which the level depends on."""
         return [self.route.origin, *self.others, self.attenuator.name if self.attenuator else ""]

@@ -38,7 +38,8 @@ class Instrument(Generic[D_co]):
         return self.driver.kind
 
     def as_a(self, kind: type[D]) -> "Instrument[D] | None":
-        return cast(Instrument[D], self) if isinstance(self.declared, kind) else None
+        # A model's `isinstance` and a subscripted type are slow, and each reading asks many times.
+        return cast("Instrument[D]", self) if kind in type(self.declared).__mro__ else None
 
 
 @dataclass(frozen=True)

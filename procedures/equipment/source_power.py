@@ -19,11 +19,11 @@ Sources = Sequence[Instrument[Emitter]]
 
 
 def max_input_dbm(detector: Instrument) -> float:
-    limits = (
-        detector.declared.max_input_dbm if isinstance(detector.declared, Detector) else None,
-        getattr(detector.driver, "max_input_dbm", None),
-    )
-    return min((limit for limit in limits if limit is not None), default=math.inf)
+    known = detector.as_a(Detector)
+    declared_dbm = known.declared.max_input_dbm if known else None
+    rated_dbm = getattr(detector.driver, "max_input_dbm", None)
+    limit_dbm = math.inf if declared_dbm is None else declared_dbm
+    return limit_dbm if rated_dbm is None else min(limit_dbm, float(rated_dbm))
 
 
 def safely_raised_dbm(bench: Bench, laser: Instrument[Laser], attenuator: Instrument) -> float:
