@@ -20,7 +20,7 @@ from pathlib import Path
 
 from studies import broad_source, chain, characterised
 from studies.terms import TERMS
-from studies.variants import CONTROLS, VARIANTS
+from studies.variants import CONTROLS, SEPARATE_SWEEPS, VARIANTS
 
 from fibrecal import examples
 from fibrecal.tools.validation.record import write_record
@@ -35,12 +35,12 @@ def of_example(name: str, stripped: bool, seeds: range, processes: int) -> Study
     return study(*files, seeds, processes, stripped=stripped, devices=examples.devices(name))
 
 
-def of_texts(texts: tuple[str, str], seeds: range, processes: int) -> Study:
+def of_texts(texts: tuple[str, str], seeds: range, processes: int, stripped: bool = False) -> Study:
     with tempfile.TemporaryDirectory() as scratch:
         files = Path(scratch) / "plan.toml", Path(scratch) / "bench.toml"
         for path, text in zip(files, texts, strict=True):
             path.write_text(text, encoding="utf-8")
-        return study(*files, seeds, processes)
+        return study(*files, seeds, processes, stripped=stripped)
 
 
 def of_function(compare: Callable, seeds: range, processes: int) -> Study:
@@ -52,6 +52,8 @@ STUDIES = {
     **{name: partial(of_example, name, False) for name in examples.names()},
     **{f"stripped-{name}": partial(of_example, name, True) for name in examples.names()},
     **{name: partial(of_texts, texts) for name, texts in (VARIANTS | TERMS | CONTROLS).items()},
+    "separate-sweeps": partial(of_texts, SEPARATE_SWEEPS),
+    "stripped-separate-sweeps": partial(of_texts, SEPARATE_SWEEPS, stripped=True),
     "chain-second-link": partial(of_function, chain.compare),
     "characterised": partial(of_function, characterised.compare),
     "broad-source": partial(of_function, broad_source.compare),
@@ -89,7 +91,7 @@ def surprises(name: str, found: Study) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--seed", type=int, default=5001)
     parser.add_argument("--processes", type=int, default=cpu_count())
     parser.add_argument("--out", type=Path, help="for each study's record and picture")

@@ -10,6 +10,11 @@ name = "osa-temperature"
 temperatures = ["10 degC", "15 degC", "20 degC", "25 degC", "30 degC", "35 degC"]
 soak = "1 min"
 """
+ONE_SWEEP = """
+[[procedure]]
+name = "osa-{}-temperature"
+temperatures = ["10 degC", "35 degC"]
+"""
 METHOD_B = """
 [[procedure]]
 name = "non-circularity-bias"
@@ -51,6 +56,9 @@ VARIANTS = {
 }
 
 _BENCH = (examples.folder("osa") / "bench.toml").read_text(encoding="utf-8")
+
+# The two procedures that no example has. Like the examples, it is also studied stripped.
+SEPARATE_SWEEPS = ("".join(map(ONE_SWEEP.format, ("power", "wavelength"))), _BENCH)
 
 # It must fail.
 CONTROLS = {"cut-soak": (SHORT_SOAK, _BENCH)}

@@ -45,7 +45,8 @@ class BenchSource:
     def session(self, journal: Journal) -> Session:
         if self.pc:
             self.pc.holds(journal)
-        session = Session(journal, self.clock, self.operator, self.pc and self.pc.sleep_watch)
+        sleep_watch = self.pc.sleep_watch if self.pc else None
+        session = Session(journal, self.clock, self.operator, sleep_watch)
         if self.throwaway:
             journal.stop_syncing()
             session.control = NoControl(journal.folder)

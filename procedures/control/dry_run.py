@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drivers.driver import Driver
-from drivers.kinds import Osa
+from drivers.kinds import Osa, Sensitivity
 from drivers.settings import Number
 from procedures.control.levels import Survey
 from procedures.control.state import State, Target
@@ -34,7 +34,7 @@ def highest_level_dbm(steps: Sequence[Step[State, Any]]) -> float | None:
     return max((level for level in levels if level is not None), default=None)
 
 
-def reading_s(detector: Instrument, sensitivity: str | None) -> float:
+def reading_s(detector: Instrument, sensitivity: Sensitivity | None) -> float:
     if issubclass(detector.driver, Osa):
         return detector.driver.sweep_s[sensitivity or "normal"]
     return float(getattr(detector.driver, "reading_s", 0.0))
