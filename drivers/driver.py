@@ -18,6 +18,7 @@ from drivers.errors import (
     NoReply,
     OutOfRange,
     SettingNotTaken,
+    Unrecognised,
     WrongInstrument,
 )
 from drivers.links.link import Link
@@ -197,6 +198,7 @@ class Driver(Conversation):
         """Discards lines until the identity comes, which also brings the link back in step."""
         query = self.identity_query
         stray: list[str] = []
+        is_another = False
         with self.exchange(query):
             self.link.unread()
             self.link.write(self.framed(query), self.timeout_s)
@@ -217,10 +219,11 @@ class Driver(Conversation):
                 return Identity(told["model"], serial, told.get("firmware", "").strip(), line)
             stray.append(line)
             if re.fullmatch(r"[A-Za-z][^,]+,[^,]+,[^,]+,[^,]+", line):  # another model's identity
+                is_another = line.isascii()
                 break
         self.link.close()
         last = next((line for line in reversed(stray) if line), "")
-        raise WrongInstrument(
+        raise (WrongInstrument if is_another else Unrecognised)(
             f"{self.name}: the instrument at {self.link.address} answers {query} with "
             f"{last[:80]!r}, which is not a {self.model}. Check its address and model."
         )

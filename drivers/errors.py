@@ -22,6 +22,10 @@ class WrongInstrument(InstrumentError):
     transient = False
 
 
+class Unrecognised(WrongInstrument):
+    """It gave no identity at all, as the right instrument does on a bad line."""
+
+
 class MissingBackend(InstrumentError):
     """The library or system driver that an address needs is not installed."""
 

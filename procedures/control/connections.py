@@ -13,6 +13,7 @@ from drivers.errors import (
     InstrumentError,
     LinkError,
     NeedsAttention,
+    Unrecognised,
     WrongInstrument,
 )
 from drivers.kinds import Chamber
@@ -26,6 +27,7 @@ from sequencer.clock import Clock
 from sequencer.safe_state import SafeAction
 from sequencer.session import Session
 
+_LEFT_OVER_S = 0.05  # for the rest of an earlier reply, which would hold a command back
 _SAFE_TIMEOUT_S = 2.0  # so that one lost reply leaves time for another try
 
 
@@ -165,17 +167,35 @@ def safe_goal(instrument: Instrument) -> tuple[str, str, Any] | None:
 
 def _force(driver: Driver, name: str, value: Any) -> None:
     """Trusts nothing about the link, which may have been left in the middle of an exchange."""
-    setting = getattr(type(driver), name)
     driver.timeout_s = min(driver.timeout_s, _SAFE_TIMEOUT_S)
     try:
         driver.connect()
-    except LinkError:
-        # It may hear, though it cannot answer.
-        with driver.link.lock, suppress(InstrumentError), closing(driver.link):
-            driver.link.open(driver.timeout_s)
-            driver.greet()
-            setting.send(driver, value)
+        _set_and_read_back(driver, name, value)
+    except InstrumentError as error:
+        if _may_hear(driver, error):
+            _send_blind(driver, name, value)
         raise
+
+
+def _may_hear(driver: Driver, error: InstrumentError) -> bool:
+    """Though its answers are lost or spoilt.
+
+    Light is worth the small risk of a stranger that gives no identity. A set point is not.
+    """
+    if isinstance(driver, Chamber):
+        return isinstance(error, LinkError)
+    return isinstance(error, Unrecognised) or not isinstance(error, WrongInstrument)
+
+
+def _send_blind(driver: Driver, name: str, value: Any) -> None:
+    with driver.link.lock, suppress(InstrumentError), closing(driver.link):
+        driver.link.open(driver.timeout_s)
+        driver.greet()
+        driver.link.unread(_LEFT_OVER_S)
+        getattr(type(driver), name).send(driver, value)
+
+
+def _set_and_read_back(driver: Driver, name: str, value: Any) -> None:
     if isinstance(driver, Chamber):
         driver.clear_errors()
         driver.leave_at(value)
@@ -185,7 +205,7 @@ def _force(driver: Driver, name: str, value: Any) -> None:
         setattr(driver, name, value)
     except (CommandRefused, NeedsAttention):
         # A locked laser refuses even to be switched off, but is off.
-        if not setting.matches(value, getattr(driver, name)):
+        if not getattr(type(driver), name).matches(value, getattr(driver, name)):
             raise
 
 
