@@ -40,6 +40,7 @@ class Outcome:
     stop: str | None = None  # why the first attempt stopped; empty if it did not
     struck: list[str] = field(default_factory=list)
     outages: int = 0
+    left_on: list[str] = field(default_factory=list)  # by a run that said it was not safe
     covered: list[bool] = field(default_factory=list)
     audit: audits.Audit = field(default_factory=audits.Audit)
 
@@ -102,6 +103,7 @@ def attempt(job, folder: Path, outcome: Outcome):
         unsafe = audits.hazards(source.rack)
     if (unsafe and "NOT SAFE" not in said and folder.exists()) or "unforeseen" in said:
         outcome.audit.failures.append(f"not safe: {unsafe}; it said: {said}")
+    outcome.left_on += unsafe if folder.exists() else []
     outcome.stop = said if outcome.stop is None else outcome.stop
     return source.rack.bench if folder.exists() and open_run(folder).complete else None
 
@@ -115,6 +117,7 @@ def sum_up(outcomes: list[Outcome]) -> None:
     print(f"faults struck: {struck.total()}, of {len(struck)} kinds out of {len(PASSING)}")
     print(f"outages waited out: {sum(each.outages for each in outcomes)}")
     print(f"stopped, saying NOT SAFE: {sum('NOT SAFE' in (each.stop or '') for each in outcomes)}")
+    print("and truly left unsafe:", {e.number: e.left_on for e in outcomes if e.left_on})
     print(f"figures audited: {sum(each.audit.readings for each in outcomes)}")
     for kind, allowed in audits.ALLOWED.items():
         print(f"furthest {kind}: {max(e.audit.worst[kind] for e in outcomes):.4f} of {allowed}")
