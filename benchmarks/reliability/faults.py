@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import audits
-from nights import DEMOS, Night
+from nights import Night
 
 from fibrecal.errors import Refused, Stopped
 from fibrecal.execution import resuming
@@ -31,6 +31,7 @@ PASSING = [kind for kind in KINDS if kind not in ("interlock", "chamber-alarm", 
 LONGEST_S = 3600.0
 HUNG_S = 900.0  # real time
 MAX_ATTEMPTS = 6
+MIX = ("several-devices", *["multi-band"] * 9)  # the first takes several times as long
 
 
 @dataclass
@@ -129,7 +130,7 @@ def main() -> int:
     parser.add_argument("--nights", type=int, default=1000)
     parser.add_argument("--processes", type=int, default=4, help="they often wait for time-outs")
     parser.add_argument("--first", type=int, default=1, help="the first night's number")
-    parser.add_argument("--demos", nargs="+", default=DEMOS)
+    parser.add_argument("--demos", nargs="+", default=MIX)
     parser.add_argument("--minutes", type=float, default=math.inf, help="end early after so long")
     options, began, outcomes, hung = parser.parse_args(), time.monotonic(), [], 0
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
