@@ -42,8 +42,7 @@ class DirectLink(Link):
     def _fill(self, deadline: float, timeout_s: float) -> None:
         if not self._replies:  # and none can come later
             raise NoReply(f"no whole reply came from {self.address}")
-        self._received += self._replies
-        self._replies = b""
+        self._received += self._receive(timeout_s)
 
     def unread(self, wait_s: float = 0.0) -> bytes:
         return super().unread() if self._replies or self._received else b""

@@ -178,7 +178,7 @@ def _force(driver: Driver, name: str, value: Any) -> None:
 
 
 def _may_hear(driver: Driver, error: InstrumentError) -> bool:
-    """Though its answers are lost or spoilt.
+    """Whether to send the command though the answers are lost or spoilt.
 
     Light is worth the small risk of a stranger that gives no identity. A set point is not.
     """
